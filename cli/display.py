@@ -1,0 +1,115 @@
+"""Summaries and progress, for a person at a terminal. Names from users' files are printed as text, never as markup."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+Summary = dict[str, Any]
+
+
+@contextmanager
+def progress(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    columns = title, BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def show(summary: Summary, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary, allow_nan=False))
+        return
+    print(*{"run": _run, "schedule": _schedule}[summary["kind"]](summary), sep="\n")
+    print(f"\nResults: {summary['file']}")
+
+
+def table(rows: Iterable[Sequence[str]], align: str) -> list[str]:
+    """Indented columns; `align` has a "<" or ">" for each."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  " + "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)).rstrip()
+        for row in rows
+    ]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _policy(summary: Summary) -> str:
+    return f"{summary['model']} model, {summary['bound']} bound, {summary['risk'] * 100:g}% risk"
+
+
+def _energy(summary: Summary) -> list[tuple[str, str, str]]:
+    return [
+        ("PV used", f"{summary['pv_mwh']:,.0f}", f"MWh, and {summary['curtailed_mwh']:,.0f} curtailed"),
+        (
+            "Hydrogen blended",
+            f"{summary['h2_blended_knm3']:,.1f}",
+            f"kNm3, up to {summary['peak_h2_fraction']:.1%} of the gas",
+        ),
+    ]
+
+
+def _run(summary: Summary) -> Iterator[str]:
+    from ..models.violations import KINDS
+
+    days = summary["days"]
+    yield f"{summary['scenario']}: {_count(days, 'day')} from {summary['first_day']} ({_policy(summary)})"
+    if not summary["complete"]:
+        yield "This run is unfinished: the figures cover its finished days."
+    yield ""
+    costs = sorted(summary["costs"].items(), key=lambda item: -item[1])
+    yield from table(
+        [
+            ("Planned cost", f"{summary['scheduled_cost']:,.0f}", ""),
+            ("Realised cost", f"{summary['realised_cost']:,.0f}", ""),
+            *((f"  {item.replace('_', ' ')}", f"{cost:,.0f}", "") for item, cost in costs if abs(cost) >= 0.5),
+            *_energy(summary),
+            ("Days violated", f"{summary['days_violated']}", f"of {days}"),
+            (
+                "Days relaxed",
+                f"{summary['days_relaxed']}",
+                f"of {days} (no plan could hold every limit)" if summary["days_relaxed"] else f"of {days}",
+            ),
+        ],
+        "<><",
+    )
+    for counted, heading in ((True, "Limits crossed"), (False, "Also logged, but not promised by the plan")):
+        rows = [
+            (kind, f"{count:,}", summary["worst"][kind])
+            for kind, count in summary["violations"].items()
+            if KINDS[kind].counted == counted
+        ]
+        if rows:
+            yield f"\n{heading} (kind, times, worst case):"
+            yield from table(rows, "<><")
+        elif counted:
+            yield "\nNo limit was crossed."
+
+
+def _schedule(summary: Summary) -> Iterator[str]:
+    yield f"{summary['scenario']}: {summary['status']} plan for {summary['hours']} hours ({_policy(summary)})\n"
+    yield from table(
+        [
+            ("Planned cost", f"{summary['cost']:,.0f}", ""),
+            ("  of which reserve", f"{summary['reserve_cost']:,.0f}", ""),
+            *_energy(summary),
+            ("Margin", f"{summary['radius']:.2f}", "standard deviations"),
+            (
+                "Solved in",
+                f"{summary['solve_seconds']:.2f}",
+                f"s, {_count(summary['rounds'], 'round')} of {summary['solver']}",
+            ),
+            ("Largest residual", f"{summary['max_residual']:.1e}", "of the exact equations"),
+            *([("Gap", f"{summary['gap']:.2%}", "")] if summary["gap"] is not None else []),
+        ],
+        "<><",
+    )

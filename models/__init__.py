@@ -1,0 +1,18 @@
+"""What the system is: component tables and the laws of gas, grid, stations, PV and risk."""
+
+from .errors import InputError, NoFeasiblePlan, SolverError
+from .scenario import Scenario
+from .schedule import Dispatch, Schedule, Shortfall
+from .state import Forecast, State
+
+__all__ = [
+    "Dispatch",
+    "Forecast",
+    "InputError",
+    "NoFeasiblePlan",
+    "Scenario",
+    "Schedule",
+    "Shortfall",
+    "SolverError",
+    "State",
+]

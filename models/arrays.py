@@ -1,0 +1,46 @@
+"""Array types and helpers. The last axis runs over elements; leading axes are hours or samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Names = tuple[str, ...]
+
+# An array, or one of the scheduler's expressions: laws that take these serve both.
+Quantity = Any
+
+
+def placement(index: Index, size: int) -> Array:
+    """Matrix that adds per-element values onto their nodes. An index of -1 is placed nowhere."""
+    matrix = np.zeros((len(index), size))
+    placed = np.flatnonzero(index >= 0)
+    matrix[placed, index[placed]] = 1.0
+    return matrix
+
+
+def total(values: Quantity) -> Quantity:
+    """Sum over elements, keeping the axis so that the result broadcasts against them."""
+    return values.sum(axis=-1, keepdims=True)
+
+
+def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
+    """`top / bottom`, and `otherwise` where `bottom` is zero."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=out, where=np.asarray(bottom) != 0)
+
+
+def components(size: int, start: Index, end: Index) -> Index:
+    """Label each node of a graph with the lowest node that it is linked to."""
+    label = np.arange(size)
+    while True:
+        lowest = label.copy()
+        np.minimum.at(lowest, start, label[end])
+        np.minimum.at(lowest, end, label[start])
+        lowest = lowest[lowest]
+        if np.array_equal(lowest, label):
+            return label
+        label = lowest

@@ -1,0 +1,111 @@
+"""A plan: what each device should do, how it answers a PV error, and how the plan was found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from .arrays import Array
+from .violations import KINDS
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Hours x elements, or elements alone for one hour. Gains are per MW of total PV error."""
+
+    generator_p_mw: Array
+    generator_gain: Array
+    generator_reserve_up_mw: Array
+    generator_reserve_down_mw: Array
+    pv_p_mw: Array
+    pv_available_mw: Array
+    pv_sigma_mw: Array
+    station_p_mw: Array
+    station_gain: Array
+    station_reserve_up_mw: Array
+    station_reserve_down_mw: Array
+    discharge_knm3_per_h: Array
+    discharge_gain: Array
+    source_flow_knm3_per_h: Array
+    source_gain: Array
+    source_reserve_up_knm3_per_h: Array
+    source_reserve_down_knm3_per_h: Array
+    compressor_ratio: Array
+    gas_served_mw: Array
+    shed_mw: Array
+    # The outcomes that the plan expects. No simulator reads them.
+    storage_knm3: Array
+    pressure_bar: Array
+    h2_fraction: Array
+    pipe_flow_knm3_per_h: Array
+    line_pack_knm3: Array
+    compressor_flow_knm3_per_h: Array
+    branch_p_mw: Array
+    # How far the plan allows each outcome to stray, either way.
+    storage_margin_knm3: Array
+    pressure_margin_bar: Array
+    h2_fraction_margin: Array
+    pipe_margin_knm3_per_h: Array
+    compressor_margin_knm3_per_h: Array
+    branch_margin_mw: Array
+    # What the hour is planned to cost, in all and for reserve alone.
+    cost: Array
+    reserve_cost: Array
+
+    def __len__(self) -> int:
+        return len(self.generator_p_mw)
+
+    def __getitem__(self, hours: int | slice) -> Self:
+        return type(self)(**{name: values[hours] for name, values in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A limit that a relaxed plan crosses."""
+
+    kind: str
+    element: str
+    hours: tuple[int, ...]
+    limit: float
+    amount: float  # the worst of those hours; negative below a floor
+    margin_only: bool = False  # the planned value holds, but not with its margin for PV error
+
+    def __str__(self) -> str:
+        text = KINDS[self.kind].describe(self.element, self.limit, self.amount)
+        return f"{text} in {hour_spans(self.hours)}{' once PV error is allowed for' if self.margin_only else ''}"
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    dispatch: Dispatch
+    status: Literal["optimal", "feasible", "relaxed"]
+    radius: float
+    solver: str
+    solve_seconds: float
+    rounds: int
+    max_residual: float  # of the exact equations, in bar², bar and kNm3/h
+    gap: float | None = None  # to a proven bound, where the method has one
+    shortfalls: tuple[Shortfall, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        return float(self.dispatch.cost.sum())
+
+    @property
+    def reserve_cost(self) -> float:
+        return float(self.dispatch.reserve_cost.sum())
+
+    def summary(self) -> dict[str, Any]:
+        keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual", "gap")
+        return {key: getattr(self, key) for key in keys} | {"shortfalls": [str(item) for item in self.shortfalls]}
+
+
+def hour_spans(hours: Sequence[int]) -> str:
+    """For example "hours 3, 17-19"."""
+    runs = np.split(np.asarray(hours), np.flatnonzero(np.diff(hours) != 1) + 1)
+    spans = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
+    return f"hour{'s' if len(hours) > 1 else ''} {', '.join(spans)}"

@@ -1,0 +1,71 @@
+"""Every key of scenario.toml, with its default and its range."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class GridSettings(Section):
+    network: str | None = None
+    load_profile: str | None = None
+    load_scale: NonNegative = 1.0
+    power_flow: Literal["ac", "dc"] = "ac"
+    enforce_q_limits: bool = False
+
+
+class GasSettings(Section):
+    hhv_kwh_per_nm3: Annotated[float, Field(gt=0, le=40)] = 11.0
+    molar_mass_g_per_mol: Annotated[float, Field(ge=2, le=100)] = 17.0
+    temperature_k: Annotated[float, Field(ge=200, le=400)] = 281.15
+    compressibility: Annotated[float, Field(gt=0, le=2)] = 0.9
+    initial_h2_fraction: Fraction = 0.0
+    max_h2_fraction: Fraction = 0.2
+    fixed_h2_fraction: Fraction | None = None
+    mixing: Literal["global"] = "global"
+
+
+class UncertaintySettings(Section):
+    model: Literal["trajectory", "paper"] = "trajectory"
+    bound: Literal["split", "two-sided", "calibrated", "outer", "normal", "moment", "none"] = "split"
+    risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    gamma1: NonNegative = 0.1
+    gamma2: Annotated[float, Field(ge=1)] = 1.1
+    hour_correlation: Fraction = 0.0
+    site_correlation: Fraction = 1.0
+
+
+class PolicySettings(Section):
+    responders: Literal["all", "non-gas", "p2h"] = "all"
+
+
+class SchedulerSettings(Section):
+    method: Literal["sequential"] = "sequential"
+    solver: Literal["auto", "piqp", "clarabel"] = "auto"
+    time_limit_s: Positive = 300.0
+
+
+class Prices(Section):
+    balancing_per_mwh: NonNegative = 100.0
+    shed_power_per_mwh: NonNegative = 5000.0
+    shed_gas_per_mwh: NonNegative = 1000.0
+
+
+class Settings(Section):
+    format: Literal[1]
+    name: str = ""
+    description: str = ""
+    time_zone: str = "UTC"
+    grid: GridSettings = GridSettings()
+    gas: GasSettings = GasSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    policy: PolicySettings = PolicySettings()
+    scheduler: SchedulerSettings = SchedulerSettings()
+    prices: Prices = Prices()

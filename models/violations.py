@@ -1,0 +1,92 @@
+"""The kinds of limit, and the comparison of a quantity against one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Names
+
+
+@dataclass(frozen=True)
+class Kind:
+    subject: str  # "{}" stands for the element
+    unit: str
+    tolerance: float  # a smaller overshoot is not counted
+    counted: bool = True  # whether the plan promises it, so that crossing it makes a violated day
+    wording: str = ""  # replaces the usual sentence
+
+    def describe(self, element: str, limit: float, amount: float) -> str:
+        """A clause such as "gas node Arlon falls 3.1 bar below its 25 bar floor"."""
+        size, bound = (f"{_rounded(value)} {self.unit}".strip() for value in (abs(amount), limit))
+        usual = "rises {size} above its {bound} limit" if amount > 0 else "falls {size} below its {bound} floor"
+        return f"{self.subject.format(element)} {(self.wording or usual).format(size=size, bound=bound)}"
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(value + 0.0, precision=3 if abs(value) < 100 else 4, fractional=False, trim="-")
+
+
+_RESERVE = "is asked for {size} more than its reserve"
+_TARGET = "ends the day {size} short of its {bound} target"
+_RATING = "carries {size} more than its rating"
+
+KINDS = {
+    "generator": Kind("generator {}", "MW", 0.01),
+    "electrolyser": Kind("electrolyser {}", "MW", 0.01),
+    "discharge": Kind("the discharge of station {}", "kNm3/h", 0.01),
+    "storage": Kind("storage {}", "kNm3", 0.01),
+    "source": Kind("gas source {}", "kNm3/h", 0.01),
+    "generator_reserve": Kind("generator {}", "MW", 0.01, wording=_RESERVE),
+    "electrolyser_reserve": Kind("electrolyser {}", "MW", 0.01, wording=_RESERVE),
+    "source_reserve": Kind("gas source {}", "kNm3/h", 0.01, wording=_RESERVE),
+    "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error"),
+    "pressure": Kind("gas node {}", "bar", 0.02),
+    "h2_fraction": Kind("the hydrogen fraction", "", 1e-4),
+    "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING),
+    "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01),
+    "branch": Kind("branch {}", "MW", 0.01, wording=_RATING),
+    "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load"),
+    "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb"),
+    "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short"),
+    "power_flow_failed": Kind("the power flow", "", 0.0, wording="has no solution"),
+    "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution"),
+    "fixed_h2_fraction": Kind("the hydrogen fraction", "", 1e-4, wording="is {size} off its fixed value, {bound},"),
+    "gas_law": Kind("the {}", "", 0.0, wording="is missed by {size}"),
+    "storage_target": Kind("storage {}", "kNm3", 0.01, counted=False, wording=_TARGET),
+    "line_pack_target": Kind("total line pack", "kNm3", 0.01, counted=False, wording=_TARGET),
+    "voltage": Kind("the voltage at bus {}", "pu", 1e-4, counted=False),
+}
+
+SYSTEM: Names = ("system",)
+
+
+class Violation(NamedTuple):
+    kind: str
+    element: str
+    limit: float
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A quantity, as samples x elements, and the range that it should lie in."""
+
+    kind: str
+    names: Names
+    value: Array
+    lower: Array | float = -np.inf
+    upper: Array | float = np.inf
+
+    def excess(self) -> Array:
+        """The overshoot, negative below the range; zero where it is too small to count or the value is unknown."""
+        beyond = self.value - np.minimum(np.maximum(self.value, self.lower), self.upper)
+        return np.where(np.abs(beyond) > KINDS[self.kind].tolerance, beyond, 0.0)
+
+    def violations(self) -> list[Violation]:
+        """Those of the first sample."""
+        crossed = np.flatnonzero(self.excess()[0])
+        if not len(crossed):
+            return []
+        limit = np.clip(self.value, self.lower, self.upper)
+        return [Violation(self.kind, self.names[k], float(limit[0, k]), float(self.value[0, k])) for k in crossed]

@@ -1,0 +1,131 @@
+"""scenario.toml and --set, checked against the settings."""
+
+import re
+import tomllib
+import zoneinfo
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ..models.errors import InputError, did_you_mean
+from ..models.settings import Settings
+
+FILE = "scenario.toml"
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
+    keys = {}
+    for name, field in model.model_fields.items():
+        kind = field.annotation
+        nested = isinstance(kind, type) and issubclass(kind, BaseModel)
+        keys |= _keys(kind, f"{name}.") if nested else {prefix + name: kind}  # pyright: ignore[reportArgumentType]
+    return keys
+
+
+KEYS = _keys(Settings)
+
+
+def parse_overrides(overrides: Overrides, problems: list[str]) -> dict[str, Any]:
+    """From a mapping, or from "section.key=value" strings. An empty value unsets the key."""
+    if isinstance(overrides, Mapping):
+        return dict(overrides)
+    parsed: dict[str, Any] = {}
+    for item in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not equals:
+            problems.append(f"--set {item}: write it as section.key=value.")
+        elif KEYS.get(key) in (str, str | None):
+            parsed[key] = text.strip("\"'") or None
+        else:
+            try:
+                parsed[key] = tomllib.loads(f"value = {re.sub(r'^[.]', '0.', text)}")["value"]
+            except tomllib.TOMLDecodeError:
+                parsed[key] = text or None
+    return parsed
+
+
+def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Settings:
+    """Faulty keys are noted and left at their defaults, so that the tables can still be checked."""
+    try:
+        tree = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).partition(" (at ")
+        raise InputError(f"{FILE}, {where.rstrip(')')}: {cause}.") from None
+    if isinstance(tree.get("format"), int) and tree["format"] > 1:
+        raise InputError(f"{_place(text, 'format')}: format {tree['format']} needs a newer hcng; this one reads 1.")
+    changed = parse_overrides(overrides, problems)
+    for key, value in changed.items():
+        if key in KEYS:
+            _put(tree, key, value)
+        else:
+            problems.append(f"--set {key}: unknown key.{_nearest_key(key)}")
+
+    def place(key: str) -> str:
+        return f"--set {key}" if key in changed else _place(text, key)
+
+    try:
+        settings = Settings.model_validate(tree)
+    except ValidationError as error:
+        for fault in error.errors():
+            key = ".".join(map(str, fault["loc"][:2]))
+            problems.append(f"{place(key)}: {_cause(key, fault)}")
+            _put(tree, key, None)
+        settings = Settings.model_validate(tree | {"format": 1})
+    problems += [f"{place(key)}: {cause}" for key, cause in _conflicts(settings).items()]
+    return settings
+
+
+def _put(tree: dict[str, Any], key: str, value: Any) -> None:
+    section, _, name = key.rpartition(".")
+    table = tree.setdefault(section, {}) if section else tree
+    if isinstance(table, dict):
+        table.pop(name, None)
+        if value is not None:
+            table[name] = value
+
+
+def _nearest_key(key: str) -> str:
+    same_name = [known for known in KEYS if known.rpartition(".")[2] == key.rpartition(".")[2]]
+    sections = [] if "." in key else [known.partition(".")[0] for known in KEYS]
+    return f' Did you mean "{same_name[0]}"?' if same_name else did_you_mean(key, [*KEYS, *sections])
+
+
+def _cause(key: str, fault: Any) -> str:
+    value = fault["input"]
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key.{_nearest_key(key)}"
+    if fault["type"] == "missing":
+        return "is missing. Start the file with: format = 1"
+    if fault["type"] == "model_type":
+        return f"must be a section, written [{key}]."
+    cause = f"{value!r} is not allowed: it {fault['msg'].removeprefix('Input ')}."
+    if fault["type"] == "literal_error":
+        return cause + did_you_mean(str(value), re.findall(r"'([^']+)'", fault["msg"]))
+    bound = fault.get("ctx", {}).get("le", fault.get("ctx", {}).get("lt"))
+    return cause + (" Is it a percentage? Give a fraction." if bound == 1 and value <= 100 else "")
+
+
+def _conflicts(settings: Settings) -> dict[str, str]:
+    found, gas = {}, settings.gas
+    if gas.fixed_h2_fraction is not None and gas.fixed_h2_fraction > gas.max_h2_fraction:
+        found["gas.fixed_h2_fraction"] = f"is above gas.max_h2_fraction, {gas.max_h2_fraction:g}."
+    try:
+        zoneinfo.ZoneInfo(settings.time_zone)
+    except (KeyError, ValueError, OSError):
+        hint = did_you_mean(settings.time_zone, zoneinfo.available_timezones())
+        found["time_zone"] = f'"{settings.time_zone}" is not an IANA time zone.{hint}'
+    return found
+
+
+def _place(text: str, key: str) -> str:
+    section = ""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*\[\s*([^\]]+?)\s*\]", line):
+            section = found = header[1]
+        else:
+            found = f"{section}.{line.partition('=')[0].strip()}".lstrip(".")
+        if found == key:
+            return f"{FILE}, line {number}, {key}"
+    return f"{FILE}, {key}"

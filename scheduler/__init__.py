@@ -1,0 +1,5 @@
+"""Scenario, State and Forecast in, a Schedule out."""
+
+from .planning import schedule
+
+__all__ = ["schedule"]

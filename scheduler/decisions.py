@@ -1,0 +1,107 @@
+"""The variables of a plan, each as hours x elements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models import gas
+from ..models.arrays import Array
+from ..models.gas_flow import DELIVERY_PRESSURE_BAR
+from .expressions import Expr
+from .problem import Problem
+from .program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    generator_mw: Expr
+    pv_mw: Expr
+    station_mw: Expr
+    discharge: Expr
+    source: Expr
+    storage: Expr
+    pressure: Expr
+    pipe_flow: Expr
+    compressor_flow: Expr
+    h2_fraction: Expr
+    # A swing is a control's gain times the hour's band. Generators fall by theirs; the others rise.
+    generator_swing: Expr
+    station_swing: Expr
+    discharge_rise: Expr
+    discharge_fall: Expr
+    source_rise: Expr
+    source_fall: Expr
+    # Zero unless the plan is relaxed.
+    shed_mw: Expr
+    surplus_mw: Expr
+    gas_shed_mw: Expr
+    uncovered_mw: Expr
+
+    @property
+    def discharge_swing(self) -> Expr:
+        return self.discharge_rise - self.discharge_fall
+
+    @property
+    def source_swing(self) -> Expr:
+        return self.source_rise - self.source_fall
+
+
+def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
+    """In a relaxed plan, outcomes are bounded only by what is physically possible."""
+    scenario, forecast, inf = problem.scenario, problem.forecast, np.inf
+    units, stations, network = scenario.generators, scenario.stations, scenario.gas
+    nodes, pipes, compressors, sources = network.nodes, network.pipes, network.compressors, network.sources
+    swing = np.where(problem.band_mw > 0, inf, 0.0)
+    gas_swing = swing if scenario.settings.policy.responders == "all" else 0.0
+    units_respond, stations_respond = problem.responders
+
+    def variable(name: str, count: int, lower: Array | float, upper: Array | float) -> Expr:
+        return program.variable(name, (problem.hours, count), lower, upper)
+
+    def outcome(name: str, count: int, limits: tuple, possible: tuple) -> Expr:
+        return variable(name, count, *(possible if relaxed else limits))
+
+    station_range = stations.p_min_mw, stations.p_ceiling_mw
+    pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
+    compressor_range = 0.0, compressors.max_flow_knm3_per_h
+    return Decisions(
+        generator_mw=variable("generator_mw", len(units), units.p_min_mw, units.p_max_mw),
+        pv_mw=variable("pv_mw", len(scenario.plants), 0.0, forecast.pv_mw),
+        station_mw=outcome("station_mw", len(stations), station_range, (0.0, stations.p_ceiling_mw)),
+        discharge=variable("discharge", len(stations), 0.0, stations.discharge_max_knm3_per_h),
+        source=variable("source", len(sources), sources.min_knm3_per_h, sources.max_knm3_per_h),
+        storage=variable("storage", len(stations), stations.storage_min_knm3, stations.storage_max_knm3),
+        pressure=outcome("pressure", len(nodes), (nodes.p_min_bar, nodes.p_max_bar), (DELIVERY_PRESSURE_BAR, inf)),
+        pipe_flow=outcome("pipe_flow", len(pipes), pipe_range, (-inf, inf)),
+        compressor_flow=outcome("compressor_flow", len(compressors), compressor_range, (0.0, inf)),
+        h2_fraction=outcome("h2_fraction", 1, _h2_range(problem), (0.0, 1.0 if len(nodes) else 0.0)),
+        generator_swing=variable("generator_swing", len(units), 0.0, np.where(units_respond, swing, 0.0)),
+        station_swing=variable("station_swing", len(stations), 0.0, np.where(stations_respond, swing, 0.0)),
+        discharge_rise=variable("discharge_rise", len(stations), 0.0, gas_swing),
+        discharge_fall=variable("discharge_fall", len(stations), 0.0, gas_swing),
+        source_rise=variable("source_rise", len(sources), 0.0, gas_swing),
+        source_fall=variable("source_fall", len(sources), 0.0, gas_swing),
+        shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, np.maximum(problem.load_mw, 0.0))),
+        surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
+        gas_shed_mw=outcome("gas_shed_mw", len(network.loads), (0.0, 0.0), (0.0, forecast.gas_demand_mw)),
+        uncovered_mw=outcome("uncovered_mw", 1, (0.0, 0.0), (0.0, problem.band_mw)),
+    )
+
+
+def _h2_range(problem: Problem) -> tuple[float, float]:
+    network = problem.scenario.gas
+    fixed = network.properties.fixed_h2_fraction if len(network.nodes) else 0.0
+    return (0.0, network.properties.max_h2_fraction) if fixed is None else (fixed, fixed)
+
+
+def cold_start(problem: Problem) -> dict[str, Array]:
+    """The present state held all day."""
+    scenario, state = problem.scenario, problem.state
+    network = scenario.gas
+    return {
+        "storage": state.storage_knm3,
+        "pressure": state.pressure_bar,
+        "h2_fraction": state.h2_fraction,
+        "pipe_flow": gas.pipe_flow_knm3_per_h(network, state.pressure_bar, state.h2_fraction),
+        "source": np.full(len(network.sources), problem.gas_size_knm3_per_h / max(len(network.sources), 1)),
+    }

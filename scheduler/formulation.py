@@ -1,0 +1,178 @@
+"""The planning problem at one point: its variables, linear laws, limits and cost. Every method shares these."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..models import gas, station
+from ..models.arrays import Array, Mask, total
+from ..models.violations import SYSTEM
+from .decisions import declare
+from .expressions import Expr
+from .limits import Limits, Watched
+from .margins import Margins, PaperMargins
+from .physics import gas_laws
+from .problem import Problem
+from .program import Point, Program
+from .trajectory import Tangents, TrajectoryMargins
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """What one round learns for the next."""
+
+    watched: Watched = field(default_factory=dict)
+    tangents: dict[str, Tangents] = field(default_factory=dict)
+
+
+class Formulation:
+    """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them."""
+
+    def __init__(self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False) -> None:
+        self.problem, self.program = problem, Program(point)
+        self.x = declare(self.program, problem, relaxed)
+        self.margins: Margins
+        if problem.trajectory and len(problem.uncertain_hours):
+            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents)
+        else:
+            self.margins = PaperMargins(self.program, problem, self.x)
+        self.laws = gas_laws(problem, self.x) | self.margins.laws
+        self.limits = Limits(self.program, problem, self.margins, memory.watched, relaxed)
+        self.reserves = self._reserves()
+
+        self._balance_power()
+        self._balance_storage()
+        self._bound_compressor_ratios()
+        self._limit_controls()
+        self._limit_gas_outcomes()
+        self._limit_branches()
+        self._meet_targets()
+        self._price()
+
+    @property
+    def max_residual(self) -> float:
+        return max(float(np.abs(law.value).max(initial=0.0)) for law in self.laws.values())
+
+    @property
+    def merit(self) -> float:
+        return self.cost + self.limits.penalty
+
+    def memory(self, floor_duals: Array, forget: bool) -> Memory:
+        """With `forget`, only the limits that always stay near are still watched."""
+        watched = {
+            kind: each for kind, each in self.limits.watched.items() if not forget or kind in ("branch", "storage")
+        }
+        return Memory(watched, self.margins.binding(floor_duals) if isinstance(self.margins, TrajectoryMargins) else {})
+
+    def _reserves(self) -> dict[str, tuple[Expr, Expr]]:
+        """The room down and up that each control's swing takes."""
+        x, (surplus, deficit) = self.x, self.problem.band_shares
+
+        def either_way(rise: Expr, fall: Expr) -> tuple[Expr, Expr]:
+            return rise * deficit + fall * surplus, rise * surplus + fall * deficit
+
+        return {
+            "generator": (x.generator_swing * surplus, x.generator_swing * deficit),
+            "electrolyser": (x.station_swing * deficit, x.station_swing * surplus),
+            "source": either_way(x.source_rise, x.source_fall),
+            "discharge": either_way(x.discharge_rise, x.discharge_fall),
+        }
+
+    def _balance_power(self) -> None:
+        x, problem = self.x, self.problem
+        surplus = problem.scenario.power_surplus_mw(x.generator_mw, x.pv_mw, x.station_mw, problem.load_mw - x.shed_mw)
+        self.program.equal("power", surplus - x.surplus_mw)
+        answered = total(x.generator_swing) + total(x.station_swing) + x.uncovered_mw
+        self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
+        self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
+        self.limits.last_resort("power_surplus", SYSTEM, x.surplus_mw)
+        self.limits.last_resort("gas_shed", problem.scenario.gas.loads.name, x.gas_shed_mw)
+        self.limits.last_resort("system_reserve", SYSTEM, x.uncovered_mw)
+
+    def _balance_storage(self) -> None:
+        x = self.x
+        gain = station.storage_gain_knm3(self.problem.scenario.stations, x.station_mw, x.discharge)
+        self.program.equal("storage", x.storage - x.storage.previous(self.problem.state.storage_knm3) - gain)
+
+    def _bound_compressor_ratios(self) -> None:
+        units = self.problem.scenario.gas.compressors
+        suction, outlet = self.x.pressure[:, units.from_node], self.x.pressure[:, units.to_node]
+        fixed = units.ratio_min == units.ratio_max
+        self.program.equal("fixed ratio", (outlet - suction * units.ratio_min)[:, fixed])
+        self.program.within("least ratio", (outlet - suction * units.ratio_min)[:, ~fixed], lower=0.0)
+        self.program.within("most ratio", (outlet - suction * units.ratio_max)[:, ~fixed], upper=0.0)
+
+    def _limit_controls(self) -> None:
+        x, scenario, control = self.x, self.problem.scenario, self.limits.control
+        units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
+        control("generator", units.name, x.generator_mw, units.p_min_mw, units.p_max_mw, *self.reserves["generator"])
+        control(
+            "electrolyser",
+            stations.name,
+            x.station_mw,
+            stations.p_min_mw,
+            stations.p_ceiling_mw,
+            *self.reserves["electrolyser"],
+        )
+        control(
+            "source", sources.name, x.source, sources.min_knm3_per_h, sources.max_knm3_per_h, *self.reserves["source"]
+        )
+        control(
+            "discharge", stations.name, x.discharge, 0.0, stations.discharge_max_knm3_per_h, *self.reserves["discharge"]
+        )
+
+    def _limit_gas_outcomes(self) -> None:
+        x, stations, network = self.x, self.problem.scenario.stations, self.problem.scenario.gas
+        nodes, pipes, compressors = network.nodes, network.pipes, network.compressors
+        for kind, names, expr, lower, upper in (
+            ("storage", stations.name, x.storage, stations.storage_min_knm3, stations.storage_max_knm3),
+            ("pressure", nodes.name, x.pressure, nodes.p_min_bar, nodes.p_max_bar),
+            ("pipe_flow", pipes.name, x.pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
+            ("compressor_flow", compressors.name, x.compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
+            ("h2_fraction", SYSTEM, x.h2_fraction, -1.0, network.properties.max_h2_fraction),
+        ):
+            self.limits.outcome(kind, names, expr.value, lower, upper, expr.__getitem__)
+        if self.limits.relaxed and len(nodes) and (fixed := network.properties.fixed_h2_fraction) is not None:
+            self.limits.outcome(
+                "fixed_h2_fraction", SYSTEM, x.h2_fraction.value, fixed, fixed, x.h2_fraction.__getitem__
+            )
+
+    def _limit_branches(self) -> None:
+        x, scenario, grid = self.x, self.problem.scenario, self.problem.scenario.grid
+        injections = x.generator_mw, x.pv_mw, x.station_mw, self.problem.load_mw - x.shed_mw
+
+        def pick(chosen: Mask) -> Expr:
+            branches = np.flatnonzero(chosen.any(axis=0))
+            return scenario.branch_flow_mw(*injections, branches)[chosen[:, branches]]
+
+        flow_mw = scenario.branch_flow_mw(*(each.value for each in injections))
+        self.limits.outcome("branch", grid.branch_name, flow_mw, -grid.rating_mw, grid.rating_mw, pick)
+
+    def _meet_targets(self) -> None:
+        scenario = self.problem.scenario
+        at_day_end = np.isin(np.arange(self.problem.hours), self.problem.day_ends)[:, None]
+        pack = gas.total_line_pack_knm3(scenario.gas, self.x.pressure)
+        for kind, names, expr, target in (
+            ("storage_target", scenario.stations.name, self.x.storage, scenario.stations.storage_initial_knm3),
+            ("line_pack_target", SYSTEM, pack, scenario.line_pack_target_knm3),
+        ):
+            lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), target, -np.inf)
+            self.limits.outcome(kind, names, expr.value, lower, np.inf, expr.__getitem__)
+
+    def _price(self) -> None:
+        x, scenario = self.x, self.problem.scenario
+        units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
+        self.program.minimise_squares(x.generator_mw, units.cost_per_mw2h)
+        priced = [
+            (x.generator_mw, units.cost_per_mwh),
+            (x.source, sources.price_per_knm3),
+            *zip(self.reserves["generator"], (units.reserve_down_per_mw, units.reserve_up_per_mw), strict=True),
+            *zip(
+                self.reserves["electrolyser"], (stations.reserve_down_per_mw, stations.reserve_up_per_mw), strict=True
+            ),
+            *zip(self.reserves["source"], (sources.reserve_down_per_knm3, sources.reserve_up_per_knm3), strict=True),
+        ]
+        self.cost = float((units.cost_per_mw2h * x.generator_mw.value**2 + units.cost_per_h).sum())
+        for amount, price in priced:
+            self.program.minimise(amount * price)
+            self.cost += float((amount.value * price).sum())

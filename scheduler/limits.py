@@ -1,0 +1,149 @@
+"""The limits of a plan, each with its margin: enforced where they come near, and made soft in a relaxed plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.arrays import Array, Mask, Names
+from ..models.schedule import Shortfall
+from ..models.violations import KINDS
+from .expressions import Expr
+from .margins import Margins
+from .problem import Problem
+from .program import Program
+
+Watched = dict[str, Mask]
+PENALTY = 200.0  # times what the energy is worth
+_NEAR = 0.02  # of the range between the limits
+_MARGIN_WEIGHT = 0.1  # losing a margin is less bad than crossing the limit for certain
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A quantity at the current point, as hours x elements, with the least and the most that PV error makes of it."""
+
+    kind: str
+    names: Names
+    value: Array
+    least: Array
+    most: Array
+    lower: Array
+    upper: Array
+
+    def excess(self) -> Array:
+        over, under = self.most - self.upper, self.lower - self.least
+        return np.where(over >= under, np.maximum(over, 0.0), -np.maximum(under, 0.0))
+
+
+class Limits:
+    def __init__(self, program: Program, problem: Problem, margins: Margins, watched: Watched, relaxed: bool) -> None:
+        self.program, self.problem, self.margins, self.relaxed = program, problem, margins, relaxed
+        self.watched = dict(watched)
+        self.all: dict[str, Limit] = {}
+        self.penalty = 0.0  # of the violations at the current point
+
+    def _note(
+        self, kind: str, names: Names, value: Array, down: Array, up: Array, lower: Array | float, upper: Array | float
+    ) -> Limit:
+        bounds = np.full(value.shape, lower), np.full(value.shape, upper)
+        limit = self.all[kind] = Limit(kind, names, value, value - down, value + up, *bounds)
+        if self.relaxed:
+            certain = np.abs(value - np.clip(value, *bounds))
+            self.penalty += self.weight(kind) * float((certain + _MARGIN_WEIGHT * np.abs(limit.excess())).sum())
+        return limit
+
+    def control(
+        self, kind: str, names: Names, value: Expr, lower: Array | float, upper: Array | float, down: Expr, up: Expr
+    ) -> None:
+        """A control, whose own bounds are the limits, keeps room to move `down` and `up`."""
+        limit = self._note(kind, names, value.value, down.value, up.value, lower, upper)
+        moves = down.varies | up.varies | self.relaxed
+        slack = self._slack(kind, int(moves.sum()), _MARGIN_WEIGHT)
+        self.program.within(f"{kind} down", (value - down)[moves] + slack, lower=limit.lower[moves])
+        self.program.within(f"{kind} up", (value + up)[moves] - slack, upper=limit.upper[moves])
+
+    def outcome(
+        self,
+        kind: str,
+        names: Names,
+        value: Array,
+        lower: Array | float,
+        upper: Array | float,
+        pick: Callable[[Mask], Expr],
+    ) -> None:
+        """An outcome keeps its margin from both limits. Only entries that have come near one enter the program."""
+        margin = self.margins.size(kind)
+        limit = self._note(kind, names, value, margin, margin, lower, upper)
+        span = limit.upper - limit.lower
+        near = np.where(np.isfinite(span), _NEAR * np.minimum(span, 2 * np.abs(value) + 2 * margin), 0.0)
+        chosen = (limit.most > limit.upper - near) | (limit.least < limit.lower + near)
+        chosen |= np.isfinite(limit.lower) & ~np.isfinite(span)  # targets nearly always bind
+        chosen = self.watched[kind] = chosen | self.watched.get(kind, False)
+        if self.relaxed:  # a gas variable has lost its own bounds, so each entry needs soft ones
+            bounded = chosen if kind == "branch" else chosen | np.isfinite(span)
+            self._keep(kind, [pick(bounded)], limit.lower[bounded], limit.upper[bounded], 1.0)
+        if chosen.any():
+            expr, swing = pick(chosen), self.margins.swing(kind, chosen)
+            strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
+            self._keep(kind, strayed, limit.lower[chosen], limit.upper[chosen], _MARGIN_WEIGHT)
+
+    def _keep(self, kind: str, exprs: list[Expr], lower: Array, upper: Array, share: float) -> None:
+        slack, capped, floored = self._slack(kind, len(lower), share), np.isfinite(upper), np.isfinite(lower)
+        for expr in exprs:
+            if self.relaxed:
+                self.program.within(f"{kind} ceiling", (expr - slack)[capped], upper=upper[capped])
+                self.program.within(f"{kind} floor", (expr + slack)[floored], lower=lower[floored])
+            else:
+                self.program.within(kind, expr, lower, upper)
+
+    def last_resort(self, kind: str, names: Names, amount: Expr) -> None:
+        """Something that is zero in a feasible plan, such as shed load."""
+        self._note(kind, names, amount.value, np.zeros(1), np.zeros(1), -np.inf, 0.0)
+        if self.relaxed:
+            self.program.minimise(amount * (self.weight(kind) * (1 + _MARGIN_WEIGHT)))
+
+    def _slack(self, kind: str, count: int, share: float) -> Expr | float:
+        if not self.relaxed:
+            return 0.0
+        slack = self.program.helper((count,), 0.0)
+        self.program.minimise(slack * (share * self.weight(kind)))
+        return slack
+
+    def weight(self, kind: str) -> float:
+        """The penalty per unit and hour: far above what energy costs, and highest for shedding."""
+        problem = self.problem
+        hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
+        worth = {
+            "MW": problem.energy_price,
+            "kNm3": problem.gas_price,
+            "kNm3/h": problem.gas_price,
+            "bar": hourly_gas_bill / problem.pressure_size_bar,
+            "": 3 * hourly_gas_bill,
+        }[KINDS[kind].unit]
+        rank = {"power_shed": 10, "power_surplus": 10, "gas_shed": 10, "storage_target": 0.2, "line_pack_target": 0.2}
+        return PENALTY * worth * rank.get(kind, 1.0)
+
+    def worst_excess(self) -> float:
+        """In units of what a simulation would count."""
+        return max(np.abs(limit.excess()).max(initial=0.0) / KINDS[kind].tolerance for kind, limit in self.all.items())
+
+    def shortfalls(self) -> tuple[Shortfall, ...]:
+        """The limits crossed, gravest first."""
+        found = []
+        for kind, limit in self.all.items():
+            tolerance, excess = KINDS[kind].tolerance / 2, limit.excess()
+            certain = limit.value - np.clip(limit.value, limit.lower, limit.upper)
+            for element in np.flatnonzero((np.abs(excess) > tolerance).any(axis=0)):
+                margin_only = not (np.abs(certain[:, element]) > tolerance).any()
+                amounts = (excess if margin_only else certain)[:, element]
+                worst = int(np.abs(amounts).argmax())
+                hours = np.flatnonzero(amounts * np.sign(amounts[worst]) > tolerance) + self.problem.forecast.first_hour
+                bound = (limit.upper if amounts[worst] > 0 else limit.lower)[worst, element]
+                item = Shortfall(
+                    kind, limit.names[element], tuple(hours.tolist()), float(bound), float(amounts[worst]), margin_only
+                )
+                found.append(
+                    (margin_only, not KINDS[kind].counted, -self.weight(kind) * abs(item.amount), len(found), item)
+                )
+        return tuple(entry[-1] for entry in sorted(found))

@@ -1,0 +1,56 @@
+"""The gas laws over a whole window, and their response to PV error, as expressions that should be zero."""
+
+from dataclasses import dataclass
+
+from ..models import gas
+from ..models.arrays import Quantity
+from .decisions import Decisions
+from .expressions import Expr
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Swings:
+    """How far each gas outcome moves when the error sits at the edge of its band all day."""
+
+    pressure: Expr
+    pipe_flow: Expr
+    compressor_flow: Expr
+
+
+def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
+    scenario, state, network = problem.scenario, problem.state, problem.scenario.gas
+    before = x.pressure.previous(state.pressure_bar)
+    offtake_mw = scenario.heat_mw(problem.forecast.gas_demand_mw - x.gas_shed_mw) + scenario.fuel_mw(x.generator_mw)
+    offtake = offtake_mw / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
+    net_supply = scenario.gas_supply_knm3_per_h(x.source, x.discharge) - offtake
+    pack = gas.total_line_pack_knm3(network, before)
+    hydrogen, blend = gas.blend_knm3(x.source, x.discharge, pack, x.h2_fraction.previous(state.h2_fraction))
+    return {
+        "node": gas.node_residual_knm3_per_h(network, net_supply, x.pipe_flow, x.compressor_flow, x.pressure - before),
+        "pipe": gas.pipe_residual_bar2(network, x.pipe_flow, x.pressure, x.h2_fraction),
+        "mixing": x.h2_fraction * blend - hydrogen,
+    }
+
+
+def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Expr]:
+    """The paper's first-order response, (9a) and (9c)-(9e), in which the hydrogen fraction stands still."""
+    scenario, network = problem.scenario, problem.scenario.gas
+    spared = scenario.fuel_mw(x.generator_swing) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
+    net_supply = scenario.gas_supply_knm3_per_h(x.source_swing, x.discharge_swing) + spared
+    rise = swing.pressure - swing.pressure.previous(0.0)
+    friction = abs(x.pipe_flow) * swing.pipe_flow * gas.relative_molar_mass(network, x.h2_fraction)
+    suction, outlet = network.compressors.from_node, network.compressors.to_node
+    return {
+        "node response": gas.node_residual_knm3_per_h(
+            network, net_supply, swing.pipe_flow, swing.compressor_flow, rise
+        ),
+        "pipe response": friction / network.conductance - (x.pressure * swing.pressure) @ network.pipe_incidence.T,
+        "ratio response": swing.pressure[:, outlet]
+        - swing.pressure[:, suction] * compressor_ratio(problem, x.pressure),
+    }
+
+
+def compressor_ratio(problem: Problem, pressure: Quantity) -> Quantity:
+    compressors = problem.scenario.gas.compressors
+    return pressure[:, compressors.to_node] / pressure[:, compressors.from_node]

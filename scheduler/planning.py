@@ -1,0 +1,30 @@
+"""Plan one window."""
+
+from time import perf_counter
+
+from threadpoolctl import threadpool_limits
+
+from ..models.errors import NoFeasiblePlan
+from ..models.scenario import Scenario
+from ..models.schedule import Schedule
+from ..models.state import Forecast, State
+from . import sequential
+from .extraction import to_schedule
+from .problem import Problem
+
+
+def schedule(
+    scenario: Scenario, state: State | None = None, forecast: Forecast | None = None, *, relax: bool = False
+) -> Schedule:
+    """Compute dispatch, reserves and affine gains; by default from the initial state, on the scenario's profiles.
+
+    If no plan holds every limit, raise NoFeasiblePlan, or with `relax` return the plan that violates them least.
+    """
+    started = perf_counter()
+    problem = Problem(scenario, state or scenario.initial_state, forecast or scenario.forecast())
+    with threadpool_limits(1):  # the matrices are small: threads only get in each other's way
+        outcome = sequential.solve(problem)
+    plan = to_schedule(outcome, perf_counter() - started)
+    if plan.shortfalls and not relax:
+        raise NoFeasiblePlan(plan)
+    return plan

@@ -1,0 +1,87 @@
+"""The sequential method: linearise the gas laws, solve the convex program, and repeat from its solution."""
+
+from time import perf_counter
+
+from ..models.errors import SolverError
+from . import convex
+from .decisions import cold_start
+from .extraction import MAX_RESIDUAL, Outcome
+from .formulation import Formulation, Memory
+from .limits import PENALTY
+from .problem import Problem
+from .program import Point
+
+_MAX_ROUNDS = 60
+_FIRST_WEIGHT = 3e-5  # a heavier proximal term settles early, short of the optimum
+_GROWTH, _GROWTH_ONCE_SETTLED = 1.5, 15.0
+_SETTLED, _CONVERGED = 1e-5, 2e-6  # relative change in cost
+_PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
+_MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
+_FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
+_LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
+
+
+def solve(problem: Problem) -> Outcome:
+    """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
+    deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
+    strict = _iterate(problem, cold_start(problem), deadline, relaxed=False)
+    if strict.converged:
+        return strict
+    relaxed = _iterate(problem, strict.model.program.point, deadline, relaxed=True, rounds_before=strict.rounds)
+    if not relaxed.rounds:
+        raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
+    return relaxed
+
+
+def _iterate(problem: Problem, point: Point, deadline: float, relaxed: bool, rounds_before: int = 0) -> Outcome:
+    choice = problem.scenario.settings.scheduler.solver
+    model, solver = Formulation(problem, point, Memory(), relaxed), choice
+    scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
+    weight, rounds = _FIRST_WEIGHT * scale, 0
+    while rounds < _MAX_ROUNDS and (not rounds or perf_counter() < deadline):
+        _impose_laws(model, relaxed)
+        _keep_near(model, weight)
+        solution = convex.solve(model.program, choice, problem.energy_price * scale, persist=relaxed)
+        if solution is None:
+            break
+        rounds, solver, merit = rounds + 1, solution.solver, model.merit
+        memory = model.memory(solution.floor_duals, forget=rounds <= _FORGETFUL_ROUNDS and not relaxed)
+        model = Formulation(problem, model.program.moved(solution.step), memory, relaxed)
+        change = abs(model.merit - merit) / (
+            abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
+        )
+        holds = relaxed or model.limits.worst_excess() < _MAX_EXCESS
+        if change < _CONVERGED and holds and model.max_residual < MAX_RESIDUAL:
+            return Outcome(model, solver, rounds_before + rounds, converged=True)
+        weight = min(
+            weight * (_GROWTH_ONCE_SETTLED if change < _SETTLED else _GROWTH * (2 if relaxed else 1)), 1e4 * scale
+        )
+    return Outcome(model, solver, rounds_before + rounds, converged=False)
+
+
+def _impose_laws(model: Formulation, relaxed: bool) -> None:
+    program = model.program
+    for name, law in model.laws.items():
+        in_bar2 = name.startswith("pipe")
+        law = law / (2 * model.problem.pressure_size_bar) if in_bar2 else law
+        if relaxed:
+            over, under = program.helper(law.shape, 0.0), program.helper(law.shape, 0.0)
+            unit = "pressure" if in_bar2 or name.startswith("ratio") else "pipe_flow"
+            program.minimise((over + under) * (_LAW_WEIGHT * model.limits.weight(unit)))
+            law = law - over + under
+        program.equal(name, law)
+
+
+def _keep_near(model: Formulation, weight: float) -> None:
+    """The proximal term, on the variables in which the laws are nonlinear."""
+    problem, program = model.problem, model.program
+    hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
+    sizes = {"pressure": problem.pressure_size_bar, "pipe_flow": problem.gas_size_knm3_per_h, "h2_fraction": 1.0}
+    for name, variable in program.variables.items():
+        if size := sizes.get(name.removesuffix("_swing")):
+            program.minimise_squares(variable.step, weight * hourly_gas_bill / size**2)
+    if problem.trajectory and len(problem.uncertain_hours):  # whose margins are nonlinear in the swings
+        x, per_mw2 = model.x, 10 * weight * problem.energy_price / problem.band_mw.max()
+        hhv = problem.scenario.gas.properties.hhv_kwh_per_nm3
+        for swing in (x.generator_swing, x.station_swing, x.discharge_swing * hhv, x.source_swing * hhv):
+            program.minimise_squares(swing.step, per_mw2)

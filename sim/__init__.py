@@ -1,0 +1,5 @@
+"""The co-simulation."""
+
+from .running import plan_day, run
+
+__all__ = ["plan_day", "run"]
