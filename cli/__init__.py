@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from . import operate, prepare, results
+from . import operate, prepare, results, risk
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (operate.run, operate.schedule, results.summary, prepare.check, prepare.new):
+for command in (operate.run, operate.schedule, risk.stress, results.summary, prepare.check, prepare.new):
     app.command()(command)
 
 _MAX_PROBLEMS = 200

@@ -25,7 +25,7 @@ def show(summary: Summary, as_json: bool) -> None:
     if as_json:
         print(json.dumps(summary, allow_nan=False))
         return
-    print(*{"run": _run, "schedule": _schedule}[summary["kind"]](summary), sep="\n")
+    print(*{"run": _run, "schedule": _schedule, "stress": _stress}[summary["kind"]](summary), sep="\n")
     print(f"\nResults: {summary['file']}")
 
 
@@ -113,3 +113,53 @@ def _schedule(summary: Summary) -> Iterator[str]:
         ],
         "<><",
     )
+
+
+_LIMITS_SHOWN = 8
+
+
+def _stress(summary: Summary) -> Iterator[str]:
+    scaled = f", times {summary['scale']:g}" if summary["scale"] != 1 else ""
+    days = _count(summary["samples"], "day")
+    yield f"{summary['scenario']}: {days} of {summary['errors']} errors{scaled} ({_policy(summary)})\n"
+    low, high = summary["ejvp_interval"]
+    cost = summary["cost_quantiles"]
+    yield from table(
+        [
+            ("Days violated", f"{summary['ejvp']:.2%}", f"(95% interval {low:.2%} to {high:.2%})"),
+            ("Planned cost", f"{summary['scheduled_cost']:,.0f}", ""),
+            (
+                "Mean cost",
+                f"{summary['mean_cost']:,.0f}",
+                f"(nine days in ten: {cost['0.05']:,.0f} to {cost['0.95']:,.0f})",
+            ),
+            (
+                "Dearest 1% of days",
+                f"{summary['tail_cost']:,.0f}",
+                f"on average, and {summary['max_cost']:,.0f} at most",
+            ),
+        ],
+        "<><",
+    )
+    limits = summary["limits"]
+    if not limits:
+        yield "\nNo limit was crossed."
+    else:
+        yield "\nLimits crossed (kind, share of days, worst case, when):"
+        yield from table(
+            [(x["kind"], f"{x['share']:.2%}", x["worst"], x["when"]) for x in limits[:_LIMITS_SHOWN]], "<><<"
+        )
+        if len(limits) > _LIMITS_SHOWN:
+            yield f"  ... and {len(limits) - _LIMITS_SHOWN} more, in the result file and in --json."
+    if len(summary["curve"]) > 1:
+        yield "\nRisk against error size:"
+        rows = [
+            (
+                f"{x['scale']:g}",
+                f"{x['ejvp']:.2%}",
+                f"{x['ejvp_low']:.2%} to {x['ejvp_high']:.2%}",
+                f"{x['mean_cost']:,.0f}",
+            )
+            for x in summary["curve"]
+        ]
+        yield from table([("scale", "days violated", "95% interval", "mean cost"), *rows], ">>>>")

@@ -22,3 +22,7 @@ Pv = Annotated[list[Path] | None, Option(metavar="FILE...", help="Forecast and a
 PvHistory = Annotated[list[Path] | None, Option(metavar="FILE...", help="Earlier PV, to fit the forecast error on.")]
 PvCapacity = Annotated[float | None, Option(metavar="MW", help="The capacity behind a PV file with no such column.")]
 Plan = Annotated[Path | None, Option(metavar="FILE", help="Use the plan in this result file instead of a new one.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A running Dask scheduler, such as tcp://host:8786.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local Dask workers; 0 stays in this process. Default: by the job's size.")
+]

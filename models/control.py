@@ -19,6 +19,7 @@ class Power:
     pv_p_mw: Array
     station_p_mw: Array
     shed_mw: Array
+    loss_mw: Array  # what the plan allows for
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def set_points(
     generator_p = np.clip(asked["generator"], units.p_min_mw, units.p_max_mw)
     power = rebalance(
         scenario,
-        Power(generator_p, pv, station_p, np.minimum(plan.shed_mw + 0 * error, np.maximum(load_mw, 0.0))),
+        Power(generator_p, pv, station_p, np.minimum(plan.shed_mw + 0 * error, np.maximum(load_mw, 0.0)), plan.loss_mw),
         load_mw,
         pv_available_mw,
         (units.p_min_mw, units.p_max_mw),
@@ -99,7 +100,7 @@ def rebalance(
 ) -> Power:
     """Close any gap between supply and demand: by the units' headroom, pro rata, then by PV, then by shedding."""
     generator, pv, stations, shed = power.generator_p_mw, power.pv_p_mw, power.station_p_mw, power.shed_mw
-    gap = scenario.power_surplus_mw(generator, pv, stations, load_mw - shed)
+    gap = scenario.power_surplus_mw(generator, pv, stations, load_mw - shed) - power.loss_mw
     if np.abs(gap).max() < 1e-9:
         return power
 
@@ -111,7 +112,13 @@ def rebalance(
     deficit, (more, spared) = _share_out(deficit, generator_range_mw[1] - generator, stations - station_range_mw[0])
     deficit, (released,) = _share_out(deficit, pv_available_mw - pv)
     _, (cut,) = _share_out(deficit, load_mw - shed)
-    return Power(generator + more - less, pv + released - curtailed, stations + drawn - spared, shed + cut - restored)
+    return Power(
+        generator + more - less,
+        pv + released - curtailed,
+        stations + drawn - spared,
+        shed + cut - restored,
+        power.loss_mw,
+    )
 
 
 def _share_out(amount: Array, *rooms: Array) -> tuple[Array, list[Array]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .ac_flow import AcNetwork
 from .arrays import Array, Index, Mask, Names, components, placement
 
 
@@ -26,6 +27,7 @@ class Grid:
     susceptance_mw_per_rad: Array  # 0 when out of service
     shift_rad: Array
     rating_mw: Array  # inf where there is no limit
+    ac: AcNetwork
     network: Any  # the full pandapower network, for the grid simulator
     network_row: Index  # of each branch, in pandapower's internal branch table
 

@@ -52,12 +52,12 @@ def operate_gas(
     served_mw = wanted_mw * flow.served_share[:, network.loads.node]
     generator_p = orders.generator_p_mw.copy()
     generator_p[:, units.gas_fired] *= flow.served_share[:, units.gas_node[units.gas_fired]]
+    shed_mw = np.hstack([orders.demand_mw - served_mw, (orders.generator_p_mw - generator_p) * units.heat_rate])
     known_bar = np.where(flow.solved[:, None], flow.pressure_bar, np.nan)
     checks = [
         *network_checks(scenario, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
         Check("h2_fraction", SYSTEM, h2_fraction, upper=network.properties.max_h2_fraction),
-        Check("gas_shed", network.loads.name, orders.demand_mw - served_mw, upper=0.0),
-        Check("gas_shed", units.name, (orders.generator_p_mw - generator_p) * units.heat_rate, upper=0.0),
+        Check("gas_shed", network.loads.name + units.name, shed_mw, upper=0.0),
         Check("gas_solve_failed", SYSTEM, 1.0 - flow.solved[:, None], upper=0.0),
     ]
     return GasHour(flow, h2_fraction, served_mw, generator_p), checks
@@ -79,8 +79,9 @@ def settle_power(
     units, fixed = scenario.generators, power.generator_p_mw
     room = np.where(units.gas_fired, fixed, units.p_min_mw), np.where(units.gas_fired, fixed, units.p_max_mw)
     power = rebalance(scenario, power, load_mw, pv_available_mw, room, (power.station_p_mw, power.station_p_mw))
-    surplus = scenario.power_surplus_mw(
-        power.generator_p_mw, power.pv_p_mw, power.station_p_mw, load_mw - power.shed_mw
+    served_mw = load_mw - power.shed_mw
+    surplus = (
+        scenario.power_surplus_mw(power.generator_p_mw, power.pv_p_mw, power.station_p_mw, served_mw) - power.loss_mw
     )
     checks = [
         Check("power_shed", SYSTEM, power.shed_mw + np.maximum(-surplus, 0.0), upper=0.0),

@@ -12,14 +12,6 @@ _HOURS_PER_BIN = 60
 _MAX_BINS = 12
 
 
-def hour_factor(hours: int, correlation: float) -> Array:
-    """Lower-triangular L with (L Lᵀ)[t, s] = correlation^|t - s|."""
-    lag = np.subtract.outer(np.arange(hours), np.arange(hours))
-    factor = np.tril(correlation ** np.abs(lag))
-    factor[:, 1:] *= np.sqrt(1 - correlation**2)
-    return factor
-
-
 def site_factor(correlation: Array) -> Array:
     """The symmetric square root. Unlike Cholesky's, it exists when plants correlate fully."""
     values, vectors = np.linalg.eigh(correlation)

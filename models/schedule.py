@@ -34,6 +34,7 @@ class Dispatch:
     compressor_ratio: Array
     gas_served_mw: Array
     shed_mw: Array
+    loss_mw: Array  # generated on top of the load
     # The outcomes that the plan expects. No simulator reads them.
     storage_knm3: Array
     pressure_bar: Array

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, divide
 
 HOURS_PER_DAY = 24
 
@@ -45,6 +45,11 @@ class Forecast:
     def total_sigma_mw(self) -> Array:
         """Standard deviation of the total error, as hours x 1."""
         return np.sqrt(np.maximum(self.covariance_with_total_mw2.sum(axis=1, keepdims=True), 0.0))
+
+    @property
+    def regression_share_mw(self) -> Array:
+        """Each plant's expected error when the total error is one standard deviation."""
+        return divide(self.covariance_with_total_mw2, self.total_sigma_mw)
 
     def window(self, start: int, hours: int) -> Self:
         rows = slice(start, start + hours)

@@ -78,6 +78,12 @@ class Check:
     lower: Array | float = -np.inf
     upper: Array | float = np.inf
 
+    def may_cross(self) -> bool:
+        """A quick test, from the extremes over the samples alone."""
+        tolerance = KINDS[self.kind].tolerance
+        most, least = np.fmax.reduce(self.value, axis=0), np.fmin.reduce(self.value, axis=0)
+        return bool(((most - self.upper > tolerance) | (self.lower - least > tolerance)).any())
+
     def excess(self) -> Array:
         """The overshoot, negative below the range; zero where it is too small to count or the value is unknown."""
         beyond = self.value - np.minimum(np.maximum(self.value, self.lower), self.upper)

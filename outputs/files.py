@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -13,17 +13,24 @@ import h5py
 from ..models.errors import InputError
 
 
-def choose_path(output: str | Path | None, stem: str, overwrite: bool = False) -> Path:
-    """The file to write: `output` if it may be written, or else an unused name in the working folder."""
+def choose_path(
+    output: str | Path | None, stem: str, overwrite: bool = False, beside: Callable[[Path], Path] = Path
+) -> Path:
+    """The file to write: `output` if it may be written, or else an unused name in the working folder.
+
+    `beside` gives the name of anything else that will be written along with it.
+    """
     if output is None:
         stem = re.sub(r"[^\w-]+", "-", stem)[-80:].lstrip("-")
         names = (Path(f"{stem}.h5" if number == 1 else f"{stem}-{number}.h5") for number in count(1))
-        output = next(path for path in names if overwrite or not path.exists())
+        output = next(path for path in names if overwrite or not (path.exists() or beside(path).exists()))
     path = Path(output)
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file, such as {path / 'result.h5'}.")
-    if path.exists() and not (overwrite and path.is_file()):
-        raise InputError(f"{path}: already exists. Choose another name, or overwrite it with --force.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not an ordinary file.")
+    for taken in (each for each in (path, beside(path)) if each.exists() and not overwrite):
+        raise InputError(f"{taken}: already exists. Choose another name, or overwrite it with --force.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot be written in {folder}.")

@@ -36,13 +36,13 @@ _BOTH = {
     "gas_served_mw": Place("gas_loads", "served_mw", "MW"),
     "branch_p_mw": Place("branches", "p_mw", "MW"),
     "shed_mw": Place("system", "shed_mw", "MW"),
+    "loss_mw": Place("system", "loss_mw", "MW"),
 }
 
 REALISED = _BOTH | {
     "gas_demand_mw": Place("gas_loads", "demand_mw", "MW"),
     "vm_pu": Place("buses", "vm_pu", "pu"),
     "load_mw": Place("system", "load_mw", "MW"),
-    "loss_mw": Place("system", "loss_mw", "MW"),
     "balancing_mw": Place("system", "balancing_mw", "MW"),
 }
 

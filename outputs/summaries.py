@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
 from ..models.violations import KINDS
 from .reading import Run
@@ -24,7 +25,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],
     }
-    return origin | {"run": _run, "schedule": _schedule}[run.kind](run)
+    return origin | {"run": _run, "schedule": _schedule, "stress": _stress}[run.kind](run)
 
 
 def _schedule(run: Run) -> dict[str, Any]:
@@ -49,6 +50,47 @@ def _run(run: Run) -> dict[str, Any]:
         "worst": {kind: _worst(kind, found) for kind in dict.fromkeys(found["kind"])},
         "costs": costs,
     } | _energy(run, "realised")
+
+
+def _stress(run: Run) -> dict[str, Any]:
+    samples, cost = run.options["samples"], run.array("stress/samples/cost")
+    kinds, limits, curve = (_rows(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
+    shown = next(point for point in curve if point["scale"] == run.options["scale"])
+    shares = {row["kind"]: row["days"] / samples for row in sorted(kinds, key=lambda row: -row["days"])}
+    levels = (0.01, 0.05, 0.5, 0.95, 0.99)
+    return {
+        "samples": samples,
+        "errors": run.options["errors"],
+        "scale": shown["scale"],
+        "ejvp": shown["ejvp"],
+        "ejvp_interval": [shown["ejvp_low"], shown["ejvp_high"]],
+        "by_kind": {kind: share for kind, share in shares.items() if KINDS[kind].counted},
+        "not_counted": {kind: share for kind, share in shares.items() if not KINDS[kind].counted},
+        "limits": [
+            {
+                "kind": row["kind"],
+                "element": row["element"],
+                "share": row["days"] / samples,
+                "worst": KINDS[row["kind"]].describe(row["element"], row["worst_limit"], row["worst_excess"]),
+                "when": hour_spans(np.flatnonzero(row["days_by_hour"]).tolist()),
+            }
+            for row in limits
+            if KINDS[row["kind"]].counted
+        ],
+        "scheduled_cost": float(run.array("schedule/system/cost").sum()),
+        "radius": float(run.array("schedule/solves/radius")[0]),
+        "mean_cost": shown["mean_cost"],
+        "cost_quantiles": dict(zip(map(str, levels), np.quantile(cost, levels).tolist(), strict=True)),
+        "tail_cost": float(np.sort(cost)[-max(samples // 100, 1) :].mean()),
+        "max_cost": float(cost.max()),
+        "curve": curve,
+        "worst_days": [str(run.path.parent / row["file"]) for row in _rows(run, "stress/worst_days")],
+    }
+
+
+def _rows(run: Run, group: str) -> list[dict[str, Any]]:
+    columns = {name: values.tolist() for name, values in run.columns(group).items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _worst(kind: str, found: dict[str, Any]) -> str:

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models.arrays import Array, Index
+from ..models.ac_flow import AcNetwork
+from ..models.arrays import Array, Index, Mask, placement
 from ..models.errors import InputError, did_you_mean
 from ..models.grid import Grid
 from . import matpower
@@ -84,7 +85,8 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
 
     _strip_generation(net, label)
     load = net.load[net.load.in_service]
-    load_mw = (load.p_mw * load.scaling).groupby(load.bus).sum().reindex(net.bus.index, fill_value=0.0)
+    per_bus = load[["p_mw", "q_mvar"]].mul(load.scaling, axis=0).groupby(load.bus).sum()
+    per_bus = per_bus.reindex(net.bus.index, fill_value=0.0).mul(net.bus.in_service, axis=0).to_numpy(float)
     scaling, net.load["scaling"] = net.load.scaling.copy(), 0.0  # so that what remains is the fixed demand
     try:
         with quiet_pandapower():
@@ -107,7 +109,7 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
     grid = Grid(
         bus_name=names,
         bus_node=bus_node,
-        load_mw=(load_mw * net.bus.in_service).to_numpy(float),
+        load_mw=per_bus[:, 0],
         vm_min_pu=_column(net.bus, "min_vm_pu", 0.0),
         vm_max_pu=_column(net.bus, "max_vm_pu", np.inf),
         fixed_mw=nodes[:, idx_bus.PD] + nodes[:, idx_bus.GS],
@@ -118,6 +120,7 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
         susceptance_mw_per_rad=np.where(closed, net._ppc["baseMVA"] / np.where(closed, reactance, 1.0), 0.0),
         shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
         rating_mw=np.where(rating_mw > 0, rating_mw, np.inf),
+        ac=_ac_network(net._ppc, rows, closed, (per_bus @ [1, 1j]) @ placement(bus_node, len(nodes))),
         network=net,
         network_row=rows,
     )
@@ -128,6 +131,27 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
     if not solvable:
         raise InputError(f"{label}: the DC power flow has no solution. Do two reactances cancel?")
     return grid
+
+
+def _ac_network(ppc: Any, rows: Index, closed: Mask, load_mva: Any) -> AcNetwork:
+    from pandapower.pypower import idx_brch, idx_bus, idx_gen
+    from pandapower.pypower.makeYbus import makeYbus
+
+    nodes, branch, units, base = ppc["bus"], ppc["branch"][rows].copy(), ppc["gen"], ppc["baseMVA"]
+    branch[:, idx_brch.BR_STATUS] = closed
+    kind, magnitude = nodes[:, idx_bus.BUS_TYPE], np.ones(len(nodes))
+    magnitude[units[:, idx_gen.GEN_BUS].astype(np.intp)] = units[:, idx_gen.VG]
+    node_admittance, from_admittance, to_admittance = (base * each for each in makeYbus(base, nodes, branch))
+    return AcNetwork(
+        node_admittance,
+        from_admittance,
+        to_admittance,
+        free_angles=np.flatnonzero((kind == idx_bus.PQ) | (kind == idx_bus.PV)),
+        free_magnitudes=np.flatnonzero(kind == idx_bus.PQ),
+        start_pu=magnitude * np.exp(1j * np.radians(np.nan_to_num(nodes[:, idx_bus.VA]))),
+        load_mva=load_mva,
+        fixed_mva=nodes[:, idx_bus.PD] + 1j * nodes[:, idx_bus.QD],
+    )
 
 
 def _strip_generation(net: Any, label: str) -> None:

@@ -1,14 +1,17 @@
 """Read PV files into hourly forecast and actual output, in UTC."""
 
+import csv
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from ..models.arrays import Array
 from ..models.errors import InputError, did_you_mean
+from ..models.names import as_text
 from .sheet import Sheet, read_sheet
 from .text import read_text
 
@@ -48,7 +51,8 @@ def _records(sheet: Sheet, plants: Sequence[str], zone: ZoneInfo) -> pd.DataFram
         raise InputError(*problems)
     if not sheet.rows:
         raise InputError(f"{sheet.label}: the file has no rows.")
-    names = sheet.cells("plant")
+    unmarked = {as_text(plant): plant for plant in plants}
+    names = [unmarked.get(cell, cell) for cell in sheet.cells("plant")]
     for name in dict.fromkeys(names):
         if "plant" in sheet.header and name not in plants:
             place = sheet.place(names.index(name), "plant")
@@ -96,3 +100,14 @@ def _hourly(rows: pd.DataFrame, time_zone: str) -> pd.DataFrame:
     series = rows.set_index("time").sort_index()[QUANTITIES]
     origin = pd.Timestamp(series.index.to_list()[0].date(), tz=time_zone).tz_convert("UTC")
     return pd.DataFrame(series.resample("1h", origin=origin).mean())
+
+
+def write_pv(path: Path, start: datetime, plants: Sequence[str], forecast_mw: Array, actual_mw: Array) -> None:
+    """A per-plant file that `read_pv` reads back exactly."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", "plant", "forecast_mw", "actual_mw"])
+        for hour, rows in enumerate(zip(forecast_mw.tolist(), actual_mw.tolist(), strict=True)):
+            time = f"{start + timedelta(hours=hour):%Y-%m-%dT%H:%M:%SZ}"
+            writer.writerows([time, as_text(plant), *values] for plant, *values in zip(plants, *rows, strict=True))

@@ -64,6 +64,10 @@ def _dispatch(model: Formulation) -> Dispatch:
         down = np.minimum(-np.minimum(*ends), limit.value - limit.lower)
         return np.maximum(down, 0.0), np.maximum(np.minimum(np.maximum(*ends), limit.upper - limit.value), 0.0)
 
+    loss_mw = model.allowance.loss_mw
+    if loss_mw.any():  # what the plan really leaves for losses, so that it balances exactly
+        supply = x.generator_mw.value, x.pv_mw.value, x.station_mw.value
+        loss_mw = scenario.power_surplus_mw(*supply, problem.load_mw - x.shed_mw.value) - x.surplus_mw.value
     generator_down, generator_up = reserve("generator", -generator_gain)
     station_down, station_up = reserve("electrolyser", station_gain)
     source_down, source_up = reserve("source", source_gain)
@@ -88,6 +92,7 @@ def _dispatch(model: Formulation) -> Dispatch:
         compressor_ratio=compressor_ratio(problem, x.pressure.value),
         gas_served_mw=forecast.gas_demand_mw - x.gas_shed_mw.value,
         shed_mw=x.shed_mw.value,
+        loss_mw=loss_mw,
         storage_knm3=x.storage.value,
         pressure_bar=x.pressure.value,
         h2_fraction=x.h2_fraction.value,

@@ -10,6 +10,7 @@ from ..models.violations import SYSTEM
 from .decisions import declare
 from .expressions import Expr
 from .limits import Limits, Watched
+from .losses import Allowance, ac_allowance
 from .margins import Margins, PaperMargins
 from .physics import gas_laws
 from .problem import Problem
@@ -23,6 +24,7 @@ class Memory:
 
     watched: Watched = field(default_factory=dict)
     tangents: dict[str, Tangents] = field(default_factory=dict)
+    allowance: Allowance | None = None
 
 
 class Formulation:
@@ -31,6 +33,7 @@ class Formulation:
     def __init__(self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False) -> None:
         self.problem, self.program = problem, Program(point)
         self.x = declare(self.program, problem, relaxed)
+        self.allowance = ac_allowance(problem, self.x, memory.allowance)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
             self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents)
@@ -62,7 +65,11 @@ class Formulation:
         watched = {
             kind: each for kind, each in self.limits.watched.items() if not forget or kind in ("branch", "storage")
         }
-        return Memory(watched, self.margins.binding(floor_duals) if isinstance(self.margins, TrajectoryMargins) else {})
+        return Memory(
+            watched,
+            self.margins.binding(floor_duals) if isinstance(self.margins, TrajectoryMargins) else {},
+            self.allowance,
+        )
 
     def _reserves(self) -> dict[str, tuple[Expr, Expr]]:
         """The room down and up that each control's swing takes."""
@@ -81,7 +88,9 @@ class Formulation:
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
         surplus = problem.scenario.power_surplus_mw(x.generator_mw, x.pv_mw, x.station_mw, problem.load_mw - x.shed_mw)
-        self.program.equal("power", surplus - x.surplus_mw)
+        imbalance = surplus - self.allowance.loss_mw - x.surplus_mw
+        self.program.equal("power", imbalance)
+        self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
         answered = total(x.generator_swing) + total(x.station_swing) + x.uncovered_mw
         self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
         self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
@@ -146,7 +155,8 @@ class Formulation:
             return scenario.branch_flow_mw(*injections, branches)[chosen[:, branches]]
 
         flow_mw = scenario.branch_flow_mw(*(each.value for each in injections))
-        self.limits.outcome("branch", grid.branch_name, flow_mw, -grid.rating_mw, grid.rating_mw, pick)
+        lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
+        self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 
     def _meet_targets(self) -> None:
         scenario = self.problem.scenario

@@ -51,7 +51,7 @@ class Problem:
     @cached_property
     def plant_swing_mw(self) -> Array:
         """Each plant's regression share of the band."""
-        return self.radius * divide(self.forecast.covariance_with_total_mw2, self.forecast.total_sigma_mw)
+        return self.radius * self.forecast.regression_share_mw
 
     @cached_property
     def unshared_flow_mw(self) -> Array:

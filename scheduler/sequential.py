@@ -16,6 +16,7 @@ _FIRST_WEIGHT = 3e-5  # a heavier proximal term settles early, short of the opti
 _GROWTH, _GROWTH_ONCE_SETTLED = 1.5, 15.0
 _SETTLED, _CONVERGED = 1e-5, 2e-6  # relative change in cost
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
+_MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
@@ -51,7 +52,12 @@ def _iterate(problem: Problem, point: Point, deadline: float, relaxed: bool, rou
             abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
         )
         holds = relaxed or model.limits.worst_excess() < _MAX_EXCESS
-        if change < _CONVERGED and holds and model.max_residual < MAX_RESIDUAL:
+        if (
+            change < _CONVERGED
+            and holds
+            and model.imbalance_mw < _MAX_IMBALANCE_MW
+            and model.max_residual < MAX_RESIDUAL
+        ):
             return Outcome(model, solver, rounds_before + rounds, converged=True)
         weight = min(
             weight * (_GROWTH_ONCE_SETTLED if change < _SETTLED else _GROWTH * (2 if relaxed else 1)), 1e4 * scale

@@ -70,7 +70,15 @@ class PandapowerGrid:
 
 
 class GridSimulator(HourlySimulator):
-    inputs = ("generator_fuelled_mw", "pv_set_mw", "station_p_mw", "shed_set_mw", "pv_available_mw", "load_scale")
+    inputs = (
+        "generator_fuelled_mw",
+        "pv_set_mw",
+        "station_p_mw",
+        "shed_set_mw",
+        "loss_set_mw",
+        "pv_available_mw",
+        "load_scale",
+    )
     outputs = (
         "generator_p_mw",
         "pv_p_mw",
@@ -92,7 +100,7 @@ class GridSimulator(HourlySimulator):
     def advance(self, hour: int, received: Values) -> Values:
         scenario, grid = self.scenario, self.scenario.grid
         load_mw = scenario.electric_load_mw(received["load_scale"])
-        asked = Power(*(received[name] for name in self.inputs[:4]))
+        asked = Power(*(received[name] for name in self.inputs[:5]))
         power, surplus_mw, checks = operation.settle_power(scenario, asked, load_mw, received["pv_available_mw"])
         injection_mw = np.hstack([power.generator_p_mw, power.pv_p_mw, -power.station_p_mw]) @ self.at_bus
         served_scale = received["load_scale"] * (1 - divide(power.shed_mw, load_mw))
@@ -103,15 +111,18 @@ class GridSimulator(HourlySimulator):
             flow = PowerFlow(unknown, unknown, np.full(len(grid.bus_name), np.nan), np.nan)
         heavier_end_mw = np.where(np.abs(flow.from_mw) >= np.abs(flow.to_mw), flow.from_mw, -flow.to_mw)
         checks.append(operation.branch_check(scenario, heavier_end_mw[None]))
-        if scenario.settings.grid.power_flow == "ac":
+        balancing_mw = np.array([[flow.reference_mw]])
+        if scenario.settings.grid.power_flow == "dc":
+            balancing_mw += power.loss_mw  # a plan made for AC keeps its allowance, as a load at the reference bus
+        else:
             checks.append(Check("voltage", grid.bus_name, flow.vm_pu[None], grid.vm_min_pu, grid.vm_max_pu))
         return {
             "generator_p_mw": power.generator_p_mw,
             "pv_p_mw": power.pv_p_mw,
             "shed_mw": power.shed_mw,
             "load_mw": load_mw + grid.total_fixed_mw,
-            "loss_mw": flow.reference_mw + surplus_mw,
-            "balancing_mw": [flow.reference_mw],
+            "loss_mw": power.loss_mw + surplus_mw + balancing_mw,
+            "balancing_mw": balancing_mw,
             "branch_p_mw": flow.from_mw[None],
             "vm_pu": flow.vm_pu[None],
             "violations": as_rows(checks),

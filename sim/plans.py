@@ -9,7 +9,7 @@ from ..models.state import HOURS_PER_DAY
 from ..outputs import layout, open_run
 
 
-def load_plans(plan: Schedule | str | Path, scenario: Scenario) -> list[Schedule]:
+def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = False) -> list[Schedule]:
     """The plans of a result file in the order that they were in force, or the one given."""
     names = {table: each for table, each in layout.element_names(scenario).items() if table != "buses"}
     if isinstance(plan, Schedule):
@@ -27,4 +27,6 @@ def load_plans(plan: Schedule | str | Path, scenario: Scenario) -> list[Schedule
         raise InputError(f"{label}: made for another system: its {', '.join(other)} differ from {scenario.name}'s.")
     if (hours := sum(len(each.dispatch) for each in plans)) % HOURS_PER_DAY or not hours:
         raise InputError(f"{label}: covers {hours} hours, and only whole days can be simulated.")
+    if one_day and (len(plans) > 1 or hours > HOURS_PER_DAY):
+        raise InputError(f"{label}: holds {len(plans)} plans for {hours} hours, and this takes one plan for one day.")
     return plans

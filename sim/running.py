@@ -120,7 +120,7 @@ def check_seed(seed: int) -> None:
         raise InputError(f"--seed: {seed} is not between 0 and 2^63 - 1.")
 
 
-def weather_inputs(weather: Weather) -> dict[str, tuple[Array, str]]:
+def weather_inputs(weather: Weather, with_history: bool = False) -> dict[str, tuple[Array, str]]:
     """What the PV files gave, so that the result file can stand without them."""
     forecast = weather.forecast
     inputs = {
@@ -130,4 +130,6 @@ def weather_inputs(weather: Weather) -> dict[str, tuple[Array, str]]:
         "hour_correlation": (np.array(forecast.hour_correlation), "1"),
         "day_scores": (forecast.day_scores, "1"),
     }
+    if with_history and weather.past_errors is not None:
+        inputs["past_errors"] = weather.past_errors, "1"
     return inputs | ({} if weather.actual_mw is None else {"pv_actual_mw": (weather.actual_mw, "MW")})

@@ -1,0 +1,85 @@
+"""The stress test."""
+
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+from . import display
+from .options import (
+    Cluster,
+    Force,
+    Json,
+    Output,
+    Plan,
+    Pv,
+    PvCapacity,
+    PvHistory,
+    ScenarioName,
+    Seed,
+    Set,
+    Start,
+    Workers,
+)
+
+_LAWS = "gaussian, student, skewed, clouds, worst-case, history or paper"
+
+
+def stress(
+    scenario: ScenarioName,
+    samples: Annotated[int, Option(metavar="N", help="How many PV days to replay.")] = 10_000,
+    errors: Annotated[str, Option(metavar="KIND", help=f"The law of the PV error: {_LAWS}.")] = "gaussian",
+    scale: Annotated[
+        list[str] | None, Option(metavar="X[,X...]", help="Multiply the errors. Several factors give a curve.")
+    ] = None,
+    worst: Annotated[int, Option(metavar="N", help="How many of the worst days to save as PV files.")] = 5,
+    seed: Seed = 0,
+    start: Start = None,
+    pv: Pv = None,
+    pv_history: PvHistory = None,
+    pv_capacity: PvCapacity = None,
+    plan: Plan = None,
+    cluster: Cluster = None,
+    workers: Workers = None,
+    chunk: Annotated[int | None, Option(metavar="N", help="Samples per task. It changes no result.")] = None,
+    overrides: Set = None,
+    output: Output = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Replay one plan on thousands of PV days, and count the days on which it crosses a limit."""
+    from .. import scenarios, sim
+
+    try:
+        scales = [float(each) for text in scale or ["1"] for each in text.split(",")]
+    except ValueError:
+        raise BadParameter("give numbers, such as 0.5,1,2.", param_hint="--scale") from None
+    with display.progress("Replaying", "days") as advance:
+        result = sim.stress(
+            scenarios.load(scenario, overrides or ()),
+            samples=samples,
+            errors=errors,
+            scale=scales,
+            seed=seed,
+            start=start,
+            pv=pv,
+            pv_history=pv_history,
+            pv_capacity_mw=pv_capacity,
+            plan=plan,
+            worst=worst,
+            cluster=cluster,
+            workers=workers,
+            chunk=chunk,
+            output=output,
+            overwrite=force,
+            progress=advance,
+        )
+    summary = result.summary
+    display.show(summary, as_json)
+    if summary["worst_days"] and not as_json:
+        import shlex
+
+        words = ["hcng", "run", scenario, "--plan", summary["file"], "--pv", summary["worst_days"][0]]
+        print(
+            "Replay the worst day in full:",
+            shlex.join(words + [w for each in overrides or () for w in ("--set", each)]),
+        )

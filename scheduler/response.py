@@ -1,0 +1,34 @@
+"""The response that the paper's linear model predicts for a finished plan."""
+
+import numpy as np
+
+from ..models.arrays import Array
+from ..models.scenario import Scenario
+from ..models.schedule import Dispatch
+from ..models.state import Forecast
+from .problem import Problem
+from .sensitivity import sensitivities
+
+
+def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast) -> dict[str, Array]:
+    """By kind, hours x elements: the change when the total error is one standard deviation in every hour."""
+    at = {
+        "generator_mw": plan.generator_p_mw,
+        "discharge": plan.discharge_knm3_per_h,
+        "source": plan.source_flow_knm3_per_h,
+        "pressure": plan.pressure_bar,
+        "pipe_flow": plan.pipe_flow_knm3_per_h,
+        "compressor_flow": plan.compressor_flow_knm3_per_h,
+        "h2_fraction": plan.h2_fraction,
+        "gas_shed_mw": forecast.gas_demand_mw - plan.gas_served_mw,
+    }
+    fired, sigma_mw = scenario.generators.gas_fired, forecast.total_sigma_mw
+    moves = sigma_mw * np.hstack(
+        [-plan.generator_gain[:, fired], plan.discharge_gain, plan.source_gain, plan.station_gain]
+    )
+    hours = np.flatnonzero(sigma_mw)
+    found = sensitivities(Problem(scenario, scenario.initial_state, forecast), at, hours, blend_responds=False)
+    branch = scenario.injected_flow_mw(
+        -plan.generator_gain * sigma_mw, forecast.regression_share_mw, plan.station_gain * sigma_mw
+    )
+    return {kind: np.einsum("tesc,sc->te", each, moves[hours]) for kind, each in found.items()} | {"branch": branch}

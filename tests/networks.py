@@ -1,0 +1,138 @@
+"""Scenario folders for tests: edited copies of the bundled ones, and random networks."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hcng.scenarios import copy_scenario
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+PAPER_DC = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
+DC = {"grid.power_flow": "dc"}
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"../shared/{name} is absent: it holds other people's data, which is not distributed")
+    return SHARED / name
+
+
+def edited(folder, *edits, source="small"):
+    """A copy of a bundled scenario. Each edit is (file, old text, new text)."""
+    copy_scenario(source, folder)
+    for name, old, new in edits:
+        text = (folder / name).read_text()
+        assert old in text, f"{old!r} is not in {name}"
+        (folder / name).write_text(text.replace(old, new))
+    return folder
+
+
+def write_table(path, header, rows):
+    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n")
+
+
+def write_pv(path, forecast, actual, start="2024-03-01", capacity=100.0):
+    times = np.datetime64(start, "h") + np.arange(len(forecast))
+    rows = [(f"{time}:00Z", f, a, capacity) for time, f, a in zip(times, forecast, actual, strict=True)]
+    write_table(path, "time,forecast_mw,actual_mw,capacity_mw", rows)
+    return path
+
+
+def sunny_days(days, seed=0, spread=0.05):
+    """Forecast and actual for a 100 MW plant, whose error is `spread` times the forecast."""
+    forecast = np.tile(np.maximum(70 * np.sin((np.arange(24) - 5) / 14 * np.pi), 0.0).round(4), days)
+    return forecast, forecast * (1 + spread * np.random.default_rng(seed).standard_normal(len(forecast)))
+
+
+def _links(random, count, loops):
+    """A random tree with extra links, each in a random direction."""
+    links = [(int(random.integers(node)), node) for node in range(1, count)]
+    links += [tuple(random.choice(count, 2, replace=False).tolist()) for _ in range(loops)]
+    return [link if random.random() < 0.5 else link[::-1] for link in links]
+
+
+def random_network(folder, seed):
+    """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor."""
+    random = np.random.default_rng(seed)
+    uniform, pick = random.uniform, lambda count: int(random.integers(count))
+    folder = edited(folder)
+    size = 10 ** uniform(-0.5, 1.2)  # so that no weight in the method can be tuned to one scale
+
+    buses = 3 + pick(4)
+    load = uniform(10, 50, buses) * size
+    bus_rows = [f"{k + 1} {3 if k == 0 else 2} {load[k]} {load[k] / 5} 0 0 1 1 0 110 1 1.1 0.9;" for k in range(buses)]
+    gen_rows = [f"{k + 1} 0 0 999 -999 1 100 1 99 0;" for k in range(buses)]
+    branch_rows = [
+        f"{a + 1} {b + 1} {0.003 / size} {uniform(0.01, 0.05) / size} 0 {load.sum() * uniform(0.5, 1.2)} 0 0 0 0 1;"
+        for a, b in _links(random, buses, pick(3))
+    ]
+    matrices = {"bus": bus_rows, "gen": gen_rows, "branch": branch_rows}
+    (folder / "grid.m").write_text(
+        "mpc.baseMVA = 100;\n"
+        + "".join(f"mpc.{key} = [\n" + "\n".join(rows) + "\n];\n" for key, rows in matrices.items())
+    )
+
+    nodes, peak = 3 + pick(5), load.sum()
+    floors, ceilings = uniform(30, 44, nodes), uniform(52, 70, nodes)
+    node_rows = [(f"n{k}", floors[k], ceilings[k], 48) for k in range(nodes)]
+    pipe_rows = [
+        (f"p{k}", f"n{a}", f"n{b}", uniform(5, 40), uniform(0.2, 0.35) * size**0.4, 0.014, 80 * size)
+        for k, (a, b) in enumerate(_links(random, nodes, pick(3)))
+    ]
+    source_rows = [
+        ("main", "n0", 0, 60 * size, 300, 20, 20),
+        ("spare", f"n{pick(nodes)}", 0, 15 * size, uniform(280, 340), 15, 25),
+    ]
+    compressor_rows = []
+    if random.random() < 0.6:  # the main source then sits behind it, on a pipe or not
+        node_rows.append(("suction", 20, 50, 40))
+        compressor_rows.append(("c", "suction", "n0", 1, 2, 60 * size, 0.01))
+        feed = "suction"
+        if random.random() < 0.5:
+            feed = "field"
+            node_rows.append((feed, 20, 55, 42))
+            pipe_rows.append(("feed", feed, "suction", 10, 0.3 * size**0.4, 0.014, 80 * size))
+        source_rows[0] = ("main", feed, *source_rows[0][2:])
+
+    def rewrite(name, rows):
+        write_table(folder / name, (folder / name).read_text().splitlines()[0], rows)
+
+    rewrite("gas_nodes.csv", node_rows)
+    rewrite("pipes.csv", pipe_rows)
+    rewrite("compressors.csv", compressor_rows)
+    rewrite("gas_sources.csv", source_rows)
+    rewrite(
+        "gas_loads.csv", [(f"l{k}", f"n{pick(nodes)}", uniform(20, 70) * size, "gas_load") for k in range(1 + pick(3))]
+    )
+    rewrite(
+        "generators.csv",
+        [
+            ("coal", 1 + pick(buses), 0.05 * peak, 0.9 * peak, 0.1 / size, uniform(35, 60), 100, 22, 18, "", ""),
+            ("gas", 1 + pick(buses), 0, 0.6 * peak, 0, 0, 0, 12, 12, f"n{pick(nodes)}", uniform(1.8, 2.5)),
+        ],
+    )
+    rewrite(
+        "pv.csv", [(f"pv{k}", 1 + pick(buses), uniform(0.3, 0.8) * peak, "pv", "pv_error") for k in range(1 + pick(3))]
+    )
+    rewrite(
+        "stations.csv",
+        [
+            (
+                f"h{k}",
+                1 + pick(buses),
+                f"n{pick(nodes)}",
+                0,
+                0.4 * peak,
+                0.2,
+                0.97,
+                0.95,
+                size,
+                uniform(25, 70) * size,
+                15 * size,
+            )
+            + (0.07 * peak, uniform(3, 8) * size, 4, 5)
+            for k in range(1 + pick(2))
+        ],
+    )
+    return folder
