@@ -44,6 +44,8 @@ def _count(number: int, noun: str) -> str:
 
 
 def _policy(summary: Summary) -> str:
+    if summary["stored_plan"]:
+        return "under a stored plan"
     return f"{summary['model']} model, {summary['bound']} bound, {summary['risk'] * 100:g}% risk"
 
 

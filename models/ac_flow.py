@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, Index
+from .arrays import Index
 
 Complex = NDArray[np.complex128]
 _TOLERANCE_MW = 1e-6
@@ -30,13 +30,14 @@ class AcNetwork:
 def solve_voltages(network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None) -> Complex:
     """Points x nodes; NaN where there is no solution.
 
-    The points are alike, so they share one Jacobian. Any that this fails for get their own.
+    The points are alike, so they share one Jacobian. Any that this fails for get their own, unless
+    they failed last time too, which `start_pu` shows as NaN.
     """
     start = np.broadcast_to(network.start_pu, injection_mva.shape)
     start = start if start_pu is None else np.where(np.isfinite(start_pu), start_pu, start)
     with np.errstate(all="ignore"):
         voltage = _chord(network, injection_mva, start, _STEPS)
-        for point in np.flatnonzero(np.isnan(voltage[:, 0])):
+        for point in np.flatnonzero(np.isnan(voltage[:, 0]) & (start_pu is None or np.isfinite(start_pu[:, 0]))):
             voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1)[0]
     return voltage
 

@@ -21,15 +21,15 @@ def hourly_costs(
     """Each item, summed over the last axis. Reserve is paid for as planned, whether used or not."""
     units, prices = scenario.generators, scenario.settings.prices
     running = (units.cost_per_mw2h * generator_p_mw + units.cost_per_mwh) * generator_p_mw + units.cost_per_h
-    generation = running.sum(axis=-1)
-    return {
-        "generation": generation,
-        "gas": source_flow_knm3_per_h @ scenario.gas.sources.price_per_knm3,
-        "reserve": np.broadcast_to(reserve_cost(scenario, plan), generation.shape),
-        "balancing": prices.balancing_per_mwh * np.abs(balancing_mw).sum(axis=-1),
-        "shed_power": prices.shed_power_per_mwh * shed_mw.sum(axis=-1),
-        "shed_gas": prices.shed_gas_per_mwh * gas_shed_mw.sum(axis=-1),
-    }
+    items = np.broadcast_arrays(
+        running.sum(axis=-1),
+        source_flow_knm3_per_h @ scenario.gas.sources.price_per_knm3,
+        reserve_cost(scenario, plan),
+        prices.balancing_per_mwh * np.abs(balancing_mw).sum(axis=-1),
+        prices.shed_power_per_mwh * shed_mw.sum(axis=-1),
+        prices.shed_gas_per_mwh * gas_shed_mw.sum(axis=-1),
+    )
+    return dict(zip(ITEMS, items, strict=True))
 
 
 def reserve_cost(scenario: Scenario, plan: Dispatch) -> Array:

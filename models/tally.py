@@ -56,7 +56,8 @@ def tally(hours: Iterable[tuple[Sequence[Check], Array]], samples: int, hour_cou
                     check.names,
                     np.zeros(excess.shape, bool),
                     np.zeros(grid, np.intp),
-                    *np.zeros((2, *grid)),
+                    np.zeros(grid),
+                    np.zeros(grid),
                 )
             _, crossed, counts, worst, limit = seen[check.kind]
             crossed |= size > 0
@@ -66,8 +67,8 @@ def tally(hours: Iterable[tuple[Sequence[Check], Array]], samples: int, hour_cou
             if kind.counted:
                 severity += size.sum(axis=1) / (kind.tolerance or 1e-6)
     kinds = {
-        kind: KindTally(names, int(crossed.any(axis=1).sum()), crossed.sum(axis=0), *rest)
-        for kind, (names, crossed, *rest) in seen.items()
+        kind: KindTally(names, int(crossed.any(axis=1).sum()), crossed.sum(axis=0), counts, worst, limit)
+        for kind, (names, crossed, counts, worst, limit) in seen.items()
     }
     return Tally(cost, severity, kinds)
 

@@ -30,7 +30,7 @@ def opened(path: Path) -> Iterator[Any]:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path}: this is not an HDF5 file, so not an hcng result.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with h5py.File(path, "r") as file:
             found = file.attrs.get("format")
             if not isinstance(found, np.integer) or (found <= layout.FORMAT and "kind" not in file.attrs):
                 raise InputError(f"{path}: this HDF5 file is not an hcng result.")

@@ -66,7 +66,7 @@ def write_schedule(path: Path, header: Header, plan: Schedule) -> None:
 
 def write_plan(file: h5py.File, header: Header, plan: Schedule) -> None:
     write_header(file, header)
-    hours = [plan_row(plan, hour) for hour in range(len(plan.dispatch))]
+    hours: list[Row] = [plan_row(plan, hour) for hour in range(len(plan.dispatch))]
     write_block(file, Block(scheduled=hours, solves=[solve_row(plan, 0)]))
     file.attrs["complete"] = np.int8(True)
 

@@ -21,6 +21,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "start": run.start.isoformat(),
         "first_day": run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date().isoformat(),
         "complete": run.complete,
+        "stored_plan": run.options.get("stored_plan", False),
         "model": uncertainty["model"],
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],

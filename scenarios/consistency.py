@@ -35,7 +35,7 @@ def profile_problems(plants: Parsed, sheet: Sheet, profiles: Mapping[str, Array]
     for name in dict.fromkeys([*plants.columns["profile"], *plants.columns["error_profile"]]):
         if name in profiles and (profiles[name] > 1).any():
             row = next(k for k, cell in enumerate(sheet.cells(name)) if _above_one(sheet, cell))
-            yield f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, but PV profiles are shares of capacity."
+            yield f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, and PV is a share of capacity."
 
 
 def _above_one(sheet: Sheet, cell: str) -> bool:

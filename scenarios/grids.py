@@ -1,4 +1,4 @@
-"""From a grid file to the Grid. Every format goes through pandapower, so the plan and the power flow share one model."""
+"""From a grid file to the Grid. Every format goes through pandapower, so that plan and power flow share one model."""
 
 import json
 import logging

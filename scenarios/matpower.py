@@ -1,6 +1,7 @@
 """A MATPOWER case as a pandapower network, keeping its bus numbers and the order of its branches."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dic
 
 def to_pandapower(case: Case) -> tuple[Any, Index]:
     """The network, and each branch's row among pandapower's, which lists lines before transformers."""
-    import pandapower.create as pp
+    pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
 
     bus, branch = case.bus, case.branch
     net = pp.create_empty_network(sn_mva=case.base_mva)
@@ -96,9 +97,10 @@ def to_pandapower(case: Case) -> tuple[Any, Index]:
     pp.create_buses(net, len(names), _KV, name=names, in_service=live, min_vm_pu=bus["Vmin"], max_vm_pu=bus["Vmax"])
     if len(loaded := np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))):
         pp.create_loads(net, loaded, bus["Pd"][loaded], bus["Qd"][loaded])
-    _add_voltage_control(net, case)
+    _add_voltage_control(pp, net, case)
 
-    start, end, closed = case.positions(branch["fbus"]), case.positions(branch["tbus"]), branch["status"] > 0
+    start, end = case.positions(branch["fbus"]), case.positions(branch["tbus"])
+    closed = (branch["status"] > 0) & live[start] & live[end]
     tap = np.where(branch["ratio"] == 0, 1.0, branch["ratio"])
     is_line = (tap == 1) & (branch["angle"] == 0)
     ohm = _KV**2 / case.base_mva
@@ -132,9 +134,7 @@ def to_pandapower(case: Case) -> tuple[Any, Index]:
     return net, np.argsort(np.argsort(~is_line, kind="stable"))
 
 
-def _add_voltage_control(net: Any, case: Case) -> None:
-    import pandapower.create as pp
-
+def _add_voltage_control(pp: Any, net: Any, case: Case) -> None:
     bus, gen = case.bus, case.gen
     at, running = case.positions(gen["bus"]), gen["status"] > 0
     set_point = np.where(bus["Vm"] > 0, bus["Vm"], 1.0)

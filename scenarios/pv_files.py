@@ -34,7 +34,7 @@ def read_pv(paths: Sequence[str | Path], plants: Sequence[str], time_zone: str) 
     if problems:
         raise InputError(*problems)
     records = pd.concat(frames, ignore_index=True).drop_duplicates(["plant", "time", *QUANTITIES])
-    for row in records[records.duplicated(["plant", "time"])].to_dict("records"):
+    for row in records.loc[records.duplicated(["plant", "time"])].to_dict("records"):
         problems.append(f"{row['place']}: {row['time']:%Y-%m-%d %H:%M} UTC is given twice, with different values.")
     found = set(records["plant"])
     if found != {ALL_PLANTS} and found != set(plants):
@@ -98,7 +98,9 @@ def _megawatts(sheet: Sheet, column: str, problems: list[str]) -> list[float]:
 def _hourly(rows: pd.DataFrame, time_zone: str) -> pd.DataFrame:
     """Hours start on the local hour, which in some zones is half past in UTC."""
     series = rows.set_index("time").sort_index()[QUANTITIES]
-    origin = pd.Timestamp(series.index.to_list()[0].date(), tz=time_zone).tz_convert("UTC")
+    origin = datetime.combine(series.index.to_list()[0].date(), datetime.min.time(), ZoneInfo(time_zone)).astimezone(
+        UTC
+    )
     return pd.DataFrame(series.resample("1h", origin=origin).mean())
 
 

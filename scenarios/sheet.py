@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import SupportsIndex
 
 from ..models.errors import InputError, did_you_mean
 
@@ -30,7 +31,7 @@ class Sheet:
     lines: list[int]
     delimiter: str
 
-    def place(self, row: int, column: str) -> str:
+    def place(self, row: SupportsIndex, column: str) -> str:
         return f"{self.label}, line {self.lines[row]}, {column}"
 
     def cells(self, column: str) -> list[str]:

@@ -65,7 +65,7 @@ def parse_profiles(text: str | None, label: str, problems: list[str]) -> tuple[S
         order = np.argsort(hours, kind="stable")
         for expected in np.flatnonzero(hours[order] != np.arange(len(hours)))[:1]:
             problems.append(
-                f"{sheet.place(order[expected], 'hour')}: found {hours[order[expected]]:g} where hour {expected} "
+                f"{sheet.place(int(order[expected]), 'hour')}: found {hours[order[expected]]:g} where hour {expected} "
                 "belongs. Hours count from 0, with no gap and no repeat."
             )
     factor = Number(high=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")

@@ -1,6 +1,8 @@
 """Hand a convex quadratic program to PIQP or Clarabel."""
 
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -54,11 +56,10 @@ def _piqp(program: Program, cost_unit: float) -> Solution | None:
 
 
 def _clarabel(program: Program, cost_unit: float) -> Solution | None:
-    import clarabel
-
+    clarabel: Any = import_module("clarabel")  # it has no annotations
     size, equalities = program.size, program.equalities.count
     quadratic, linear, _ = program.objective()
-    rows = sparse.vstack([program.ranges.matrix(size), sparse.identity(size)], format="csr")
+    rows: Any = sparse.vstack([program.ranges.matrix(size), sparse.identity(size)], format="csr")
     lower, upper = (np.concatenate(pair) for pair in zip(program.range_bounds(), program.bounds(), strict=True))
     capped, floored = np.isfinite(upper), np.isfinite(lower)
     settings = clarabel.DefaultSettings()

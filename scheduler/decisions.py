@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models import gas
-from ..models.arrays import Array
+from ..models.arrays import Array, total
 from ..models.gas_flow import DELIVERY_PRESSURE_BAR
 from .expressions import Expr
 from .problem import Problem
@@ -95,13 +95,28 @@ def _h2_range(problem: Problem) -> tuple[float, float]:
 
 
 def cold_start(problem: Problem) -> dict[str, Array]:
-    """The present state held all day."""
+    """The present state held all day, with the generators in merit order, which shows the branches to watch."""
     scenario, state = problem.scenario, problem.state
     network = scenario.gas
     return {
+        "generator_mw": _merit_order_mw(problem),
+        "pv_mw": problem.forecast.pv_mw,
         "storage": state.storage_knm3,
         "pressure": state.pressure_bar,
         "h2_fraction": state.h2_fraction,
         "pipe_flow": gas.pipe_flow_knm3_per_h(network, state.pressure_bar, state.h2_fraction),
         "source": np.full(len(network.sources), problem.gas_size_knm3_per_h / max(len(network.sources), 1)),
     }
+
+
+def _merit_order_mw(problem: Problem) -> Array:
+    """Economic dispatch with no network, by bisection on each hour's price."""
+    units, network = problem.scenario.generators, problem.scenario.gas
+    gas_price = network.sources.price_per_knm3.max(initial=0.0) / network.properties.hhv_kwh_per_nm3
+    marginal, slope = units.cost_per_mwh + units.heat_rate * gas_price, 2 * units.cost_per_mw2h + 1e-3
+    needed_mw = problem.load_mw - total(problem.forecast.pv_mw)
+    price, output_mw = np.zeros((problem.hours, 1)), units.p_min_mw
+    for step in 8 * problem.energy_price * 0.5 ** np.arange(16):
+        output_mw = np.clip((price - marginal) / slope, units.p_min_mw, units.p_max_mw)
+        price += np.where(total(output_mw) < needed_mw, step, -step)
+    return output_mw

@@ -154,7 +154,7 @@ class Formulation:
             branches = np.flatnonzero(chosen.any(axis=0))
             return scenario.branch_flow_mw(*injections, branches)[chosen[:, branches]]
 
-        flow_mw = scenario.branch_flow_mw(*(each.value for each in injections))
+        flow_mw = scenario.branch_flow_mw(x.generator_mw.value, x.pv_mw.value, x.station_mw.value, injections[-1].value)
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 

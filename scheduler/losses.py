@@ -24,7 +24,8 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     """From power flows at the current point, and at both edges of each hour's band. Zero for `dc`, and at first."""
     scenario, grid, hours = problem.scenario, problem.scenario.grid, problem.hours
     if earlier is None or scenario.settings.grid.power_flow == "dc":
-        return Allowance(np.zeros((hours, 1)), *np.zeros((2, hours, len(grid.branch_name))))
+        none = np.zeros((hours, len(grid.branch_name)))
+        return Allowance(np.zeros((hours, 1)), none, none)
 
     uncertain, (surplus, deficit) = problem.uncertain_hours, problem.band_shares
     hour = np.concatenate([np.arange(hours), uncertain, uncertain])

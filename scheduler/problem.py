@@ -96,6 +96,10 @@ class Problem:
         return float(np.median(np.abs(prices[prices != 0]))) if prices.any() else 1.0
 
     @cached_property
+    def power_size_mw(self) -> float:
+        return max(float(self.load_mw.mean()), float(self.scenario.plants.capacity_mw.sum())) or 1.0
+
+    @cached_property
     def gas_size_knm3_per_h(self) -> float:
         """A typical total gas flow."""
         scenario = self.scenario

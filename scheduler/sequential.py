@@ -91,3 +91,6 @@ def _keep_near(model: Formulation, weight: float) -> None:
         hhv = problem.scenario.gas.properties.hhv_kwh_per_nm3
         for swing in (x.generator_swing, x.station_swing, x.discharge_swing * hhv, x.source_swing * hhv):
             program.minimise_squares(swing.step, per_mw2)
+    if problem.scenario.settings.grid.power_flow == "ac":  # whose losses are nonlinear in the injections
+        for injection in (model.x.generator_mw, model.x.pv_mw, model.x.station_mw):
+            program.minimise_squares(injection.step, weight * problem.energy_price / problem.power_size_mw)

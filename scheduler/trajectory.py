@@ -95,6 +95,9 @@ class TrajectoryMargins:
         if old := self.earlier.get(kind):
             keep = np.isin(old.entry, entries)
             np.add.at(force, np.searchsorted(entries, old.entry[keep]), old.force[keep])
+            keep[keep] = (
+                np.abs(old.direction[keep] - slope[np.searchsorted(entries, old.entry[keep])]).max(axis=1) > 1e-3
+            )
             entry, direction = np.concatenate([entry, old.entry[keep]]), np.concatenate([slope, old.direction[keep]])
         self.tangents[kind] = Tangents(entry, direction, np.zeros(len(entry)))
         return self.tangents[kind], force

@@ -52,7 +52,7 @@ def run_tasks(
         # As a task, not scattered data, so that Dask can make it again if the worker that held it dies.
         held = client.submit(_same, shared, pure=False)
         position = {client.submit(task, held, item, pure=False): k for k, item in enumerate(items)}
-        for future in as_completed(list(position)):
+        for future in as_completed(list(position), loop=client.loop):
             yield position.pop(future), future.result()  # pyright: ignore[reportAttributeAccessIssue]
 
 
@@ -93,6 +93,6 @@ def local_cluster(workers: int) -> Iterator[str]:
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
         ) as cluster:
-            yield cluster.scheduler_address
+            yield cluster.scheduler_address  # pyright: ignore[reportAttributeAccessIssue]
     finally:
         sys.modules["__main__"] = script

@@ -60,7 +60,7 @@ class PandapowerGrid:
                         self.net,
                         recycle=recycle,
                         numba=False,
-                        max_iteration=30,
+                        max_iteration=30,  # pyright: ignore[reportArgumentType]
                         enforce_q_lims=limited,
                         voltage_depend_loads=False,
                     )

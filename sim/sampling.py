@@ -1,4 +1,4 @@
-"""Draw and replay many PV days. Samples come in fixed blocks, each with its own seed, so results depend on nothing else."""
+"""Draw and replay many PV days. Samples come in fixed blocks with their own seeds, so nothing else sways a result."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

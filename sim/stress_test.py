@@ -60,6 +60,7 @@ def stress(
     weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw)
     if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
         raise InputError("--errors history: the history holds no whole day without a gap.")
+    stored_plan = plan is not None
     if plan is None:
         plan = schedule(scenario, forecast=weather.forecast)
     else:
@@ -75,7 +76,14 @@ def stress(
     days = [int(k) for k in np.argsort(-severity, kind="stable")[:worst] if severity[k] > 0 and len(scenario.plants)]
     files = {day: _worst_folder(path) / f"day-{rank}.csv" for rank, day in enumerate(days, start=1)}
 
-    options = {"samples": samples, "errors": errors, "scale": shown, "scales": scales, "worst": worst}
+    options = {
+        "samples": samples,
+        "errors": errors,
+        "scale": shown,
+        "scales": scales,
+        "worst": worst,
+        "stored_plan": stored_plan,
+    }
     inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
     header = store.Header("stress", scenario, weather.start, seed, options, inputs)
     stress_store.write_stress(path, header, plan, tallies, files)

@@ -1,0 +1,32 @@
+"""Planning: the sequential method against the exact model in Ipopt, model building counted on both sides."""
+
+from functools import partial
+
+from hcng.scenarios import load
+from hcng.scheduler import schedule
+
+from . import ipopt_model
+from .measure import in_fresh_process, report, timed
+
+DC = {"grid.power_flow": "dc"}
+
+
+def main() -> None:
+    for name in ("small", "large"):
+        for bound in ("none", "split"):
+            scenario = load(name, DC | {"uncertainty.model": "paper", "uncertainty.bound": bound})
+            ours_s, plan = timed(partial(schedule, scenario))
+            ipopt_s, answer = timed(partial(ipopt_model.solve, scenario))
+            ours = f"{plan.cost:,.0f} in {ours_s:.2f} s"
+            capped = "" if answer.converged else " (unconverged, so the ratio is a lower bound)"
+            print(f"  {name}, {bound}: {ours}; Ipopt {answer.cost:,.0f} in {ipopt_s:.2f} s{capped}")
+            report("  speed-up", ipopt_s / ours_s, "x", low=5 if (name, bound) == ("large", "split") else 1)
+    for name in ("small", "large"):
+        for flow in ("dc", "ac"):
+            paper_s, trajectory_s = (
+                timed(partial(schedule, load(name, {"grid.power_flow": flow, "uncertainty.model": model})), 5)[0]
+                for model in ("paper", "trajectory")
+            )
+            what = f"{name}, {flow}: trajectory ({trajectory_s:.2f} s) over paper ({paper_s:.2f} s)"
+            report(what, trajectory_s / paper_s, "x", high=3)
+    report("peak memory of a run of large", in_fresh_process("", "sim.run('large')")[1], " MB", high=1024)
