@@ -4,8 +4,9 @@ import importlib
 import os
 import platform
 import sys
+from pathlib import Path
 
-PARTS = ("planning", "stepping", "stress")
+PARTS = tuple(path.stem for path in sorted(Path(__file__).parent.glob("*.py")) if "\ndef main(" in path.read_text())
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

@@ -10,8 +10,8 @@ import typer
 from . import operate, prepare, results, risk
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (operate.run, operate.schedule, risk.stress, results.summary, prepare.check, prepare.new):
-    app.command()(command)
+for command in (*operate.COMMANDS, *risk.COMMANDS, *results.COMMANDS, *prepare.COMMANDS):
+    app.command(command.__name__.rstrip("_"))(command)
 
 _MAX_PROBLEMS = 200
 _FILE_LISTS = ("--pv", "--pv-history")

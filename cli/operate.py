@@ -6,7 +6,22 @@ from typing import Annotated
 from typer import Option
 
 from . import display
-from .options import Force, Json, Output, Plan, Pv, PvCapacity, PvHistory, ScenarioName, Seed, Set, Start
+from .options import (
+    Force,
+    Json,
+    Output,
+    Plan,
+    Pv,
+    PvCapacity,
+    PvHistory,
+    PvOption,
+    PvRegion,
+    ScenarioName,
+    Seed,
+    Set,
+    Start,
+    pv_options,
+)
 
 
 def run(
@@ -16,6 +31,8 @@ def run(
     pv: Pv = None,
     pv_history: PvHistory = None,
     pv_capacity: PvCapacity = None,
+    pv_region: PvRegion = None,
+    pv_option: PvOption = None,
     plan: Plan = None,
     seed: Seed = 0,
     overrides: Set = None,
@@ -34,6 +51,7 @@ def run(
             pv=pv,
             pv_history=pv_history,
             pv_capacity_mw=pv_capacity,
+            pv_options=pv_options(pv_option, pv_region),
             plan=plan,
             seed=seed,
             output=output,
@@ -49,6 +67,8 @@ def schedule(
     pv: Pv = None,
     pv_history: PvHistory = None,
     pv_capacity: PvCapacity = None,
+    pv_region: PvRegion = None,
+    pv_option: PvOption = None,
     overrides: Set = None,
     output: Output = None,
     force: Force = False,
@@ -65,6 +85,7 @@ def schedule(
             pv=pv,
             pv_history=pv_history,
             pv_capacity_mw=pv_capacity,
+            pv_options=pv_options(pv_option, pv_region),
             output=output,
             overwrite=force,
         )
@@ -73,3 +94,6 @@ def schedule(
             print(json.dumps(error.schedule.summary() | {"status": "infeasible", "cost": None, "reserve_cost": None}))
         raise
     display.show(result.summary, as_json)
+
+
+COMMANDS = (run, schedule)

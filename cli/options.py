@@ -26,3 +26,11 @@ Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A running Dask s
 Workers = Annotated[
     int | None, Option(metavar="N", help="Local Dask workers; 0 stays in this process. Default: by the job's size.")
 ]
+PvRegion = Annotated[str | None, Option(metavar="NAME", help="Which region to take from a PV file that has several.")]
+PvOption = Annotated[
+    list[str] | None, Option(metavar="KEY=VALUE", help="How to read the PV files, such as time=Datum. Repeatable.")
+]
+
+
+def pv_options(options: list[str] | None, region: str | None) -> list[str]:
+    return [*(options or ()), *([f"region={region}"] if region else ())]

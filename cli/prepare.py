@@ -36,3 +36,6 @@ def new(
         print(json.dumps({"folder": str(folder), "files": files}))
     else:
         print(f"Wrote {len(files)} files to {folder}. Edit them, then: hcng check {folder}")
+
+
+COMMANDS = (check, new)

@@ -14,3 +14,6 @@ def summary(file: Annotated[Path, Argument(help="A result file.")], as_json: Jso
     from ..outputs import open_run
 
     display.show(open_run(file).summary, as_json)
+
+
+COMMANDS = (summary,)

@@ -14,11 +14,14 @@ from .options import (
     Pv,
     PvCapacity,
     PvHistory,
+    PvOption,
+    PvRegion,
     ScenarioName,
     Seed,
     Set,
     Start,
     Workers,
+    pv_options,
 )
 
 _LAWS = "gaussian, student, skewed, clouds, worst-case, history or paper"
@@ -37,6 +40,8 @@ def stress(
     pv: Pv = None,
     pv_history: PvHistory = None,
     pv_capacity: PvCapacity = None,
+    pv_region: PvRegion = None,
+    pv_option: PvOption = None,
     plan: Plan = None,
     cluster: Cluster = None,
     workers: Workers = None,
@@ -64,6 +69,7 @@ def stress(
             pv=pv,
             pv_history=pv_history,
             pv_capacity_mw=pv_capacity,
+            pv_options=pv_options(pv_option, pv_region),
             plan=plan,
             worst=worst,
             cluster=cluster,
@@ -83,3 +89,6 @@ def stress(
             "Replay the worst day in full:",
             shlex.join(words + [w for each in overrides or () for w in ("--set", each)]),
         )
+
+
+COMMANDS = (stress,)

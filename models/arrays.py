@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]  # of floats; numpy's annotations lose their precision in arithmetic
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Names = tuple[str, ...]

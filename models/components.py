@@ -27,10 +27,27 @@ class Generators(Table):
     reserve_down_per_mw: Array
     gas_node: Index  # -1 where the unit burns no gas
     heat_rate: Array
+    co2_t_per_mwh: Array  # NaN: the scenario's default
 
     @property
     def gas_fired(self) -> Mask:
         return self.gas_node >= 0
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurves:
+    """Convex piecewise-linear costs, on top of the quadratic ones: a unit pays the highest of its lines."""
+
+    generator: Index  # per line
+    cost_per_mwh: Array
+    cost_per_h: Array
+
+    def cost(self, generator_p_mw: Array) -> Array:
+        """Summed over the units."""
+        lines = generator_p_mw[..., self.generator] * self.cost_per_mwh + self.cost_per_h
+        if not len(self.generator):
+            return lines.sum(axis=-1)
+        return np.maximum.reduceat(lines, np.unique(self.generator, return_index=True)[1], axis=-1).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

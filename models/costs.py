@@ -22,7 +22,7 @@ def hourly_costs(
     units, prices = scenario.generators, scenario.settings.prices
     running = (units.cost_per_mw2h * generator_p_mw + units.cost_per_mwh) * generator_p_mw + units.cost_per_h
     items = np.broadcast_arrays(
-        running.sum(axis=-1),
+        running.sum(axis=-1) + scenario.cost_curves.cost(generator_p_mw),
         source_flow_knm3_per_h @ scenario.gas.sources.price_per_knm3,
         reserve_cost(scenario, plan),
         prices.balancing_per_mwh * np.abs(balancing_mw).sum(axis=-1),

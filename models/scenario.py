@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .arrays import Array, Index, Names, Quantity, placement, total
-from .components import Generators, Plants, Stations
+from .components import CostCurves, Generators, Plants, Stations
 from .gas import GasNetwork, total_line_pack_knm3
 from .grid import Grid
 from .settings import Settings
@@ -23,6 +23,7 @@ class Scenario:
     settings: Settings
     grid: Grid
     generators: Generators
+    cost_curves: CostCurves
     plants: Plants
     stations: Stations
     gas: GasNetwork

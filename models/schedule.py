@@ -50,6 +50,9 @@ class Dispatch:
     pipe_margin_knm3_per_h: Array
     compressor_margin_knm3_per_h: Array
     branch_margin_mw: Array
+    # What one more MWh of demand would cost, by bus and by gas node. NaN where the method has no duals.
+    power_price_per_mwh: Array
+    gas_price_per_mwh: Array
     # What the hour is planned to cost, in all and for reserve alone.
     cost: Array
     reserve_cost: Array

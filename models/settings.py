@@ -34,7 +34,9 @@ class GasSettings(Section):
 
 class UncertaintySettings(Section):
     model: Literal["trajectory", "paper"] = "trajectory"
-    bound: Literal["split", "two-sided", "calibrated", "outer", "normal", "moment", "none"] = "split"
+    bound: Literal[
+        "split", "two-sided", "calibrated", "bonferroni", "optimized-bonferroni", "outer", "normal", "moment", "none"
+    ] = "split"
     risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
     gamma1: NonNegative = 0.1
     gamma2: Annotated[float, Field(ge=1)] = 1.1
@@ -47,15 +49,30 @@ class PolicySettings(Section):
 
 
 class SchedulerSettings(Section):
-    method: Literal["sequential"] = "sequential"
-    solver: Literal["auto", "piqp", "clarabel"] = "auto"
+    method: Literal["sequential", "misocp"] = "sequential"
+    solver: Literal["auto", "piqp", "clarabel", "gurobi", "scip"] = "auto"
     time_limit_s: Positive = 300.0
+    mip_gap: Fraction = 0.005
+    h2_bits: Annotated[int, Field(ge=1, le=20)] = 3
+    write_model: str | None = None  # an .lp or .mps file
+    horizon_h: Annotated[int, Field(ge=1, le=168)] = 24
+    replan_every_h: Annotated[int, Field(ge=1, le=168)] = 24
+
+    @property
+    def interval_h(self) -> int:
+        """A plan is renewed when it runs out, at the latest."""
+        return min(self.replan_every_h, self.horizon_h)
 
 
 class Prices(Section):
     balancing_per_mwh: NonNegative = 100.0
     shed_power_per_mwh: NonNegative = 5000.0
     shed_gas_per_mwh: NonNegative = 1000.0
+
+
+class Emissions(Section):
+    gas_t_per_mwh: NonNegative = 0.182  # CO2 from natural gas, by higher heating value
+    generator_t_per_mwh: NonNegative = 0.8  # for units that burn no gas and give no factor of their own
 
 
 class Settings(Section):
@@ -69,3 +86,4 @@ class Settings(Section):
     policy: PolicySettings = PolicySettings()
     scheduler: SchedulerSettings = SchedulerSettings()
     prices: Prices = Prices()
+    emissions: Emissions = Emissions()

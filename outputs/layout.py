@@ -65,6 +65,8 @@ SCHEDULED = _BOTH | {
     "pipe_margin_knm3_per_h": Place("pipes", "margin_knm3_per_h", "kNm3/h"),
     "compressor_margin_knm3_per_h": Place("compressors", "margin_knm3_per_h", "kNm3/h"),
     "branch_margin_mw": Place("branches", "margin_mw", "MW"),
+    "power_price_per_mwh": Place("buses", "price_per_mwh", f"{MONEY}/MWh"),
+    "gas_price_per_mwh": Place("gas_nodes", "price_per_mwh", f"{MONEY}/MWh"),
     "cost": Place("system", "cost", MONEY),
     "reserve_cost": Place("system", "reserve_cost", MONEY),
 }

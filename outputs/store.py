@@ -21,6 +21,7 @@ from ..models.state import HOURS_PER_DAY
 from . import layout
 from .files import replacing
 from .layout import Column, Place
+from .system_store import write_system
 
 Row = Mapping[str, Any]
 
@@ -93,6 +94,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     file["scenario/options"] = json.dumps(dict(header.options))
     for name, text in scenario.files.items():
         file[f"scenario/files/{quote(name, safe='')}"] = text
+    write_system(file, scenario)
     for name, (values, units) in header.inputs.items():
         write_array(file.require_group("scenario/inputs"), name, values, units)
 

@@ -73,6 +73,10 @@ def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Sett
             problems.append(f"{place(key)}: {_cause(key, fault)}")
             _put(tree, key, None)
         settings = Settings.model_validate(tree | {"format": 1})
+    if settings.scheduler.method == "misocp" and "model" not in settings.uncertainty.model_fields_set:
+        settings = settings.model_copy(
+            update={"uncertainty": settings.uncertainty.model_copy(update={"model": "paper"})}
+        )
     problems += [f"{place(key)}: {cause}" for key, cause in _conflicts(settings).items()]
     return settings
 
@@ -108,7 +112,18 @@ def _cause(key: str, fault: Any) -> str:
 
 
 def _conflicts(settings: Settings) -> dict[str, str]:
-    found, gas = {}, settings.gas
+    found, gas, scheduler = {}, settings.gas, settings.scheduler
+    if scheduler.method == "misocp":
+        if settings.uncertainty.model != "paper":
+            found["uncertainty.model"] = 'the misocp method implies the "paper" model. Unset this key.'
+        if scheduler.solver in ("piqp", "clarabel"):
+            found["scheduler.solver"] = f"{scheduler.solver} takes no integers. For misocp, use auto, gurobi or scip."
+    elif scheduler.solver in ("gurobi", "scip"):
+        found["scheduler.solver"] = f"{scheduler.solver} serves scheduler.method=misocp. Set that too, or use auto."
+    if scheduler.write_model and (scheduler.method != "misocp" or not scheduler.write_model.endswith((".lp", ".mps"))):
+        found["scheduler.write_model"] = "takes an .lp or .mps file, with scheduler.method=misocp."
+    if scheduler.replan_every_h != 24 and scheduler.replan_every_h > scheduler.horizon_h:  # 24 is the default
+        found["scheduler.replan_every_h"] = f"is longer than scheduler.horizon_h, {scheduler.horizon_h}."
     if gas.fixed_h2_fraction is not None and gas.fixed_h2_fraction > gas.max_h2_fraction:
         found["gas.fixed_h2_fraction"] = f"is above gas.max_h2_fraction, {gas.max_h2_fraction:g}."
     try:

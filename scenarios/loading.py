@@ -11,6 +11,7 @@ from ..models.scenario import Scenario
 from ..models.settings import Settings
 from . import consistency, grids
 from .config import FILE, Overrides, parse_settings
+from .cost_curves import build_curves
 from .folders import locate
 from .schema import TABLES
 from .sheet import fold
@@ -88,14 +89,15 @@ def _assemble(
     for table in TABLES:
         label = _file_of(table, files) or f"{table}.csv"
         tables[table] = parse_table(table, files.get(label), label, names, problems)
-        if table == "gas_nodes":
-            names["gas_node"] = tables[table].columns["name"] if tables[table].readable else None
+        if table in ("gas_nodes", "generators"):
+            names[table[:-1]] = tables[table].columns["name"] if tables[table].readable else None
 
     load_profile = fold(settings.grid.load_profile or "")
     if load_profile and profiles is not None and load_profile not in profiles:
         hint = did_you_mean(load_profile, profiles)
         problems.append(f'{FILE}, grid.load_profile: "{load_profile}" is not a column of profiles.csv.{hint}')
     problems += [*consistency.row_problems(tables), *consistency.gas_problems(tables)]
+    cost_curves = build_curves(tables["cost_curves"], problems)
     if profile_sheet and profiles:
         problems += consistency.profile_problems(tables["pv"], profile_sheet, profiles)
     if grid:
@@ -111,6 +113,7 @@ def _assemble(
         settings=_completed(settings, name, load_profile),
         grid=grid,
         generators=components.Generators(**columns["generators"]),
+        cost_curves=cost_curves,
         plants=components.Plants(**columns["pv"]),
         stations=components.Stations(**columns["stations"]),
         gas=GasNetwork(

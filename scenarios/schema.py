@@ -1,7 +1,7 @@
 """The columns of every table in a scenario folder, with their defaults and ranges."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Number:
 
 @dataclass(frozen=True)
 class Reference:
-    to: str  # "bus", "gas_node" or "profile"
+    to: str  # "bus", "gas_node", "generator" or "profile"
     optional: bool = False
 
 
@@ -57,6 +57,7 @@ TABLES = {
             "reserve_down_per_mw": _FREE,
             "gas_node": Reference("gas_node", optional=True),
             "heat_rate": Number(default=0.0, high=20.0, hint="Give MWh of gas per MWh of power, such as 2.0."),
+            "co2_t_per_mwh": Number(default=nan, high=5.0, hint="Is it in kilograms? Give tonnes."),
         },
         (("p_min_mw", "p_max_mw"),),
     ),
@@ -119,5 +120,9 @@ TABLES = {
         (("min_knm3_per_h", "max_knm3_per_h"),),
     ),
     "gas_loads": TableSchema({"node": _NODE, "heat_mw": _AMOUNT, "profile": _PROFILE}),
+    "cost_curves": TableSchema(
+        {"generator": Reference("generator"), "p_mw": Number(low=-1e9, high=1e9), "cost_per_h": Number(low=-1e12)},
+        named=False,
+    ),
     "branch_limits": TableSchema({"from_bus": _BUS, "to_bus": _BUS, "limit_mw": _AMOUNT}, named=False),
 }

@@ -13,7 +13,12 @@ from .schema import TABLES, Number, Reference
 from .sheet import Sheet, fold, read_sheet
 
 MAX_ROWS = 100_000
-_HOMES = {"bus": "a bus of the grid", "gas_node": "in gas_nodes.csv", "profile": "a column of profiles.csv"}
+_HOMES = {
+    "bus": "a bus of the grid",
+    "gas_node": "in gas_nodes.csv",
+    "generator": "in generators.csv",
+    "profile": "a column of profiles.csv",
+}
 
 
 @dataclass(frozen=True)

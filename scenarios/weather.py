@@ -44,16 +44,20 @@ def load_weather(
     pv_history: Files = None,
     pv_capacity_mw: float | None = None,
     *,
+    pv_options: Sequence[str] = (),
     fit: bool = True,
 ) -> Weather:
     """The scenario's profiles, with PV from `pv` and the error's law from `pv_history` where they are given.
 
     Only hours before `start` are ever fitted. With `fit=False`, PV files need no history.
+    The forecast runs past the last day as far as the scheduler looks ahead. `pv_options` are "key=value" strings.
     """
     pv, pv_history, day = _paths(pv), _paths(pv_history), _as_date(start)
     hours = _checked_hours(scenario, days, pv_capacity_mw)
+    planner = scenario.settings.scheduler
+    ahead = 0 if planner.horizon_h == planner.interval_h and not hours % planner.horizon_h else planner.horizon_h
     if not pv and not pv_history:
-        return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours, day or DEFAULT_START))
+        return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours + ahead, day or DEFAULT_START))
     if not len(scenario.plants):
         raise InputError("--pv: the scenario has no PV plant to drive. Add one to pv.csv.")
 
@@ -61,13 +65,17 @@ def load_weather(
     day = day or _default_start(scenario, live, past, needs_lead=fit and not past)
     first, capacity_mw = scenario.midnight(day), scenario.plants.capacity_mw
     history = {plant: rows.loc[rows.index < first] for plant, rows in (past or live).items()}
-    forecast, actual_mw = scenario.forecast(hours, day), None
+    forecast, actual_mw = scenario.forecast(hours + ahead, day), None
     if live:
         scale = _capacities(scenario, live, history, pv_capacity_mw)
         predicted, actual = (
             _filled(shares, first, f"{pv[0]}, {column}", live)
             for column, shares in _shares(scenario, live, scale, first, hours, str(pv[0])).items()
         )
+        later = _shares(scenario, live, scale, first + timedelta(hours=hours), ahead, str(pv[0]))["forecast_mw"]
+        predicted = np.vstack([predicted, later])
+        for hour in range(hours, hours + ahead):  # past the file's end, the last day's forecast persists
+            predicted[hour] = np.where(np.isnan(predicted[hour]), predicted[hour - HOURS_PER_DAY], predicted[hour])
         forecast, actual_mw = replace(forecast, pv_mw=predicted * capacity_mw), actual * capacity_mw
     if not fit:
         return Weather(first, forecast, actual_mw)

@@ -15,22 +15,23 @@ from .program import Program
 class Solution:
     step: Array
     duals: Array  # per equality: how the objective rises with a constant added to its expression
-    floor_duals: Array  # per range: how the objective rises with its lower bound
+    range_duals: Array  # likewise, per range
     solver: str
 
 
-def solve(program: Program, solver: str, cost_unit: float, persist: bool) -> Solution | None:
+def solve(program: Program, solver: str, cost_unit: float, persist: bool, rough: bool = False) -> Solution | None:
     """None if the program is infeasible or the solver fails.
 
     `auto` takes PIQP, which is faster; with `persist`, it tries Clarabel where PIQP fails.
+    A `rough` solution is good enough to linearise at.
     """
     if solver == "clarabel":
         return _clarabel(program, cost_unit)
-    found = _piqp(program, cost_unit)
+    found = _piqp(program, cost_unit, rough)
     return _clarabel(program, cost_unit) if found is None and persist and solver == "auto" else found
 
 
-def _piqp(program: Program, cost_unit: float) -> Solution | None:
+def _piqp(program: Program, cost_unit: float, rough: bool) -> Solution | None:
     import piqp
 
     size = program.size
@@ -39,7 +40,7 @@ def _piqp(program: Program, cost_unit: float) -> Solution | None:
     settings = solver.settings
     settings.max_iter = 80
     settings.eps_abs, settings.eps_rel = 1e-7, 1e-9
-    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-8
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-6 if rough else 1e-8
     solver.setup(
         quadratic / cost_unit,
         linear / cost_unit,
@@ -52,7 +53,7 @@ def _piqp(program: Program, cost_unit: float) -> Solution | None:
     if solver.solve() != piqp.PIQP_SOLVED:
         return None
     result = solver.result
-    return Solution(np.array(result.x), result.y * cost_unit, result.z_l * cost_unit, "piqp")
+    return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 
 def _clarabel(program: Program, cost_unit: float) -> Solution | None:
@@ -74,6 +75,7 @@ def _clarabel(program: Program, cost_unit: float) -> Solution | None:
     ).solve()
     if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         return None
-    duals, floor_duals = np.array(found.z) * cost_unit, np.zeros(len(lower))
-    floor_duals[floored] = duals[equalities:][: floored.sum()]
-    return Solution(np.array(found.x), duals[:equalities], floor_duals[: program.ranges.count], "clarabel")
+    duals, range_duals = np.array(found.z) * cost_unit, np.zeros(len(lower))
+    range_duals[floored] -= duals[equalities:][: floored.sum()]
+    range_duals[capped] += duals[equalities:][floored.sum() :]
+    return Solution(np.array(found.x), duals[:equalities], range_duals[: program.ranges.count], "clarabel")

@@ -10,6 +10,7 @@ from ..models.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
 from .formulation import Formulation
 from .physics import compressor_ratio
+from .prices import Prices
 
 MAX_RESIDUAL = 1e-4
 
@@ -20,11 +21,14 @@ class Outcome:
     solver: str
     rounds: int
     converged: bool
+    prices: Prices | None = None
+    gap: float | None = None
+    exact: bool = True  # False where the method relaxes the laws on purpose, so that a residual is no failure
 
 
 def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     model, problem = outcome.model, outcome.model.problem
-    dispatch, x = _dispatch(model), model.x
+    dispatch, x = _dispatch(model, outcome.prices), model.x
     costs = hourly_costs(
         problem.scenario,
         dispatch,
@@ -34,7 +38,7 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         dispatch.shed_mw,
         x.gas_shed_mw.value,
     )
-    shortfalls = (*model.limits.shortfalls(), *_broken_laws(model))
+    shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()))
     return Schedule(
         dispatch=replace(
             dispatch, cost=np.sum(list(costs.values()), axis=0)[:, None], reserve_cost=costs["reserve"][:, None]
@@ -45,22 +49,27 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         solve_seconds=seconds,
         rounds=outcome.rounds,
         max_residual=model.max_residual,
+        gap=outcome.gap,
         shortfalls=shortfalls,
     )
 
 
-def _dispatch(model: Formulation) -> Dispatch:
-    problem, x, margin = model.problem, model.x, model.margins.size
+def _dispatch(model: Formulation, prices: Prices | None) -> Dispatch:
+    problem, x = model.problem, model.x
     scenario, forecast = problem.scenario, problem.forecast
     generator_gain, station_gain = _power_gains(model)
     answered_mw = total(x.generator_swing.value) + total(x.station_swing.value)
     answered_mw[answered_mw < 1e-6 * problem.band_mw] = 0.0
     discharge_gain, source_gain = (divide(swing.value, answered_mw) for swing in (x.discharge_swing, x.source_swing))
 
+    def margin(kind: str) -> Array:
+        return model.limits.all[kind].most - model.limits.all[kind].value
+
     def reserve(kind: str, rise: Array) -> tuple[Array, Array]:
         """Down and up, for a control that rises by this gain. A relaxed plan buys no more than the headroom."""
         limit, (surplus, deficit) = model.limits.all[kind], problem.band_shares
-        ends = rise * answered_mw * surplus, -rise * answered_mw * deficit
+        swing = rise * answered_mw * problem.stretch.get(kind, 1.0)
+        ends = swing * surplus, -swing * deficit
         down = np.minimum(-np.minimum(*ends), limit.value - limit.lower)
         return np.maximum(down, 0.0), np.maximum(np.minimum(np.maximum(*ends), limit.upper - limit.value), 0.0)
 
@@ -106,6 +115,10 @@ def _dispatch(model: Formulation) -> Dispatch:
         pipe_margin_knm3_per_h=margin("pipe_flow"),
         compressor_margin_knm3_per_h=margin("compressor_flow"),
         branch_margin_mw=margin("branch"),
+        power_price_per_mwh=prices.power_per_mwh
+        if prices
+        else np.full((problem.hours, len(scenario.grid.bus_name)), np.nan),
+        gas_price_per_mwh=prices.gas_per_mwh if prices else np.full(x.pressure.shape, np.nan),
         cost=np.zeros(0),  # priced from the rest
         reserve_cost=np.zeros(0),
     )

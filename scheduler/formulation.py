@@ -60,14 +60,14 @@ class Formulation:
     def merit(self) -> float:
         return self.cost + self.limits.penalty
 
-    def memory(self, floor_duals: Array, forget: bool) -> Memory:
+    def memory(self, range_duals: Array, forget: bool) -> Memory:
         """With `forget`, only the limits that always stay near are still watched."""
         watched = {
             kind: each for kind, each in self.limits.watched.items() if not forget or kind in ("branch", "storage")
         }
         return Memory(
             watched,
-            self.margins.binding(floor_duals) if isinstance(self.margins, TrajectoryMargins) else {},
+            self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {},
             self.allowance,
         )
 
@@ -78,12 +78,15 @@ class Formulation:
         def either_way(rise: Expr, fall: Expr) -> tuple[Expr, Expr]:
             return rise * deficit + fall * surplus, rise * surplus + fall * deficit
 
-        return {
+        rooms = {
             "generator": (x.generator_swing * surplus, x.generator_swing * deficit),
             "electrolyser": (x.station_swing * deficit, x.station_swing * surplus),
             "source": either_way(x.source_rise, x.source_fall),
             "discharge": either_way(x.discharge_rise, x.discharge_fall),
         }
+        for kind in rooms.keys() & self.problem.stretch.keys():
+            rooms[kind] = rooms[kind][0] * self.problem.stretch[kind], rooms[kind][1] * self.problem.stretch[kind]
+        return rooms
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
@@ -183,6 +186,13 @@ class Formulation:
             *zip(self.reserves["source"], (sources.reserve_down_per_knm3, sources.reserve_up_per_knm3), strict=True),
         ]
         self.cost = float((units.cost_per_mw2h * x.generator_mw.value**2 + units.cost_per_h).sum())
+        curves = scenario.cost_curves
+        curved, line_unit = np.unique(curves.generator, return_inverse=True)
+        curve_cost = self.program.helper((self.problem.hours, len(curved)))
+        lines = x.generator_mw[:, curves.generator] * curves.cost_per_mwh + curves.cost_per_h
+        self.program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
+        self.program.minimise(curve_cost)
+        self.cost += float(curves.cost(x.generator_mw.value).sum())
         for amount, price in priced:
             self.program.minimise(amount * price)
             self.cost += float((amount.value * price).sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, Names
+from ..models.arrays import Array, Index, Mask, Names
 from ..models.schedule import Shortfall
 from ..models.violations import KINDS
 from .expressions import Expr
@@ -41,6 +41,7 @@ class Limits:
         self.program, self.problem, self.margins, self.relaxed = program, problem, margins, relaxed
         self.watched = dict(watched)
         self.all: dict[str, Limit] = {}
+        self._rows: list[tuple[str, slice, Index]] = []  # which rows of the program hold which entries
         self.penalty = 0.0  # of the violations at the current point
 
     def _note(
@@ -73,7 +74,8 @@ class Limits:
         pick: Callable[[Mask], Expr],
     ) -> None:
         """An outcome keeps its margin from both limits. Only entries that have come near one enter the program."""
-        margin = self.margins.size(kind)
+        stretch = np.full(value.shape, self.problem.stretch.get(kind, 1.0))
+        margin = self.margins.size(kind) * stretch
         limit = self._note(kind, names, value, margin, margin, lower, upper)
         span = limit.upper - limit.lower
         near = np.where(np.isfinite(span), _NEAR * np.minimum(span, 2 * np.abs(value) + 2 * margin), 0.0)
@@ -82,20 +84,29 @@ class Limits:
         chosen = self.watched[kind] = chosen | self.watched.get(kind, False)
         if self.relaxed:  # a gas variable has lost its own bounds, so each entry needs soft ones
             bounded = chosen if kind == "branch" else chosen | np.isfinite(span)
-            self._keep(kind, [pick(bounded)], limit.lower[bounded], limit.upper[bounded], 1.0)
+            self._keep(limit, [pick(bounded)], bounded, 1.0)
         if chosen.any():
-            expr, swing = pick(chosen), self.margins.swing(kind, chosen)
+            expr, swing = pick(chosen), self.margins.swing(kind, chosen) * stretch[chosen]
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
-            self._keep(kind, strayed, limit.lower[chosen], limit.upper[chosen], _MARGIN_WEIGHT)
+            self._keep(limit, strayed, chosen, _MARGIN_WEIGHT)
 
-    def _keep(self, kind: str, exprs: list[Expr], lower: Array, upper: Array, share: float) -> None:
-        slack, capped, floored = self._slack(kind, len(lower), share), np.isfinite(upper), np.isfinite(lower)
+    def _keep(self, limit: Limit, exprs: list[Expr], chosen: Mask, share: float) -> None:
+        lower, upper, entries = limit.lower[chosen], limit.upper[chosen], np.flatnonzero(chosen)
+        slack, capped, floored = self._slack(limit.kind, len(lower), share), np.isfinite(upper), np.isfinite(lower)
         for expr in exprs:
+            sides = [(expr, capped | floored, lower, upper)]
             if self.relaxed:
-                self.program.within(f"{kind} ceiling", (expr - slack)[capped], upper=upper[capped])
-                self.program.within(f"{kind} floor", (expr + slack)[floored], lower=lower[floored])
-            else:
-                self.program.within(kind, expr, lower, upper)
+                sides = [(expr - slack, capped, lower - np.inf, upper), (expr + slack, floored, lower, upper + np.inf)]
+            for side, kept, low, high in sides:
+                self.program.within(limit.kind, side[kept], low[kept], high[kept])
+                self._rows.append((limit.kind, self.program.ranges.blocks[limit.kind], entries[kept]))
+
+    def shadow_prices(self, kind: str, range_duals: Array) -> Array:
+        """Hours x elements: how the solved program's cost rises when an outcome is pushed up by one unit."""
+        prices = np.zeros(self.all[kind].value.size)
+        for _, rows, entries in (each for each in self._rows if each[0] == kind):
+            prices[entries] += range_duals[rows]
+        return prices.reshape(self.all[kind].value.shape)
 
     def last_resort(self, kind: str, names: Names, amount: Expr) -> None:
         """Something that is zero in a feasible plan, such as shed load."""

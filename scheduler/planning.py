@@ -8,7 +8,7 @@ from ..models.errors import NoFeasiblePlan
 from ..models.scenario import Scenario
 from ..models.schedule import Schedule
 from ..models.state import Forecast, State
-from . import sequential
+from . import methods
 from .extraction import to_schedule
 from .problem import Problem
 
@@ -21,9 +21,11 @@ def schedule(
     If no plan holds every limit, raise NoFeasiblePlan, or with `relax` return the plan that violates them least.
     """
     started = perf_counter()
-    problem = Problem(scenario, state or scenario.initial_state, forecast or scenario.forecast())
+    problem = Problem(
+        scenario, state or scenario.initial_state, forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
+    )
     with threadpool_limits(1):  # the matrices are small: threads only get in each other's way
-        outcome = sequential.solve(problem)
+        outcome = methods.solve(problem)
     plan = to_schedule(outcome, perf_counter() - started)
     if plan.shortfalls and not relax:
         raise NoFeasiblePlan(plan)

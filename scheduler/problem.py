@@ -1,6 +1,7 @@
 """The data of one planning problem."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,8 @@ class Problem:
     scenario: Scenario
     state: State
     forecast: Forecast
+    base_radius: float | None = None  # for bounds that depend on the problem, not on the settings alone
+    stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
 
     @property
     def hours(self) -> int:
@@ -28,6 +31,8 @@ class Problem:
 
     @cached_property
     def radius(self) -> float:
+        if self.base_radius is not None:
+            return self.base_radius
         return risk.radius(self.scenario.settings.uncertainty, self.forecast.day_scores)
 
     @cached_property

@@ -8,6 +8,7 @@ from .decisions import cold_start
 from .extraction import MAX_RESIDUAL, Outcome
 from .formulation import Formulation, Memory
 from .limits import PENALTY
+from .prices import nodal_prices
 from .problem import Problem
 from .program import Point
 
@@ -22,10 +23,10 @@ _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near 
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
 
 
-def solve(problem: Problem) -> Outcome:
+def solve(problem: Problem, start: Point | None = None) -> Outcome:
     """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
     deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
-    strict = _iterate(problem, cold_start(problem), deadline, relaxed=False)
+    strict = _iterate(problem, start or cold_start(problem), deadline, relaxed=False)
     if strict.converged:
         return strict
     relaxed = _iterate(problem, strict.model.program.point, deadline, relaxed=True, rounds_before=strict.rounds)
@@ -38,15 +39,18 @@ def _iterate(problem: Problem, point: Point, deadline: float, relaxed: bool, rou
     choice = problem.scenario.settings.scheduler.solver
     model, solver = Formulation(problem, point, Memory(), relaxed), choice
     scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
-    weight, rounds = _FIRST_WEIGHT * scale, 0
+    weight, rounds, rough_rounds, prices = _FIRST_WEIGHT * scale, 0, 2, None
     while rounds < _MAX_ROUNDS and (not rounds or perf_counter() < deadline):
         _impose_laws(model, relaxed)
         _keep_near(model, weight)
-        solution = convex.solve(model.program, choice, problem.energy_price * scale, persist=relaxed)
+        solution = convex.solve(
+            model.program, choice, problem.energy_price * scale, persist=relaxed, rough=rounds < rough_rounds
+        )
         if solution is None:
             break
         rounds, solver, merit = rounds + 1, solution.solver, model.merit
-        memory = model.memory(solution.floor_duals, forget=rounds <= _FORGETFUL_ROUNDS and not relaxed)
+        prices = nodal_prices(model, solution)
+        memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and not relaxed)
         model = Formulation(problem, model.program.moved(solution.step), memory, relaxed)
         change = abs(model.merit - merit) / (
             abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
@@ -58,11 +62,11 @@ def _iterate(problem: Problem, point: Point, deadline: float, relaxed: bool, rou
             and model.imbalance_mw < _MAX_IMBALANCE_MW
             and model.max_residual < MAX_RESIDUAL
         ):
-            return Outcome(model, solver, rounds_before + rounds, converged=True)
+            return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(
             weight * (_GROWTH_ONCE_SETTLED if change < _SETTLED else _GROWTH * (2 if relaxed else 1)), 1e4 * scale
         )
-    return Outcome(model, solver, rounds_before + rounds, converged=False)
+    return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
 
 
 def _impose_laws(model: Formulation, relaxed: bool) -> None:

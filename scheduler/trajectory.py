@@ -102,11 +102,11 @@ class TrajectoryMargins:
         self.tangents[kind] = Tangents(entry, direction, np.zeros(len(entry)))
         return self.tangents[kind], force
 
-    def binding(self, floor_duals: Array) -> dict[str, Tangents]:
+    def binding(self, range_duals: Array) -> dict[str, Tangents]:
         """The tangents that bind in the solved program."""
         found = {}
         for kind, tangents in self.tangents.items():
-            force = floor_duals[self.program.ranges.blocks[f"{kind} tangents"]]
+            force = -range_duals[self.program.ranges.blocks[f"{kind} tangents"]]
             binds = force > 1e-4 * max(self.problem.energy_price, 1e-2 * force.max())
             found[kind] = Tangents(tangents.entry[binds], tangents.direction[binds], force[binds])
         return found

@@ -11,7 +11,7 @@ from ..outputs import layout, open_run
 
 def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = False) -> list[Schedule]:
     """The plans of a result file in the order that they were in force, or the one given."""
-    names = {table: each for table, each in layout.element_names(scenario).items() if table != "buses"}
+    names = layout.element_names(scenario)
     if isinstance(plan, Schedule):
         widths = {
             layout.SCHEDULED[key].table: each.shape[1]

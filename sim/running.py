@@ -1,5 +1,6 @@
 """Plan and co-simulate a run of days."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,6 +31,7 @@ def run(
     pv: Files = None,
     pv_history: Files = None,
     pv_capacity_mw: float | None = None,
+    pv_options: Sequence[str] = (),
     plan: Schedule | str | Path | None = None,
     seed: int = 0,
     output: str | Path | None = None,
@@ -45,7 +47,9 @@ def run(
     check_seed(seed)
     path = choose_path(output, f"{scenario.name}-run", overwrite)
     plans = None if plan is None else load_plans(plan, scenario)
-    weather = load_weather(scenario, days, start, pv, pv_history, pv_capacity_mw, fit=not (plans and pv))
+    weather = load_weather(
+        scenario, days, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options, fit=not (plans and pv)
+    )
     if not plans:
         risk.radius(scenario.settings.uncertainty, weather.forecast.day_scores)  # fails now, before anything is written
     options = {"days": days, "stored_plan": plans is not None}
@@ -64,6 +68,7 @@ def plan_day(
     pv: Files = None,
     pv_history: Files = None,
     pv_capacity_mw: float | None = None,
+    pv_options: Sequence[str] = (),
     output: str | Path | None = None,
     overwrite: bool = False,
 ) -> Run:
@@ -72,8 +77,8 @@ def plan_day(
 
     scenario = as_scenario(scenario)
     path = choose_path(output, f"{scenario.name}-plan", overwrite)
-    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw)
-    plan = schedule(scenario, forecast=weather.forecast)
+    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
+    plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
     store.write_schedule(path, store.Header("schedule", scenario, weather.start, inputs=weather_inputs(weather)), plan)
     return open_run(path)
 

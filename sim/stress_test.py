@@ -12,6 +12,7 @@ from ..models.error_laws import LAWS
 from ..models.errors import InputError, did_you_mean
 from ..models.scenario import Scenario
 from ..models.schedule import Schedule
+from ..models.state import HOURS_PER_DAY
 from ..outputs import Run, open_run, store, stress_store
 from ..outputs.files import choose_path
 from ..scenarios import load_weather
@@ -35,6 +36,7 @@ def stress(
     pv: Files = None,
     pv_history: Files = None,
     pv_capacity_mw: float | None = None,
+    pv_options: Sequence[str] = (),
     plan: Schedule | str | Path | None = None,
     worst: int = 5,
     cluster: str | None = None,
@@ -57,12 +59,13 @@ def stress(
     check_seed(seed)
     scenario, venue = as_scenario(scenario), Venue(cluster, workers)
     path = choose_path(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder)
-    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw)
+    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
     if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
         raise InputError("--errors history: the history holds no whole day without a gap.")
     stored_plan = plan is not None
     if plan is None:
-        plan = schedule(scenario, forecast=weather.forecast)
+        plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
+        plan = replace(plan, dispatch=plan.dispatch[:HOURS_PER_DAY])
     else:
         plan = load_plans(plan, scenario, one_day=True)[0]
         # The errors are drawn round the forecast that the plan was made for.
