@@ -1,9 +1,10 @@
 """Commands that plan and simulate."""
 
 import json
-from typing import Annotated
+import sys
+from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from . import display
 from .options import (
@@ -17,16 +18,17 @@ from .options import (
     PvOption,
     PvRegion,
     ScenarioName,
-    Seed,
     Set,
     Start,
     pv_options,
 )
 
+Days = Annotated[int | None, Option(metavar="N", help="How many days to roll through. Default: 1.")]
+
 
 def run(
     scenario: ScenarioName,
-    days: Annotated[int, Option(metavar="N", help="How many days to roll through.")] = 1,
+    days: Days = None,
     start: Start = None,
     pv: Pv = None,
     pv_history: PvHistory = None,
@@ -34,18 +36,29 @@ def run(
     pv_region: PvRegion = None,
     pv_option: PvOption = None,
     plan: Plan = None,
-    seed: Seed = 0,
+    seed: Annotated[int | None, Option(metavar="N", help="Seed of the PV errors and outages. Default: 0.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on the unfinished run in the result file.")] = False,
+    simulator: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=SPEC", help="Your own mosaik simulator: module:Class, cmd:COMMAND or connect:HOST:PORT."),
+    ] = None,
     overrides: Set = None,
     output: Output = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Plan each day, co-simulate it hour by hour, and store what happened."""
-    from .. import scenarios, sim
+    """Plan each day, co-simulate it hour by hour, and store what happened.
+
+    SCENARIO may also be a result file, to repeat that run from the inputs stored in it.
+    """
+    from .. import sim
 
     with display.progress("Simulating", "hours") as advance:
         result = sim.run(
-            scenarios.load(scenario, overrides or ()),
+            scenario,
+            overrides=overrides or (),
+            simulators=_simulators(simulator or []),
+            resume=resume,
             days=days,
             start=start,
             pv=pv,
@@ -59,6 +72,18 @@ def run(
             progress=advance,
         )
     display.show(result.summary, as_json)
+
+
+def _simulators(specs: list[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, equals, spec in (each.partition("=") for each in specs):
+        if not (name and equals and spec):
+            raise BadParameter("write it as NAME=module:Class or NAME=cmd:COMMAND.", param_hint="--simulator")
+        how, _, rest = spec.partition(":")
+        found[name] = {how: rest} if how in ("cmd", "connect") else spec
+    if found:
+        sys.path.append("")  # a module in the working folder
+    return found
 
 
 def schedule(

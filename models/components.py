@@ -28,6 +28,7 @@ class Generators(Table):
     gas_node: Index  # -1 where the unit burns no gas
     heat_rate: Array
     co2_t_per_mwh: Array  # NaN: the scenario's default
+    ramp_mw_per_h: Array  # inf: no limit
 
     @property
     def gas_fired(self) -> Mask:
@@ -74,6 +75,7 @@ class Stations(Table):
     discharge_max_knm3_per_h: Array
     reserve_up_per_mw: Array
     reserve_down_per_mw: Array
+    ramp_mw_per_h: Array
 
     @property
     def p_ceiling_mw(self) -> Array:
@@ -116,6 +118,7 @@ class GasSources(Table):
     price_per_knm3: Array
     reserve_up_per_knm3: Array
     reserve_down_per_knm3: Array
+    ramp_knm3_per_h_per_h: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +126,23 @@ class GasLoads(Table):
     node: Index
     heat_mw: Array
     profile: Names
+
+
+@dataclass(frozen=True)
+class Event:
+    """An outage at a set time, in hours from the start of the run."""
+
+    kind: str
+    element: int
+    start_hour: float
+    duration_h: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Outages at random, with exponential times to failure and to repair."""
+
+    kind: str
+    element: int
+    mttf_h: float
+    mttr_h: float

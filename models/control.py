@@ -6,8 +6,10 @@ import numpy as np
 
 from . import station
 from .arrays import Array, divide, total
+from .ramps import ramps
 from .scenario import Scenario
 from .schedule import Dispatch
+from .state import UNKNOWN_OUTPUTS, Outputs
 from .violations import SYSTEM, Check
 
 
@@ -30,29 +32,39 @@ class SetPoints:
 
 
 def set_points(
-    scenario: Scenario, plan: Dispatch, pv_available_mw: Array, load_mw: Array, storage_knm3: Array
+    scenario: Scenario,
+    plan: Dispatch,
+    pv_available_mw: Array,
+    load_mw: Array,
+    storage_knm3: Array,
+    last: Outputs = UNKNOWN_OUTPUTS,
 ) -> tuple[SetPoints, list[Check]]:
     """Apply one hour of the policy. The checks are on what it asks for, before any device saturates."""
-    units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
-    pv = np.maximum(pv_available_mw - (plan.pv_available_mw - plan.pv_p_mw), 0.0)
+    stations = scenario.stations
+    pv = np.maximum(connected_mw(scenario, pv_available_mw) - (plan.pv_available_mw - plan.pv_p_mw), 0.0)
     error = total(pv - plan.pv_p_mw)
     checks = policy_checks(scenario, plan, error)
     asked = {check.kind: check.value for check in checks}
     filled = storage_knm3 + station.storage_gain_knm3(stations, asked["electrolyser"], asked["discharge"])
     checks.append(Check("storage", stations.name, filled, stations.storage_min_knm3, stations.storage_max_knm3))
+    reach = {}
+    for ramp in ramps(scenario, last):
+        reach[ramp.kind] = ramp.reach()
+        checks += [ramp.check(asked[ramp.kind])] if np.isfinite(ramp.limit).any() else []
+    generator_p, station_p, source_flow = (np.clip(asked[kind], *ends) for kind, ends in reach.items())
 
-    station_p, discharge, _ = station.follow(stations, storage_knm3, asked["electrolyser"], asked["discharge"])
-    generator_p = np.clip(asked["generator"], units.p_min_mw, units.p_max_mw)
-    power = rebalance(
-        scenario,
-        Power(generator_p, pv, station_p, np.minimum(plan.shed_mw + 0 * error, np.maximum(load_mw, 0.0)), plan.loss_mw),
-        load_mw,
-        pv_available_mw,
-        (units.p_min_mw, units.p_max_mw),
-        station.power_range_mw(stations, storage_knm3, discharge),
-    )
-    source_flow = np.clip(asked["source"], sources.min_knm3_per_h, sources.max_knm3_per_h)
+    station_p, discharge, _ = station.follow(stations, storage_knm3, station_p, asked["discharge"])
+    least, most = station.power_range_mw(stations, storage_knm3, discharge)
+    station_range = np.maximum(least, reach["electrolyser"][0]), np.minimum(most, reach["electrolyser"][1])
+    shed_mw = np.broadcast_to(np.minimum(plan.shed_mw, np.maximum(load_mw, 0.0)), error.shape)
+    power = Power(generator_p, pv, station_p, shed_mw, plan.loss_mw)
+    power = rebalance(scenario, power, load_mw, pv_available_mw, reach["generator"], station_range)
     return SetPoints(power, discharge, source_flow), checks
+
+
+def connected_mw(scenario: Scenario, pv_available_mw: Array) -> Array:
+    """A plant on an island has no capacity."""
+    return np.minimum(pv_available_mw, scenario.plants.capacity_mw)
 
 
 def policy_checks(scenario: Scenario, plan: Dispatch, error_mw: Array) -> list[Check]:
@@ -110,7 +122,7 @@ def rebalance(
 
     deficit = np.maximum(-gap, 0.0)
     deficit, (more, spared) = _share_out(deficit, generator_range_mw[1] - generator, stations - station_range_mw[0])
-    deficit, (released,) = _share_out(deficit, pv_available_mw - pv)
+    deficit, (released,) = _share_out(deficit, connected_mw(scenario, pv_available_mw) - pv)
     _, (cut,) = _share_out(deficit, load_mw - shed)
     return Power(
         generator + more - less,

@@ -60,17 +60,33 @@ class GasNetwork:
         ends = np.abs(self.pipe_incidence) / 2
         return ends.T @ (self.pack_knm3_per_bar[:, None] * ends)
 
+    @cached_property
+    def node_response_knm3_per_bar(self) -> Array:
+        """The same, with an entry that holds each isolated node at its pressure."""
+        return self.node_pack_knm3_per_bar + np.diag(self.isolated)
+
     def reaches_a_pipe(self, compressors: Mask) -> Mask:
         """Nodes on a pipe, or tied to one by these compressors. Only line pack gives a node a pressure."""
         units = self.compressors
         group = components(len(self.nodes), units.from_node[compressors], units.to_node[compressors])
         return np.isin(group, group[np.concatenate([self.pipes.from_node, self.pipes.to_node])])
 
+    @property
+    def running(self) -> Mask:
+        """The compressors in service."""
+        return self.compressors.max_flow_knm3_per_h > 0
+
+    @cached_property
+    def isolated(self) -> Mask:
+        """Nodes that an outage has cut off from every pipe. They pass no gas, and keep their pressure."""
+        return ~self.reaches_a_pipe(self.running)
+
     @cached_property
     def can_release_ratio(self) -> Mask:
         """Compressors whose two sides keep a pressure of their own when the ratio is let go."""
         each = np.arange(len(self.compressors))
-        return np.array([self.reaches_a_pipe(each != one).all() for one in each], dtype=bool)
+        kept = [(self.reaches_a_pipe(self.running & (each != one)) | self.isolated).all() for one in each]
+        return np.array(kept, dtype=bool)
 
 
 def hhv_mwh_per_knm3(network: GasNetwork, h2_fraction: Quantity) -> Quantity:
@@ -120,7 +136,7 @@ def node_residual_knm3_per_h(
 ) -> Quantity:
     """Supply less offtake at each node, less what its pipes and compressors take: zero in balance."""
     taken = pipe_flow @ network.pipe_incidence + compressor_flow @ network.compressor_incidence
-    return net_supply - taken - rise_bar @ network.node_pack_knm3_per_bar
+    return net_supply - taken - rise_bar @ network.node_response_knm3_per_bar
 
 
 def blend_knm3(

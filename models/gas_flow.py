@@ -65,9 +65,9 @@ class _Hour:
         self.pressure = before_bar.copy()
         self.pipe_flow = gas.pipe_flow_knm3_per_h(network, before_bar, h2_fraction)
         self.compressor_flow = np.zeros(self.ratio.shape)
-        self.share = np.ones(before_bar.shape)
+        self.share = np.ones(before_bar.shape) * ~network.isolated
         self.shedding = np.zeros(before_bar.shape, dtype=bool)  # pressure is pinned; the share is the unknown
-        self.saturated = np.zeros(self.ratio.shape, dtype=bool)  # flow is pinned; the ratio floats
+        self.saturated = np.tile(~network.running, (samples, 1))  # flow is pinned; the ratio floats
         self.converged = np.zeros(samples, dtype=bool)
 
     def newton(self, rows: Index) -> Index:
@@ -120,10 +120,10 @@ class _Hour:
         size, nodes = len(network.nodes), np.arange(len(network.nodes))
         extra = size + np.arange(len(units))
         incidence = network.pipe_incidence
-        i, j = np.nonzero(network.node_pack_knm3_per_bar)
+        i, j = np.nonzero(network.node_response_knm3_per_bar)
         jacobian = np.zeros((len(rows), size + len(units), size + len(units)))
         friction = (ease @ (incidence[:, i] * incidence[:, j])) * slope[:, j]
-        jacobian[:, i, j] = friction + network.node_pack_knm3_per_bar[i, j]
+        jacobian[:, i, j] = friction + network.node_response_knm3_per_bar[i, j]
         jacobian[:, :size, size:] = network.compressor_incidence.T
         holding = ~self.saturated[rows]
         jacobian[:, extra, units.from_node] = -self.ratio[rows] * holding
@@ -139,7 +139,7 @@ class _Hour:
         """Move nodes and compressors into the regime that the solution calls for; return the samples changed."""
         pressure, share, shedding = self.pressure[rows], self.share[rows], self.shedding[rows]
         low, high = pressure < DELIVERY_PRESSURE_BAR - 1e-6, pressure > DELIVERY_PRESSURE_BAR + 1e-6
-        enters = ~shedding & (self.offtake[rows] > 0) & np.where(share > 0, low, high)
+        enters = ~shedding & ~self.network.isolated & (self.offtake[rows] > 0) & np.where(share > 0, low, high)
         leaves = shedding & ((share < -1e-9) | (share > 1 + 1e-9))
 
         flow, saturated = self.compressor_flow[rows], self.saturated[rows]
@@ -148,7 +148,7 @@ class _Hour:
         # One at a time: saturating a compressor often relieves its neighbours.
         pins = (excess > 1e-7) & (np.cumsum(excess == excess.max(axis=1, keepdims=True, initial=0.0), axis=1) == 1)
         gap = self._ratio_gap_bar(rows)
-        frees = saturated & np.where(flow > 1e-9, gap < -1e-6, gap > 1e-6)
+        frees = saturated & self.network.running & np.where(flow > 1e-9, gap < -1e-6, gap > 1e-6)
 
         self.shedding[rows] = (shedding | enters) & ~leaves
         self.pressure[rows] = np.where(enters, DELIVERY_PRESSURE_BAR, pressure)

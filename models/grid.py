@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Grid:
     ac: AcNetwork
     network: Any  # the full pandapower network, for the grid simulator
     network_row: Index  # of each branch, in pandapower's internal branch table
+    stranded_mw: float = 0.0  # load that an outage has left on an island, at a load scale of 1
+
+    SWITCHABLE: ClassVar[Names] = ("line", "trafo", "impedance")  # the pandapower tables whose branches can fail
 
     @cached_property
     def node_energised(self) -> Mask:

@@ -10,6 +10,7 @@ import numpy as np
 from . import gas, gas_flow
 from .arrays import Array, divide
 from .control import Power, rebalance
+from .ramps import generator_ramp
 from .scenario import Scenario
 from .state import State
 from .violations import SYSTEM, Check
@@ -73,21 +74,25 @@ def network_checks(scenario: Scenario, pressure_bar: Array, pipe_flow: Array, co
 
 
 def settle_power(
-    scenario: Scenario, power: Power, load_mw: Array, pv_available_mw: Array
-) -> tuple[Power, Array, list[Check]]:
+    scenario: Scenario, power: Power, load_mw: Array, pv_available_mw: Array, last_generator_mw: Array
+) -> tuple[Power, Array]:
     """Balance the grid once gas-fired units and stations are fixed: the powers, and any surplus still left."""
     units, fixed = scenario.generators, power.generator_p_mw
-    room = np.where(units.gas_fired, fixed, units.p_min_mw), np.where(units.gas_fired, fixed, units.p_max_mw)
+    least, most = generator_ramp(scenario, last_generator_mw).reach()
+    room = np.where(units.gas_fired, fixed, least), np.where(units.gas_fired, fixed, most)
     power = rebalance(scenario, power, load_mw, pv_available_mw, room, (power.station_p_mw, power.station_p_mw))
     served_mw = load_mw - power.shed_mw
     surplus = (
         scenario.power_surplus_mw(power.generator_p_mw, power.pv_p_mw, power.station_p_mw, served_mw) - power.loss_mw
     )
-    checks = [
-        Check("power_shed", SYSTEM, power.shed_mw + np.maximum(-surplus, 0.0), upper=0.0),
-        Check("power_surplus", SYSTEM, surplus, upper=0.0),
+    return power, surplus
+
+
+def power_checks(shed_mw: Array, surplus_mw: Array) -> list[Check]:
+    return [
+        Check("power_shed", SYSTEM, shed_mw + np.maximum(-surplus_mw, 0.0), upper=0.0),
+        Check("power_surplus", SYSTEM, surplus_mw, upper=0.0),
     ]
-    return power, surplus, checks
 
 
 def branch_check(scenario: Scenario, p_mw: Array) -> Check:

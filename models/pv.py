@@ -1,6 +1,6 @@
 """PV forecast errors: drawing them, and fitting their law to past days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,16 @@ def correlate(forecast: Forecast, noise: Array) -> Array:
 def available_mw(forecast: Forecast, capacity_mw: Array, standard_error: Array) -> Array:
     """What the plants can deliver, given errors in standard deviations."""
     return np.clip(forecast.pv_mw + forecast.pv_sigma_mw * standard_error, 0.0, capacity_mw)
+
+
+def updated(ahead: Forecast, last_hour: Forecast, seen_mw: Array, capacity_mw: Array) -> Forecast:
+    """The forecast given the last hour's output: its error lingers, and the nearest hours are less uncertain."""
+    if not (last_hour.pv_mw * last_hour.pv_sigma_mw).any():  # the night says nothing about the morning
+        return ahead
+    lingering = ahead.hour_correlation ** np.arange(1.0, ahead.hours + 1)[:, None]
+    expected_mw = available_mw(ahead, capacity_mw, lingering * divide(seen_mw - last_hour.pv_mw, last_hour.pv_sigma_mw))
+    ahead = replace(ahead, pv_mw=expected_mw, updated=True)
+    return replace(ahead, pv_sigma_mw=ahead.pv_sigma_mw * np.sqrt(ahead.unknown_share())[:, None])
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .arrays import Array, Index, Names, Quantity, placement, total
-from .components import CostCurves, Generators, Plants, Stations
+from .components import CostCurves, Event, Failure, Generators, Plants, Stations
 from .gas import GasNetwork, total_line_pack_knm3
 from .grid import Grid
 from .settings import Settings
@@ -29,6 +29,8 @@ class Scenario:
     gas: GasNetwork
     profiles: Mapping[str, Array]
     files: Mapping[str, str]  # the text of each input, for the result file
+    events: tuple[Event, ...] = ()
+    failures: tuple[Failure, ...] = ()
 
     @property
     def name(self) -> str:

@@ -5,9 +5,21 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, divide
+from .arrays import Array, Index, divide
 
 HOURS_PER_DAY = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """What the controls gave in an hour, which their ramps start from. NaN where it is unknown."""
+
+    generator_p_mw: Array
+    station_p_mw: Array
+    source_flow_knm3_per_h: Array
+
+
+UNKNOWN_OUTPUTS = Outputs(*np.full((3, 1), np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +29,7 @@ class State:
     storage_knm3: Array
     pressure_bar: Array
     h2_fraction: Array  # per mixing zone
+    last: Outputs = UNKNOWN_OUTPUTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +44,7 @@ class Forecast:
     hour_correlation: float
     day_scores: Array = field(default_factory=lambda: np.zeros(0))  # each past day's largest |error| / sigma
     first_hour: int = 0  # counted from the start of the run, which is a midnight
+    updated: bool = False  # whether the error of the hour before the first is known, and allowed for
 
     @property
     def hours(self) -> int:
@@ -50,6 +64,16 @@ class Forecast:
     def regression_share_mw(self) -> Array:
         """Each plant's expected error when the total error is one standard deviation."""
         return divide(self.covariance_with_total_mw2, self.total_sigma_mw)
+
+    def unknown_share(self) -> Array:
+        """Per hour: how much of the error's variance is left once the hour before the first has been seen."""
+        return 1 - self.updated * self.hour_correlation ** (2 * np.arange(1.0, self.hours + 1))
+
+    def correlation_over(self, hours: Index) -> Array:
+        """Between the errors of these hours."""
+        early, late = np.minimum.outer(hours, hours), np.maximum.outer(hours, hours)
+        unknown = self.unknown_share()
+        return self.hour_correlation ** (late - early) * np.sqrt(divide(unknown[early], unknown[late], 1.0))
 
     def window(self, start: int, hours: int) -> Self:
         rows = slice(start, start + hours)

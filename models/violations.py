@@ -28,6 +28,7 @@ def _rounded(value: float) -> str:
 
 
 _RESERVE = "is asked for {size} more than its reserve"
+_RAMP = "is asked to move {size} more than it can in an hour"
 _TARGET = "ends the day {size} short of its {bound} target"
 _RATING = "carries {size} more than its rating"
 
@@ -37,6 +38,9 @@ KINDS = {
     "discharge": Kind("the discharge of station {}", "kNm3/h", 0.01),
     "storage": Kind("storage {}", "kNm3", 0.01),
     "source": Kind("gas source {}", "kNm3/h", 0.01),
+    "generator_ramp": Kind("generator {}", "MW", 0.01, wording=_RAMP),
+    "electrolyser_ramp": Kind("electrolyser {}", "MW", 0.01, wording=_RAMP),
+    "source_ramp": Kind("gas source {}", "kNm3/h", 0.01, wording=_RAMP),
     "generator_reserve": Kind("generator {}", "MW", 0.01, wording=_RESERVE),
     "electrolyser_reserve": Kind("electrolyser {}", "MW", 0.01, wording=_RESERVE),
     "source_reserve": Kind("gas source {}", "kNm3/h", 0.01, wording=_RESERVE),

@@ -13,6 +13,11 @@ import h5py
 from ..models.errors import InputError
 
 
+def default_paths(stem: str) -> Iterator[Path]:
+    stem = re.sub(r"[^\w-]+", "-", stem)[-80:].lstrip("-")
+    return (Path(f"{stem}.h5" if number == 1 else f"{stem}-{number}.h5") for number in count(1))
+
+
 def choose_path(
     output: str | Path | None, stem: str, overwrite: bool = False, beside: Callable[[Path], Path] = Path
 ) -> Path:
@@ -21,9 +26,7 @@ def choose_path(
     `beside` gives the name of anything else that will be written along with it.
     """
     if output is None:
-        stem = re.sub(r"[^\w-]+", "-", stem)[-80:].lstrip("-")
-        names = (Path(f"{stem}.h5" if number == 1 else f"{stem}-{number}.h5") for number in count(1))
-        output = next(path for path in names if overwrite or not (path.exists() or beside(path).exists()))
+        output = next(path for path in default_paths(stem) if overwrite or not (path.exists() or beside(path).exists()))
     path = Path(output)
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file, such as {path / 'result.h5'}.")

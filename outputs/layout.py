@@ -41,6 +41,11 @@ _BOTH = {
 
 REALISED = _BOTH | {
     "gas_demand_mw": Place("gas_loads", "demand_mw", "MW"),
+    "generator_in_service": Place("generators", "in_service", "1"),
+    "branch_in_service": Place("branches", "in_service", "1"),
+    "electrolyser_in_service": Place("stations", "in_service", "1"),
+    "compressor_in_service": Place("compressors", "in_service", "1"),
+    "source_in_service": Place("gas_sources", "in_service", "1"),
     "vm_pu": Place("buses", "vm_pu", "pu"),
     "load_mw": Place("system", "load_mw", "MW"),
     "balancing_mw": Place("system", "balancing_mw", "MW"),

@@ -16,7 +16,7 @@ import numpy as np
 from ..models import costs
 from ..models.arrays import Array, Names
 from ..models.scenario import Scenario
-from ..models.schedule import Schedule
+from ..models.schedule import Dispatch, Schedule
 from ..models.state import HOURS_PER_DAY
 from . import layout
 from .files import replacing
@@ -54,9 +54,16 @@ def create(path: Path, header: Header) -> None:
         write_header(file, header)
 
 
-def append(path: Path, block: Block, complete: bool) -> None:
+def append(path: Path, block: Block, state: Mapping[str, Array], complete: bool) -> None:
+    """`state` is what a resumed run needs to go on from the end of this block."""
     with replacing(path, keep=True) as file:
         write_block(file, block)
+        group: Any = file.require_group("state")
+        for name, values in state.items():
+            if name not in group:
+                write_array(group, name, values, "as in the name")
+            elif values.size:
+                group[name][()] = values
         file.attrs["complete"] = np.int8(complete)
 
 
@@ -67,13 +74,13 @@ def write_schedule(path: Path, header: Header, plan: Schedule) -> None:
 
 def write_plan(file: h5py.File, header: Header, plan: Schedule) -> None:
     write_header(file, header)
-    hours: list[Row] = [plan_row(plan, hour) for hour in range(len(plan.dispatch))]
+    hours: list[Row] = [plan_row(plan.dispatch, hour) for hour in range(len(plan.dispatch))]
     write_block(file, Block(scheduled=hours, solves=[solve_row(plan, 0)]))
     file.attrs["complete"] = np.int8(True)
 
 
-def plan_row(plan: Schedule, hour: int) -> dict[str, Any]:
-    return {name: values[hour].tolist() for name, values in plan.dispatch.arrays().items()}
+def plan_row(plan: Dispatch, hour: int) -> dict[str, Any]:
+    return {name: values[hour].tolist() for name, values in plan.arrays().items()}
 
 
 def solve_row(plan: Schedule, hour: int) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from . import consistency, grids
 from .config import FILE, Overrides, parse_settings
 from .cost_curves import build_curves
 from .folders import locate
+from .outage_tables import build_outages
 from .schema import TABLES
 from .sheet import fold
 from .tables import parse_profiles, parse_table
@@ -98,6 +99,7 @@ def _assemble(
         problems.append(f'{FILE}, grid.load_profile: "{load_profile}" is not a column of profiles.csv.{hint}')
     problems += [*consistency.row_problems(tables), *consistency.gas_problems(tables)]
     cost_curves = build_curves(tables["cost_curves"], problems)
+    events, failures = build_outages(tables, grid, problems)
     if profile_sheet and profiles:
         problems += consistency.profile_problems(tables["pv"], profile_sheet, profiles)
     if grid:
@@ -126,6 +128,8 @@ def _assemble(
         ),
         profiles=profiles,
         files=files,
+        events=events,
+        failures=failures,
     )
 
 

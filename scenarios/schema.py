@@ -27,8 +27,13 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class Text:
+    """Required, and checked by whatever uses it."""
+
+
+@dataclass(frozen=True)
 class TableSchema:
-    columns: dict[str, Number | Reference]
+    columns: dict[str, Number | Reference | Text]
     rising: tuple[tuple[str, str], ...] = ()  # pairs of columns in which the first may not exceed the second
     named: bool = True
 
@@ -39,6 +44,7 @@ _PERCENT = "Is it a percentage? Give a fraction."
 _EFFICIENCY = Number(default=1.0, positive=True, high=1.0, hint=_PERCENT)
 _PRESSURE = Number(positive=True, high=1000.0, hint="Is it in pascals or kilopascals? Give bar absolute.")
 _RATIO = Number(positive=True, high=100.0, hint="Give a ratio of pressures, such as 1.5.")
+_RAMP = Number(default=inf, positive=True)
 _BUS, _NODE, _PROFILE = Reference("bus"), Reference("gas_node"), Reference("profile", optional=True)
 
 TABLES = {
@@ -58,6 +64,7 @@ TABLES = {
             "gas_node": Reference("gas_node", optional=True),
             "heat_rate": Number(default=0.0, high=20.0, hint="Give MWh of gas per MWh of power, such as 2.0."),
             "co2_t_per_mwh": Number(default=nan, high=5.0, hint="Is it in kilograms? Give tonnes."),
+            "ramp_mw_per_h": _RAMP,
         },
         (("p_min_mw", "p_max_mw"),),
     ),
@@ -80,6 +87,7 @@ TABLES = {
             "discharge_max_knm3_per_h": _AMOUNT,
             "reserve_up_per_mw": _FREE,
             "reserve_down_per_mw": _FREE,
+            "ramp_mw_per_h": _RAMP,
         },
         (
             ("p_min_mw", "p_max_mw"),
@@ -116,6 +124,7 @@ TABLES = {
             "price_per_knm3": Number(low=-1e9, high=1e9),
             "reserve_up_per_knm3": _FREE,
             "reserve_down_per_knm3": _FREE,
+            "ramp_knm3_per_h_per_h": _RAMP,
         },
         (("min_knm3_per_h", "max_knm3_per_h"),),
     ),
@@ -123,6 +132,12 @@ TABLES = {
     "cost_curves": TableSchema(
         {"generator": Reference("generator"), "p_mw": Number(low=-1e9, high=1e9), "cost_per_h": Number(low=-1e12)},
         named=False,
+    ),
+    "events": TableSchema(
+        {"kind": Text(), "element": Text(), "start_hour": _AMOUNT, "duration_h": _POSITIVE}, named=False
+    ),
+    "failures": TableSchema(
+        {"kind": Text(), "element": Text(), "mttf_h": Number(low=1.0), "mttr_h": Number(low=0.1)}, named=False
     ),
     "branch_limits": TableSchema({"from_bus": _BUS, "to_bus": _BUS, "limit_mw": _AMOUNT}, named=False),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from ..models.arrays import Array
 from ..models.errors import InputError, did_you_mean
 from ..models.state import HOURS_PER_DAY
-from .schema import TABLES, Number, Reference
+from .schema import TABLES, Number, Reference, Text
 from .sheet import Sheet, fold, read_sheet
 
 MAX_ROWS = 100_000
@@ -47,6 +47,10 @@ def parse_table(
     for column, rule in schema.columns.items():
         if isinstance(rule, Number):
             columns[column] = _numbers(sheet, column, rule, problems)
+        elif isinstance(rule, Text):
+            columns[column] = sheet.cells(column)
+            empty = [row for row, cell in enumerate(columns[column]) if not cell and column in sheet.header]
+            problems += [f"{sheet.place(row, column)}: is empty." for row in empty]
         else:
             columns[column] = _references(sheet, column, rule, names[rule.to], problems)
     for low, high in schema.rising:
@@ -90,8 +94,8 @@ def _open(text: str | None, label: str, expected: list[str], problems: list[str]
         return None
 
 
-def _is_required(rule: Number | Reference | None) -> bool:
-    return rule is None or (rule.default is None if isinstance(rule, Number) else not rule.optional)
+def _is_required(rule: Number | Reference | Text | None) -> bool:
+    return rule.default is None if isinstance(rule, Number) else not (isinstance(rule, Reference) and rule.optional)
 
 
 def _names(sheet: Sheet, problems: list[str]) -> tuple[str, ...]:

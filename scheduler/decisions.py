@@ -62,6 +62,7 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
         return variable(name, count, *(possible if relaxed else limits))
 
     station_range = stations.p_min_mw, stations.p_ceiling_mw
+    pressure_range = [[DELIVERY_PRESSURE_BAR], [inf]] if relaxed else [nodes.p_min_bar, nodes.p_max_bar]
     pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
     compressor_range = 0.0, compressors.max_flow_knm3_per_h
     return Decisions(
@@ -71,9 +72,13 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
         discharge=variable("discharge", len(stations), 0.0, stations.discharge_max_knm3_per_h),
         source=variable("source", len(sources), sources.min_knm3_per_h, sources.max_knm3_per_h),
         storage=variable("storage", len(stations), stations.storage_min_knm3, stations.storage_max_knm3),
-        pressure=outcome("pressure", len(nodes), (nodes.p_min_bar, nodes.p_max_bar), (DELIVERY_PRESSURE_BAR, inf)),
+        pressure=variable(
+            "pressure", len(nodes), *np.where(network.isolated, problem.state.pressure_bar, pressure_range)
+        ),
         pipe_flow=outcome("pipe_flow", len(pipes), pipe_range, (-inf, inf)),
-        compressor_flow=outcome("compressor_flow", len(compressors), compressor_range, (0.0, inf)),
+        compressor_flow=outcome(
+            "compressor_flow", len(compressors), compressor_range, (0.0, np.where(network.running, inf, 0.0))
+        ),
         h2_fraction=outcome("h2_fraction", 1, _h2_range(problem), (0.0, 1.0 if len(nodes) else 0.0)),
         generator_swing=variable("generator_swing", len(units), 0.0, np.where(units_respond, swing, 0.0)),
         station_swing=variable("station_swing", len(stations), 0.0, np.where(stations_respond, swing, 0.0)),

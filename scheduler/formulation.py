@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models import gas, station
 from ..models.arrays import Array, Mask, total
+from ..models.ramps import ramps
 from ..models.violations import SYSTEM
 from .decisions import declare
 from .expressions import Expr
@@ -47,6 +48,7 @@ class Formulation:
         self._balance_storage()
         self._bound_compressor_ratios()
         self._limit_controls()
+        self._limit_ramps()
         self._limit_gas_outcomes()
         self._limit_branches()
         self._meet_targets()
@@ -109,10 +111,11 @@ class Formulation:
     def _bound_compressor_ratios(self) -> None:
         units = self.problem.scenario.gas.compressors
         suction, outlet = self.x.pressure[:, units.from_node], self.x.pressure[:, units.to_node]
-        fixed = units.ratio_min == units.ratio_max
+        running = self.problem.scenario.gas.running
+        fixed, free = running & (units.ratio_min == units.ratio_max), running & (units.ratio_min != units.ratio_max)
         self.program.equal("fixed ratio", (outlet - suction * units.ratio_min)[:, fixed])
-        self.program.within("least ratio", (outlet - suction * units.ratio_min)[:, ~fixed], lower=0.0)
-        self.program.within("most ratio", (outlet - suction * units.ratio_max)[:, ~fixed], upper=0.0)
+        self.program.within("least ratio", (outlet - suction * units.ratio_min)[:, free], lower=0.0)
+        self.program.within("most ratio", (outlet - suction * units.ratio_max)[:, free], upper=0.0)
 
     def _limit_controls(self) -> None:
         x, scenario, control = self.x, self.problem.scenario, self.limits.control
@@ -132,6 +135,20 @@ class Formulation:
         control(
             "discharge", stations.name, x.discharge, 0.0, stations.discharge_max_knm3_per_h, *self.reserves["discharge"]
         )
+
+    def _limit_ramps(self) -> None:
+        """A ramp holds even if the error swings from one edge of its band to the other."""
+        controls = self.x.generator_mw, self.x.station_mw, self.x.source
+        for ramp, value in zip(ramps(self.problem.scenario, self.problem.state.last), controls, strict=True):
+            limited = np.flatnonzero(np.isfinite(ramp.limit))
+            if not len(limited):
+                continue
+            down, up = (room[:, limited] for room in self.reserves[ramp.kind])
+            start, most = ramp.start[limited], np.tile(ramp.limit[limited], (self.problem.hours, 1))
+            most[0, np.isnan(start)] = np.inf
+            move = value[:, limited] - value[:, limited].previous(np.nan_to_num(start))
+            names = tuple(ramp.names[k] for k in limited)
+            self.limits.ramp(f"{ramp.kind}_ramp", names, move, most, down + up.previous(0.0), up + down.previous(0.0))
 
     def _limit_gas_outcomes(self) -> None:
         x, stations, network = self.x, self.problem.scenario.stations, self.problem.scenario.gas

@@ -16,6 +16,7 @@ from .program import Program
 Watched = dict[str, Mask]
 PENALTY = 200.0  # times what the energy is worth
 _NEAR = 0.02  # of the range between the limits
+_RAMP_WEIGHT = 30.0
 _MARGIN_WEIGHT = 0.1  # losing a margin is less bad than crossing the limit for certain
 
 
@@ -63,6 +64,18 @@ class Limits:
         slack = self._slack(kind, int(moves.sum()), _MARGIN_WEIGHT)
         self.program.within(f"{kind} down", (value - down)[moves] + slack, lower=limit.lower[moves])
         self.program.within(f"{kind} up", (value + up)[moves] - slack, upper=limit.upper[moves])
+
+    def ramp(self, kind: str, names: Names, move: Expr, most: Array, down: Expr, up: Expr) -> None:
+        """A relaxed plan sheds load before it overruns a ramp, since the device could not follow."""
+        self._note(kind, names, move.value, down.value, up.value, -most, most)
+        limited = np.isfinite(most)
+        slack = self._slack(kind, int(limited.sum()), _MARGIN_WEIGHT)
+        if self.relaxed:
+            overrun = self._slack(kind, int(limited.sum()), _RAMP_WEIGHT)
+            self.program.within(f"{kind} ceiling", move[limited] - overrun, upper=most[limited])
+            self.program.within(f"{kind} floor", move[limited] + overrun, lower=-most[limited])
+        self.program.within(f"{kind} down", (move - down)[limited] + slack, lower=-most[limited])
+        self.program.within(f"{kind} up", (move + up)[limited] - slack, upper=most[limited])
 
     def outcome(
         self,
@@ -122,7 +135,7 @@ class Limits:
         return slack
 
     def weight(self, kind: str) -> float:
-        """The penalty per unit and hour: far above what energy costs, and highest for shedding."""
+        """The penalty per unit and hour: far above what energy costs, highest for shedding and lowest for a target."""
         problem = self.problem
         hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
         worth = {
@@ -132,7 +145,7 @@ class Limits:
             "bar": hourly_gas_bill / problem.pressure_size_bar,
             "": 3 * hourly_gas_bill,
         }[KINDS[kind].unit]
-        rank = {"power_shed": 10, "power_surplus": 10, "gas_shed": 10, "storage_target": 0.2, "line_pack_target": 0.2}
+        rank = {"power_shed": 10, "power_surplus": 10, "gas_shed": 10, "storage_target": 0.02, "line_pack_target": 0.02}
         return PENALTY * worth * rank.get(kind, 1.0)
 
     def worst_excess(self) -> float:

@@ -41,13 +41,13 @@ def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Ex
     rise = swing.pressure - swing.pressure.previous(0.0)
     friction = abs(x.pipe_flow) * swing.pipe_flow * gas.relative_molar_mass(network, x.h2_fraction)
     suction, outlet = network.compressors.from_node, network.compressors.to_node
+    held = swing.pressure[:, outlet] - swing.pressure[:, suction] * compressor_ratio(problem, x.pressure)
     return {
         "node response": gas.node_residual_knm3_per_h(
             network, net_supply, swing.pipe_flow, swing.compressor_flow, rise
         ),
         "pipe response": friction / network.conductance - (x.pressure * swing.pressure) @ network.pipe_incidence.T,
-        "ratio response": swing.pressure[:, outlet]
-        - swing.pressure[:, suction] * compressor_ratio(problem, x.pressure),
+        "ratio response": held * network.running + swing.compressor_flow * ~network.running,
     }
 
 

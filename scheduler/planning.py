@@ -6,26 +6,33 @@ from threadpoolctl import threadpool_limits
 
 from ..models.errors import NoFeasiblePlan
 from ..models.scenario import Scenario
-from ..models.schedule import Schedule
+from ..models.schedule import Dispatch, Schedule
 from ..models.state import Forecast, State
 from . import methods
 from .extraction import to_schedule
 from .problem import Problem
+from .warm_start import warm_start
 
 
 def schedule(
-    scenario: Scenario, state: State | None = None, forecast: Forecast | None = None, *, relax: bool = False
+    scenario: Scenario,
+    state: State | None = None,
+    forecast: Forecast | None = None,
+    *,
+    relax: bool = False,
+    warm: tuple[Dispatch, int] | None = None,
 ) -> Schedule:
     """Compute dispatch, reserves and affine gains; by default from the initial state, on the scenario's profiles.
 
     If no plan holds every limit, raise NoFeasiblePlan, or with `relax` return the plan that violates them least.
+    `warm` is an earlier plan to start from, and the hours that have passed since it began.
     """
     started = perf_counter()
     problem = Problem(
         scenario, state or scenario.initial_state, forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
     )
     with threadpool_limits(1):  # the matrices are small: threads only get in each other's way
-        outcome = methods.solve(problem)
+        outcome = methods.solve(problem, warm_start(problem, *warm) if warm else None)
     plan = to_schedule(outcome, perf_counter() - started)
     if plan.shortfalls and not relax:
         raise NoFeasiblePlan(plan)

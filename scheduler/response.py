@@ -10,18 +10,24 @@ from .problem import Problem
 from .sensitivity import sensitivities
 
 
-def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast) -> dict[str, Array]:
-    """By kind, hours x elements: the change when the total error is one standard deviation in every hour."""
-    at = {
+def point_of(plan: Dispatch) -> dict[str, Array]:
+    """A plan's dispatch and outcomes, under the names of the Decisions."""
+    return {
         "generator_mw": plan.generator_p_mw,
+        "station_mw": plan.station_p_mw,
         "discharge": plan.discharge_knm3_per_h,
         "source": plan.source_flow_knm3_per_h,
+        "storage": plan.storage_knm3,
         "pressure": plan.pressure_bar,
         "pipe_flow": plan.pipe_flow_knm3_per_h,
         "compressor_flow": plan.compressor_flow_knm3_per_h,
         "h2_fraction": plan.h2_fraction,
-        "gas_shed_mw": forecast.gas_demand_mw - plan.gas_served_mw,
     }
+
+
+def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast) -> dict[str, Array]:
+    """By kind, hours x elements: the change when the total error is one standard deviation in every hour."""
+    at = point_of(plan) | {"gas_shed_mw": forecast.gas_demand_mw - plan.gas_served_mw}
     fired, sigma_mw = scenario.generators.gas_fired, forecast.total_sigma_mw
     moves = sigma_mw * np.hstack(
         [-plan.generator_gain[:, fired], plan.discharge_gain, plan.source_gain, plan.station_gain]

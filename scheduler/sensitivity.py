@@ -42,7 +42,8 @@ def sensitivities(
     laws = gas_laws(problem, x)
     if "h2_fraction" not in moving:
         del laws["mixing"]
-    ratio = compressor_ratio(problem, x.pressure) + 1e-10 * x.compressor_flow  # parallel units share evenly
+    running = scenario.gas.running  # one that is shut holds its flow; parallel ones share any change evenly
+    ratio = compressor_ratio(problem, x.pressure) * running + x.compressor_flow * np.where(running, 1e-10, 1.0)
     for name, law in (laws | {"ratio": ratio}).items():
         program.equal(name, law)
     jacobian = program.equalities.matrix(program.size)

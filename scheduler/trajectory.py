@@ -38,7 +38,7 @@ class TrajectoryMargins:
         # One variable for each, as rise and fall apart would double the size of the dense block.
         self.controls = program.helper(swings.shape, value=swings.value)
         program.equal("control swings", self.controls - swings)
-        self.correlation = problem.forecast.hour_correlation ** np.abs(hours[:, None] - hours)
+        self.correlation = problem.forecast.correlation_over(hours)
         self.sensitivity = sensitivities(problem, {name: expr.value for name, expr in vars(x).items()}, hours)
         self.response = {
             kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()

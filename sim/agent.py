@@ -1,46 +1,65 @@
 """The scheduler agent: it plans from the state that the simulators reached, and publishes the plan hour by hour."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from itertools import cycle
 
+import numpy as np
+
+from ..models.arrays import Array
+from ..models.outages import in_service
 from ..models.scenario import Scenario
-from ..models.schedule import Schedule
-from ..models.state import HOURS_PER_DAY, Forecast, State
+from ..models.schedule import Dispatch, Schedule
+from ..models.state import HOURS_PER_DAY, Forecast, Outputs, State
 from ..outputs.store import plan_row, solve_row
 from ..scheduler import schedule
-from .simulator import Clock, HourlySimulator, Values
+from .simulator import LAST_OUTPUTS, Clock, HourlySimulator, Values
+
+_STATE = ("storage_knm3", "pressure_bar", "h2_fraction")
 
 
 class SchedulerAgent(HourlySimulator):
-    inputs = ("pv_forecast_mw", "pv_sigma_mw")
-    previous = ("storage_knm3", "pressure_bar", "h2_fraction")
-    outputs = ("plan", "solve")
+    """It plans at set intervals, and whenever something fails or returns. It expects an outage to last."""
 
-    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
+    inputs = ("pv_forecast", "out_of_service")
+    previous = (*_STATE, *LAST_OUTPUTS)
+    outputs = ("plan", "solve", "agent_memory")
+
+    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast, memory: Mapping[str, Array]) -> None:
         super().__init__(scenario, clock)
         self.forecast = forecast
-        self.plan: Schedule
-        self.planned_at = 0
+        self.plan: Dispatch | None = None
+        self.planned_at, self.planned_with = 0, np.zeros(0)
+        if "agent_planned_at" in memory:
+            self.plan = Dispatch(**{field.name: memory[f"agent_{field.name}"] for field in fields(Dispatch)})
+            self.planned_at, self.planned_with = int(memory["agent_planned_at"]), memory["agent_planned_with"]
 
     def advance(self, hour: int, received: Values) -> Values:
-        solve = None
-        if hour % HOURS_PER_DAY == 0:
-            state = State(*(received[f"previous_{name}"][0] for name in self.previous))
-            forecast = replace(
-                self.forecast.window(hour, HOURS_PER_DAY),
-                pv_mw=received["pv_forecast_mw"][0],
-                pv_sigma_mw=received["pv_sigma_mw"][0],
-            )
-            self.plan, self.planned_at = schedule(self.scenario, state, forecast, relax=True), hour
-            solve = solve_row(self.plan, hour)
-        return {"plan": plan_row(self.plan, hour - self.planned_at), "solve": solve}
+        working = np.concatenate(list(in_service(self.scenario, received["out_of_service"]).values()))
+        due, solve = hour % self.scenario.settings.scheduler.interval_h == 0, None
+        if self.plan is None or due or not np.array_equal(working, self.planned_with):
+            state = State(*(received[f"previous_{name}"][0] for name in _STATE))
+            state = replace(state, last=Outputs(*(received[f"previous_{name}"][0] for name in LAST_OUTPUTS)))
+            warm = None if self.plan is None else (self.plan, hour - self.planned_at)
+            made = schedule(self.scenario, state, self._forecast(hour, received["pv_forecast"]), relax=True, warm=warm)
+            self.plan, self.planned_at, self.planned_with, solve = made.dispatch, hour, working, solve_row(made, hour)
+        memory = None
+        if (hour + 1) % HOURS_PER_DAY == 0:  # for the recorder to keep, so that a resumed run goes on alike
+            kept = self.plan.arrays() | {"planned_at": np.array(self.planned_at), "planned_with": self.planned_with}
+            memory = {f"agent_{name}": values.tolist() for name, values in kept.items()}
+        return {"plan": plan_row(self.plan, hour - self.planned_at), "solve": solve, "agent_memory": memory}
+
+    def _forecast(self, hour: int, pv: Values) -> Forecast:
+        ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h)
+        connected = self.scenario.plants.capacity_mw > 0
+        pv_mw, sigma_mw = (np.reshape(pv[key], ahead.pv_mw.shape) * connected for key in ("mw", "sigma_mw"))
+        return replace(ahead, pv_mw=pv_mw, pv_sigma_mw=sigma_mw, updated=bool(pv.get("updated")))
 
 
 class StoredPlanAgent(HourlySimulator):
     """Publishes plans made earlier, from the first again once they run out."""
 
-    outputs = ("plan", "solve")
+    outputs = SchedulerAgent.outputs
 
     def __init__(self, scenario: Scenario, clock: Clock, plans: Sequence[Schedule]) -> None:
         super().__init__(scenario, clock)
@@ -50,4 +69,5 @@ class StoredPlanAgent(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         plan, offset = next(self.hours)
-        return {"plan": plan_row(plan, offset), "solve": None if offset else solve_row(plan, hour)}
+        solve = None if offset else solve_row(plan, hour)
+        return {"plan": plan_row(plan.dispatch, offset), "solve": solve, "agent_memory": None}

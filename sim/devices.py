@@ -1,12 +1,15 @@
 """The controller, the hydrogen stations and the gas network, as thin adapters round the laws in `models`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..models import control, gas, operation, station
+from ..models.arrays import Array
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch
-from ..models.state import State
-from .simulator import Clock, HourlySimulator, Values, as_rows
+from ..models.state import Outputs
+from .simulator import LAST_OUTPUTS, Clock, HourlySimulator, Values, as_rows
 
 
 def as_dispatch(plan: Values) -> Dispatch:
@@ -14,8 +17,8 @@ def as_dispatch(plan: Values) -> Dispatch:
 
 
 class AffineController(HourlySimulator):
-    inputs = ("plan", "pv_available_mw", "load_scale")
-    previous = ("storage_knm3",)
+    inputs = ("plan", "pv_available_mw", "load_scale", "out_of_service")
+    previous = ("storage_knm3", *LAST_OUTPUTS)
     outputs = (
         "generator_set_mw",
         "pv_set_mw",
@@ -31,8 +34,9 @@ class AffineController(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         plan, load_mw = as_dispatch(received["plan"]), self.scenario.electric_load_mw(received["load_scale"])
+        last = Outputs(*(received[f"previous_{name}"] for name in LAST_OUTPUTS))
         points, checks = control.set_points(
-            self.scenario, plan, received["pv_available_mw"], load_mw, received["previous_storage_knm3"]
+            self.scenario, plan, received["pv_available_mw"], load_mw, received["previous_storage_knm3"], last
         )
         return {
             "generator_set_mw": points.power.generator_p_mw,
@@ -49,12 +53,12 @@ class AffineController(HourlySimulator):
 
 
 class StationSimulator(HourlySimulator):
-    inputs = ("station_set_mw", "discharge_set_knm3_per_h")
+    inputs = ("station_set_mw", "discharge_set_knm3_per_h", "out_of_service")
     outputs = ("station_p_mw", "discharge_knm3_per_h", "storage_knm3")
 
-    def __init__(self, scenario: Scenario, clock: Clock, state: State) -> None:
+    def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
         super().__init__(scenario, clock)
-        self.storage_knm3 = state.storage_knm3[None]
+        self.storage_knm3 = before["storage_knm3"][None]
 
     def advance(self, hour: int, received: Values) -> Values:
         p_mw, discharge, self.storage_knm3 = station.follow(
@@ -71,6 +75,7 @@ class GasSimulator(HourlySimulator):
         "compressor_ratio",
         "gas_demand_mw",
         "gas_allowed_mw",
+        "out_of_service",
     )
     outputs = (
         "pressure_bar",
@@ -84,12 +89,12 @@ class GasSimulator(HourlySimulator):
         "violations",
     )
 
-    def __init__(self, scenario: Scenario, clock: Clock, state: State) -> None:
+    def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
         super().__init__(scenario, clock)
-        self.pressure_bar, self.h2_fraction = state.pressure_bar[None], state.h2_fraction[None]
+        self.pressure_bar, self.h2_fraction = before["pressure_bar"][None], before["h2_fraction"][None]
 
     def advance(self, hour: int, received: Values) -> Values:
-        orders = operation.GasOrders(*(received[name] for name in self.inputs))
+        orders = operation.GasOrders(*(received[name] for name in self.inputs[:-1]))
         result, checks = operation.operate_gas(self.scenario, self.pressure_bar, self.h2_fraction, orders)
         self.pressure_bar, self.h2_fraction = result.flow.pressure_bar, result.h2_fraction
         return {

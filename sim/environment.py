@@ -1,10 +1,10 @@
-"""The simulators of what nobody controls: demand and sunshine."""
+"""The simulators of what nobody controls: demand, sunshine, and the forecast of it."""
 
 import numpy as np
 
 from ..models import pv
 from ..models.scenario import Scenario
-from ..models.state import HOURS_PER_DAY, Forecast
+from ..models.state import Forecast
 from ..scenarios import Weather
 from .simulator import Clock, HourlySimulator, Values
 
@@ -22,23 +22,42 @@ class DemandSimulator(HourlySimulator):
 
 
 class PvSimulator(HourlySimulator):
-    """Gives this hour's available power, measured or drawn at random, and the forecast for the hours ahead."""
+    """What the plants can deliver: measured, or drawn at random. No other simulator holds the later hours."""
 
-    outputs = ("pv_available_mw", "pv_forecast_mw", "pv_sigma_mw")
+    outputs = ("pv_available_mw",)
 
     def __init__(self, scenario: Scenario, clock: Clock, weather: Weather, seed: int) -> None:
         super().__init__(scenario, clock)
-        self.forecast = forecast = weather.forecast
         if weather.actual_mw is None:
+            forecast = weather.forecast
             noise = np.random.default_rng(seed).standard_normal(forecast.pv_mw.shape)
             self.actual_mw = pv.available_mw(forecast, scenario.plants.capacity_mw, pv.correlate(forecast, noise))
         else:
             self.actual_mw = weather.actual_mw
 
     def advance(self, hour: int, received: Values) -> Values:
-        ahead = self.forecast.window(hour, HOURS_PER_DAY)
+        return {"pv_available_mw": self.actual_mw[hour : hour + 1]}
+
+
+class Forecaster(HourlySimulator):
+    """The PV forecast over the scheduler's horizon, updated by the error of the hour just past."""
+
+    previous = ("pv_available_mw",)
+    outputs = ("pv_forecast",)
+
+    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
+        super().__init__(scenario, clock)
+        self.forecast = forecast
+
+    def advance(self, hour: int, received: Values) -> Values:
+        ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h)
+        if hour:
+            seen_mw, capacity_mw = received["previous_pv_available_mw"], self.scenario.plants.capacity_mw
+            ahead = pv.updated(ahead, self.forecast.window(hour - 1, 1), seen_mw, capacity_mw)
         return {
-            "pv_available_mw": self.actual_mw[hour : hour + 1],
-            "pv_forecast_mw": ahead.pv_mw[None],
-            "pv_sigma_mw": ahead.pv_sigma_mw[None],
+            "pv_forecast": {
+                "mw": ahead.pv_mw.tolist(),
+                "sigma_mw": ahead.pv_sigma_mw.tolist(),
+                "updated": ahead.updated,
+            }
         }

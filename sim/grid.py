@@ -1,5 +1,6 @@
 """The grid simulator: it closes the power balance, then solves the power flow with pandapower."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from ..models import operation
 from ..models.arrays import Array, divide, placement
 from ..models.control import Power
 from ..models.scenario import Scenario
+from ..models.state import HOURS_PER_DAY
 from ..models.violations import SYSTEM, Check
 from ..scenarios.grids import quiet_pandapower
 from .simulator import Clock, HourlySimulator, Values, as_rows
@@ -31,6 +33,10 @@ class PandapowerGrid:
         self.grid, self.settings = scenario.grid, scenario.settings.grid
         self.net = deepcopy(self.grid.network)
         self.load_scaling = self.net.load.scaling.to_numpy()
+        opened = self.grid.network_row[self.grid.susceptance_mw_per_rad == 0]
+        for table, (first, last) in self.net._pd2ppc_lookups["branch"].items():
+            if table in self.grid.SWITCHABLE:
+                self.net[table]["in_service"] &= ~np.isin(np.arange(first, last), opened)
         self.injectors = create_sgens(self.net, self.net.bus.index, 0.0)
         self.warm = False
 
@@ -78,6 +84,7 @@ class GridSimulator(HourlySimulator):
         "loss_set_mw",
         "pv_available_mw",
         "load_scale",
+        "out_of_service",
     )
     outputs = (
         "generator_p_mw",
@@ -91,8 +98,9 @@ class GridSimulator(HourlySimulator):
         "violations",
     )
 
-    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+    def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
         super().__init__(scenario, clock)
+        self.last_mw = before["generator_p_mw"]
         self.pandapower = PandapowerGrid(scenario)
         buses = np.concatenate([scenario.generators.bus, scenario.plants.bus, scenario.stations.bus])
         self.at_bus = placement(buses, len(scenario.grid.bus_name))
@@ -101,7 +109,13 @@ class GridSimulator(HourlySimulator):
         scenario, grid = self.scenario, self.scenario.grid
         load_mw = scenario.electric_load_mw(received["load_scale"])
         asked = Power(*(received[name] for name in self.inputs[:5]))
-        power, surplus_mw, checks = operation.settle_power(scenario, asked, load_mw, received["pv_available_mw"])
+        power, surplus_mw = operation.settle_power(scenario, asked, load_mw, received["pv_available_mw"], self.last_mw)
+        self.last_mw, stranded_mw = power.generator_p_mw, received["load_scale"] * grid.stranded_mw
+        checks = operation.power_checks(power.shed_mw + stranded_mw, surplus_mw)
+        if self.pandapower.grid is not grid:
+            self.pandapower = PandapowerGrid(scenario)
+        if hour % HOURS_PER_DAY == 0:  # as in a run resumed here, so that the two agree to the last bit
+            self.pandapower.warm = False
         injection_mw = np.hstack([power.generator_p_mw, power.pv_p_mw, -power.station_p_mw]) @ self.at_bus
         served_scale = received["load_scale"] * (1 - divide(power.shed_mw, load_mw))
         flow = self.pandapower.solve(injection_mw[0], served_scale.item())
@@ -119,8 +133,8 @@ class GridSimulator(HourlySimulator):
         return {
             "generator_p_mw": power.generator_p_mw,
             "pv_p_mw": power.pv_p_mw,
-            "shed_mw": power.shed_mw,
-            "load_mw": load_mw + grid.total_fixed_mw,
+            "shed_mw": power.shed_mw + stranded_mw,
+            "load_mw": load_mw + stranded_mw + grid.total_fixed_mw,
             "loss_mw": power.loss_mw + surplus_mw + balancing_mw,
             "balancing_mw": balancing_mw,
             "branch_p_mw": flow.from_mw[None],

@@ -7,17 +7,19 @@ import numpy as np
 
 from ..models import operation
 from ..models.costs import hourly_costs
+from ..models.outages import in_service
 from ..models.scenario import Scenario
 from ..models.state import HOURS_PER_DAY, State
 from ..outputs import layout, store
 from .devices import as_dispatch
-from .simulator import Clock, HourlySimulator, Values, as_rows
+from .simulator import LAGGED, Clock, HourlySimulator, Values, as_rows
 
 Progress = Callable[[int, int], None]  # done, and in all
+_MEASURED = tuple(name for name in layout.REALISED if not name.endswith("_in_service"))
 
 
 class Recorder(HourlySimulator):
-    inputs = (*layout.REALISED, "plan", "solve", "violations")
+    inputs = (*_MEASURED, "plan", "solve", "agent_memory", "out_of_service", "violations")
 
     def __init__(self, scenario: Scenario, clock: Clock, path: Path, progress: Progress | None) -> None:
         super().__init__(scenario, clock)
@@ -25,7 +27,10 @@ class Recorder(HourlySimulator):
         self.block = store.Block()
 
     def advance(self, hour: int, received: Values) -> Values:
-        realised = {name: received[name][0] for name in layout.REALISED}
+        realised = {name: received[name][0] for name in _MEASURED}
+        realised |= {
+            f"{kind}_in_service": up for kind, up in in_service(self.scenario, received["out_of_service"]).items()
+        }
         violations, midnight = received["violations"], (hour + 1) % HOURS_PER_DAY == 0
         if midnight:
             state = State(received["storage_knm3"], received["pressure_bar"], received["h2_fraction"])
@@ -48,7 +53,9 @@ class Recorder(HourlySimulator):
         block.solves += [received["solve"]] if received["solve"] else []
         block.violations += [{"hour": hour, **row} for row in violations]
         if midnight:
-            store.append(self.path, block, complete=hour + 1 == self.clock.hours)
+            kept = {name: received[name][0] for name in LAGGED}
+            kept |= {name: np.array(values) for name, values in (received["agent_memory"] or {}).items()}
+            store.append(self.path, block, kept, complete=hour + 1 == self.clock.hours)
             self.block = store.Block()
         if self.progress:
             self.progress(hour + 1, self.clock.hours)

@@ -10,7 +10,7 @@ from ..models.arrays import Array, total
 from ..models.costs import hourly_costs
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch
-from ..models.state import Forecast, State
+from ..models.state import Forecast, Outputs, State
 from ..models.violations import Check
 
 
@@ -32,7 +32,7 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, available
     for hour in range(len(dispatch)):
         plan, pv_mw, demand_mw = dispatch[hour], available_mw[:, hour], forecast.gas_demand_mw[hour]
         load_mw = scenario.electric_load_mw(forecast.load_scale[hour])
-        points, checks = control.set_points(scenario, plan, pv_mw, load_mw, state.storage_knm3)
+        points, checks = control.set_points(scenario, plan, pv_mw, load_mw, state.storage_knm3, state.last)
         station_mw, discharge, storage = station.follow(
             scenario.stations, state.storage_knm3, points.power.station_p_mw, points.discharge_knm3_per_h
         )
@@ -42,10 +42,16 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, available
         )
         gas, gas_checks = operation.operate_gas(scenario, state.pressure_bar, state.h2_fraction, orders)
         fuelled = replace(points.power, generator_p_mw=gas.generator_p_mw, station_p_mw=station_mw)
-        power, surplus_mw, power_checks = operation.settle_power(scenario, fuelled, load_mw, pv_mw)
+        power, surplus_mw = operation.settle_power(scenario, fuelled, load_mw, pv_mw, state.last.generator_p_mw)
         flow_mw = scenario.branch_flow_mw(power.generator_p_mw, power.pv_p_mw, station_mw, load_mw - power.shed_mw)
-        checks += [*gas_checks, *power_checks, operation.branch_check(scenario, flow_mw)]
-        state = State(storage, gas.flow.pressure_bar, gas.h2_fraction)
+        checks += [
+            *gas_checks,
+            *operation.power_checks(power.shed_mw, surplus_mw),
+            operation.branch_check(scenario, flow_mw),
+        ]
+        state = State(
+            storage, gas.flow.pressure_bar, gas.h2_fraction, Outputs(power.generator_p_mw, station_mw, source)
+        )
         if hour == len(dispatch) - 1:
             checks += operation.target_checks(scenario, state)
         costs = hourly_costs(

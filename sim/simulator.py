@@ -7,10 +7,14 @@ from typing import Any, ClassVar
 import mosaik_api_v3
 import numpy as np
 
+from ..models.outages import with_outages
 from ..models.scenario import Scenario
 from ..models.violations import Check
 
 Values = dict[str, Any]
+PREVIOUS = "previous_"
+LAST_OUTPUTS = ("generator_p_mw", "station_p_mw", "source_flow_knm3_per_h")
+LAGGED = ("storage_knm3", "pressure_bar", "h2_fraction", *LAST_OUTPUTS, "pv_available_mw")  # all that one hour hands on
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class HourlySimulator(mosaik_api_v3.Simulator):
     """A time-based simulator with one entity. Each attribute is a list with an entry per element, in table order.
 
     `advance` sees those lists as arrays with a leading sample axis, as the laws in `models` expect.
+    Where `out_of_service` is an input, `scenario` is the system as this hour's outages leave it.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ()
@@ -32,10 +37,15 @@ class HourlySimulator(mosaik_api_v3.Simulator):
     previous: ClassVar[tuple[str, ...]] = ()  # outputs of the hour before, received as `previous_<name>`
 
     def __init__(self, scenario: Scenario, clock: Clock) -> None:
-        attrs = [*self.inputs, *self.outputs, *(f"previous_{name}" for name in self.previous)]
+        attrs = [*self.all_inputs(), *self.outputs]
         super().__init__({"type": "time-based", "models": {"Model": {"public": True, "params": [], "attrs": attrs}}})
         self.scenario, self.clock = scenario, clock
+        self._intact, self._out_of_service = scenario, {}
         self._sent: Values = {}
+
+    @classmethod
+    def all_inputs(cls) -> tuple[str, ...]:
+        return (*cls.inputs, *(PREVIOUS + name for name in cls.previous))
 
     def advance(self, hour: int, received: Values) -> Values:
         """Step through this hour of the run, and return the outputs."""
@@ -46,6 +56,8 @@ class HourlySimulator(mosaik_api_v3.Simulator):
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         received = {name: _receive(name, senders) for name, senders in inputs.get("all", {}).items()}
+        if (out := received.get("out_of_service", {})) != self._out_of_service:
+            self.scenario, self._out_of_service = with_outages(self._intact, out), out
         sent = self.advance(self.clock.first_hour + time, received)
         self._sent = {
             name: value[0].tolist() if isinstance(value, np.ndarray) else value for name, value in sent.items()

@@ -1,0 +1,26 @@
+"""A starting point from an earlier plan."""
+
+import numpy as np
+
+from ..models.arrays import Array
+from ..models.schedule import Dispatch
+from ..models.state import HOURS_PER_DAY
+from .problem import Problem
+from .response import point_of
+
+
+def warm_start(problem: Problem, earlier: Dispatch, elapsed_h: int) -> dict[str, Array]:
+    """The earlier plan moved on by `elapsed_h`. Hours past its end take the same time of day from it."""
+    rows = elapsed_h + np.arange(problem.hours)
+    rows -= HOURS_PER_DAY * np.maximum((rows - len(earlier)) // HOURS_PER_DAY + 1, 0)
+    plan = Dispatch(**{name: values[np.clip(rows, 0, len(earlier) - 1)] for name, values in earlier.arrays().items()})
+    band_mw = problem.band_mw
+    return point_of(plan) | {
+        "pv_mw": problem.forecast.pv_mw - (plan.pv_available_mw - plan.pv_p_mw),
+        "generator_swing": plan.generator_gain * band_mw,
+        "station_swing": plan.station_gain * band_mw,
+        "discharge_rise": plan.discharge_gain * band_mw,  # each is clipped at zero
+        "discharge_fall": -plan.discharge_gain * band_mw,
+        "source_rise": plan.source_gain * band_mw,
+        "source_fall": -plan.source_gain * band_mw,
+    }
