@@ -60,7 +60,7 @@ class Formulation:
 
     @property
     def merit(self) -> float:
-        return self.cost + self.limits.penalty
+        return self.cost + self.end_cost + self.limits.penalty
 
     def memory(self, range_duals: Array, forget: bool) -> Memory:
         """With `forget`, only the limits that always stay near are still watched."""
@@ -188,6 +188,13 @@ class Formulation:
         ):
             lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), target, -np.inf)
             self.limits.outcome(kind, names, expr.value, lower, np.inf, expr.__getitem__)
+        self.end_cost = 0.0
+        if not at_day_end[-1, 0] and len(scenario.gas.nodes):
+            # Else a window that ends by day would empty the pipes: charge for refilling them, without paying it.
+            refill, price = self.program.helper((1,), 0.0), 1.1 * scenario.gas.sources.price_per_knm3.max(initial=0.0)
+            self.program.within("refill", pack[-1] + refill, lower=scenario.line_pack_target_knm3)
+            self.program.minimise(refill * price)
+            self.end_cost = price * max((scenario.line_pack_target_knm3 - pack.value[-1]).item(), 0.0)
 
     def _price(self) -> None:
         x, scenario = self.x, self.problem.scenario

@@ -20,12 +20,16 @@ class Allowance:
     voltage_pu: Complex | None = None  # where the next power flows start
 
 
+def no_allowance(problem: Problem) -> Allowance:
+    none = np.zeros((problem.hours, len(problem.scenario.grid.branch_name)))
+    return Allowance(np.zeros((problem.hours, 1)), none, none)
+
+
 def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> Allowance:
     """From power flows at the current point, and at both edges of each hour's band. Zero for `dc`, and at first."""
     scenario, grid, hours = problem.scenario, problem.scenario.grid, problem.hours
     if earlier is None or scenario.settings.grid.power_flow == "dc":
-        none = np.zeros((hours, len(grid.branch_name)))
-        return Allowance(np.zeros((hours, 1)), none, none)
+        return no_allowance(problem)
 
     uncertain, (surplus, deficit) = problem.uncertain_hours, problem.band_shares
     hour = np.concatenate([np.arange(hours), uncertain, uncertain])

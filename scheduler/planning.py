@@ -1,8 +1,10 @@
 """Plan one window."""
 
+from dataclasses import replace
+from functools import cache
 from time import perf_counter
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..models.errors import NoFeasiblePlan
 from ..models.scenario import Scenario
@@ -12,6 +14,9 @@ from . import methods
 from .extraction import to_schedule
 from .problem import Problem
 from .warm_start import warm_start
+
+
+_threads = cache(ThreadpoolController)  # finding the libraries takes longer than a round
 
 
 def schedule(
@@ -31,7 +36,9 @@ def schedule(
     problem = Problem(
         scenario, state or scenario.initial_state, forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
     )
-    with threadpool_limits(1):  # the matrices are small: threads only get in each other's way
+    if warm:
+        problem = replace(problem, renews=2 * (len(warm[0]) - warm[1]) >= problem.hours)
+    with _threads().limit(limits=1):  # the matrices are small: threads only get in each other's way
         outcome = methods.solve(problem, warm_start(problem, *warm) if warm else None)
     plan = to_schedule(outcome, perf_counter() - started)
     if plan.shortfalls and not relax:

@@ -20,6 +20,7 @@ class Problem:
     forecast: Forecast
     base_radius: float | None = None  # for bounds that depend on the problem, not on the settings alone
     stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
+    renews: bool = False  # whether it starts from a plan that covers at least half of its hours
 
     @property
     def hours(self) -> int:

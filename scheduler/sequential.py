@@ -1,5 +1,6 @@
 """The sequential method: linearise the gas laws, solve the convex program, and repeat from its solution."""
 
+from dataclasses import dataclass
 from time import perf_counter
 
 from ..models.errors import SolverError
@@ -8,65 +9,79 @@ from .decisions import cold_start
 from .extraction import MAX_RESIDUAL, Outcome
 from .formulation import Formulation, Memory
 from .limits import PENALTY
+from .losses import no_allowance
 from .prices import nodal_prices
 from .problem import Problem
 from .program import Point
 
 _MAX_ROUNDS = 60
-_FIRST_WEIGHT = 3e-5  # a heavier proximal term settles early, short of the optimum
-_GROWTH, _GROWTH_ONCE_SETTLED = 1.5, 15.0
-_SETTLED, _CONVERGED = 1e-5, 2e-6  # relative change in cost
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
+_ROUGH_ROUNDS = 2
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How the proximal weight grows. A heavy one converges in fewer rounds, and further from the optimum."""
+
+    first_weight: float
+    growth: float
+    settled: float  # relative change in cost below which the weight leaps
+    converged: float
+    leap: float = 15.0
+    scale: float = 1.0  # of the multipliers, and with them of the curvature
+
+
+COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
+WARM = Pace(
+    3e-3, 4.0, 2e-3, 2e-4, leap=20.0
+)  # from a plan for mostly the same hours, which is already near the optimum
+RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, scale=PENALTY)
 
 
 def solve(problem: Problem, start: Point | None = None) -> Outcome:
     """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
     deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
-    strict = _iterate(problem, start or cold_start(problem), deadline, relaxed=False)
+    pace = WARM if start and problem.renews else COLD
+    strict = _iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
     if strict.converged:
         return strict
-    relaxed = _iterate(problem, strict.model.program.point, deadline, relaxed=True, rounds_before=strict.rounds)
+    relaxed = _iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
     if not relaxed.rounds:
         raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
     return relaxed
 
 
-def _iterate(problem: Problem, point: Point, deadline: float, relaxed: bool, rounds_before: int = 0) -> Outcome:
-    choice = problem.scenario.settings.scheduler.solver
-    model, solver = Formulation(problem, point, Memory(), relaxed), choice
-    scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
-    weight, rounds, rough_rounds, prices = _FIRST_WEIGHT * scale, 0, 2, None
+def _iterate(
+    problem: Problem, point: Point, deadline: float, pace: Pace, warm: bool = False, rounds_before: int = 0
+) -> Outcome:
+    solver = choice = problem.scenario.settings.scheduler.solver
+    relaxed, weight, rounds, prices = pace is RELAXED, pace.first_weight, 0, None
+    model = Formulation(problem, point, Memory(allowance=no_allowance(problem) if warm else None), relaxed)
     while rounds < _MAX_ROUNDS and (not rounds or perf_counter() < deadline):
         _impose_laws(model, relaxed)
-        _keep_near(model, weight)
-        solution = convex.solve(
-            model.program, choice, problem.energy_price * scale, persist=relaxed, rough=rounds < rough_rounds
-        )
+        _keep_near(model, weight * pace.scale)
+        unit = problem.energy_price * pace.scale
+        solution = convex.solve(model.program, choice, unit, persist=relaxed, rough=rounds < _ROUGH_ROUNDS)
         if solution is None:
             break
-        rounds, solver, merit = rounds + 1, solution.solver, model.merit
-        prices = nodal_prices(model, solution)
-        memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and not relaxed)
+        rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
+        memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace is COLD)
         model = Formulation(problem, model.program.moved(solution.step), memory, relaxed)
-        change = abs(model.merit - merit) / (
-            abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
-        )
-        holds = relaxed or model.limits.worst_excess() < _MAX_EXCESS
-        if (
-            change < _CONVERGED
-            and holds
-            and model.imbalance_mw < _MAX_IMBALANCE_MW
-            and model.max_residual < MAX_RESIDUAL
-        ):
+        size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
+        change = abs(model.merit - merit) / size
+        if change < pace.converged and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
-        weight = min(
-            weight * (_GROWTH_ONCE_SETTLED if change < _SETTLED else _GROWTH * (2 if relaxed else 1)), 1e4 * scale
-        )
+        weight = min(weight * (pace.leap if change < pace.settled else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
+
+
+def _is_exact(model: Formulation, relaxed: bool) -> bool:
+    holds = relaxed or model.limits.worst_excess() < _MAX_EXCESS
+    return holds and model.imbalance_mw < _MAX_IMBALANCE_MW and model.max_residual < MAX_RESIDUAL
 
 
 def _impose_laws(model: Formulation, relaxed: bool) -> None:

@@ -37,10 +37,11 @@ class SchedulerAgent(HourlySimulator):
     def advance(self, hour: int, received: Values) -> Values:
         working = np.concatenate(list(in_service(self.scenario, received["out_of_service"]).values()))
         due, solve = hour % self.scenario.settings.scheduler.interval_h == 0, None
-        if self.plan is None or due or not np.array_equal(working, self.planned_with):
+        intact = np.array_equal(working, self.planned_with)
+        if self.plan is None or due or not intact:
             state = State(*(received[f"previous_{name}"][0] for name in _STATE))
             state = replace(state, last=Outputs(*(received[f"previous_{name}"][0] for name in LAST_OUTPUTS)))
-            warm = None if self.plan is None else (self.plan, hour - self.planned_at)
+            warm = (self.plan, hour - self.planned_at) if self.plan is not None and intact else None
             made = schedule(self.scenario, state, self._forecast(hour, received["pv_forecast"]), relax=True, warm=warm)
             self.plan, self.planned_at, self.planned_with, solve = made.dispatch, hour, working, solve_row(made, hour)
         memory = None
