@@ -1,13 +1,16 @@
 """Commands that plan and simulate."""
 
 import json
+import re
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Exit, Option
 
 from . import display
 from .options import (
+    Cluster,
     Force,
     Json,
     Output,
@@ -20,9 +23,11 @@ from .options import (
     ScenarioName,
     Set,
     Start,
+    Workers,
     pv_options,
 )
 
+_MAX_SEEDS = 100_000
 Days = Annotated[int | None, Option(metavar="N", help="How many days to roll through. Default: 1.")]
 
 
@@ -121,4 +126,69 @@ def schedule(
     display.show(result.summary, as_json)
 
 
-COMMANDS = (run, schedule)
+def batch(
+    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Scenario folders or bundled names.")],
+    folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the result files.")],
+    seeds: Annotated[str, Option(metavar="LIST", help="Such as 0-9 or 1,5,7.")] = "0",
+    days: Days = None,
+    start: Start = None,
+    pv: Pv = None,
+    pv_history: PvHistory = None,
+    pv_capacity: PvCapacity = None,
+    pv_region: PvRegion = None,
+    pv_option: PvOption = None,
+    cluster: Cluster = None,
+    workers: Workers = None,
+    resume: Annotated[bool, Option("--resume", help="Keep the members that are already finished.")] = False,
+    overrides: Set = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Run each scenario with each seed, in parallel. Exits with 1 if any member failed."""
+    from ..sim import batches
+
+    with display.progress("Running", "members") as advance:
+        members = batches.batch(
+            scenarios,
+            folder,
+            seeds=_seeds(seeds),
+            days=1 if days is None else days,
+            start=start,
+            pv=pv,
+            pv_history=pv_history,
+            pv_capacity_mw=pv_capacity,
+            pv_options=pv_options(pv_option, pv_region),
+            overrides=overrides or (),
+            cluster=cluster,
+            workers=workers,
+            overwrite=force,
+            resume=resume,
+            progress=advance,
+        )
+    failed, summaries = [member for member in members if member.error], [member.summary for member in members]
+    if as_json:
+        print(json.dumps({"members": summaries, "failed": len(failed)}))
+    else:
+        heading = "scenario", "seed", "cost", "days violated", "file"
+        print(*display.table([heading, *map(_member_row, summaries)], "<>>><"), sep="\n")
+    for member in failed:
+        print(f"{member.scenario}, seed {member.seed}, failed: {member.error}", file=sys.stderr)
+    raise Exit(1 if failed else 0)
+
+
+def _member_row(member: dict[str, Any]) -> tuple[str, ...]:
+    if "error" in member:
+        return member["scenario"], str(member["seed"]), "failed", "", ""
+    violated = f"{member['days_violated']} of {member['days']}"
+    return member["scenario"], str(member["seed"]), f"{member['realised_cost']:,.0f}", violated, member["file"]
+
+
+def _seeds(text: str) -> list[int]:
+    spans = [re.fullmatch(r"\s*([0-9]+)(?:-([0-9]+))?\s*", part) for part in text.split(",")]
+    ends = [(int(span[1]), int(span[2] or span[1])) for span in spans if span]
+    if len(ends) < len(spans) or not all(0 <= last - first < _MAX_SEEDS for first, last in ends):
+        raise BadParameter(f"give up to {_MAX_SEEDS:,} whole numbers, such as 0-9 or 1,5,7.", param_hint="--seeds")
+    return [seed for first, last in ends for seed in range(first, last + 1)]
+
+
+COMMANDS = (run, schedule, batch)

@@ -15,7 +15,6 @@ from .extraction import to_schedule
 from .problem import Problem
 from .warm_start import warm_start
 
-
 _threads = cache(ThreadpoolController)  # finding the libraries takes longer than a round
 
 

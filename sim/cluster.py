@@ -6,12 +6,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 from ..models.errors import InputError
 
-Result = TypeVar("Result")
 WORTH_A_CLUSTER_S = 15.0  # starting one takes a few seconds
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
@@ -40,11 +40,23 @@ class Venue:
 
 
 def run_tasks(
-    task: Callable[[Any, Any], Result], shared: Any, items: Sequence[Any], venue: Venue
-) -> Iterator[tuple[int, Result]]:
-    """Yield each item's position and `task(shared, item)` exactly once, as they finish."""
+    task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], venue: Venue, keep_going: bool = False
+) -> Iterator[tuple[int, Any]]:
+    """Yield each item's position and `task(shared, item)` exactly once, as they finish.
+
+    With `keep_going`, a task that fails, or that keeps killing its worker, yields its exception.
+    """
+
+    def outcome(work: Callable[[], Any]) -> Any:
+        try:
+            return work()
+        except Exception as error:
+            if keep_going:
+                return error
+            raise
+
     if not venue.cluster and not venue.workers:
-        yield from enumerate(task(shared, item) for item in items)
+        yield from enumerate(outcome(partial(task, shared, item)) for item in items)
         return
     from distributed import as_completed
 
@@ -53,7 +65,7 @@ def run_tasks(
         held = client.submit(_same, shared, pure=False)
         position = {client.submit(task, held, item, pure=False): k for k, item in enumerate(items)}
         for future in as_completed(list(position), loop=client.loop):
-            yield position.pop(future), future.result()  # pyright: ignore[reportAttributeAccessIssue]
+            yield position.pop(future), outcome(future.result)  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def _same(value: Any) -> Any:

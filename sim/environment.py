@@ -51,13 +51,9 @@ class Forecaster(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h)
+        published_mw = ahead.pv_mw[0].tolist()
         if hour:
             seen_mw, capacity_mw = received["previous_pv_available_mw"], self.scenario.plants.capacity_mw
             ahead = pv.updated(ahead, self.forecast.window(hour - 1, 1), seen_mw, capacity_mw)
-        return {
-            "pv_forecast": {
-                "mw": ahead.pv_mw.tolist(),
-                "sigma_mw": ahead.pv_sigma_mw.tolist(),
-                "updated": ahead.updated,
-            }
-        }
+        window = {"mw": ahead.pv_mw.tolist(), "sigma_mw": ahead.pv_sigma_mw.tolist(), "updated": ahead.updated}
+        return {"pv_forecast": window | {"published_mw": published_mw}}

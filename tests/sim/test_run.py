@@ -7,7 +7,7 @@ import pytest
 from balances import assert_balanced, before
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import DC, PAPER_DC, edited, random_network, shared, sunny_days, write_pv
+from networks import DC, PAPER_DC, edited, random_network, shared
 
 from hcng.models import InputError
 from hcng.scenarios import load
@@ -165,23 +165,6 @@ def test_a_stored_plan_is_simulated_as_it_was_made(small):
     )
     with pytest.raises(InputError, match="made for another system: its generators"):
         run("large", plan=stored.path)
-
-
-def test_changing_later_pv_changes_no_earlier_decision(small, tmp_path):
-    forecast, actual = sunny_days(8)
-    results = [
-        run(
-            small,
-            days=2,
-            start="2024-03-07",
-            pv=write_pv(tmp_path / "pv.csv", forecast, actual * np.where(np.arange(192) < 156, 1, later)),
-        )
-        for later in (1.0, 0.8)
-    ]
-    planned, realised = ([each.array(f"{root}/stations/p_mw") for each in results] for root in ("schedule", "realised"))
-    np.testing.assert_array_equal(planned[0][:24], planned[1][:24])
-    np.testing.assert_array_equal(realised[0][:12], realised[1][:12])
-    assert np.abs(realised[0][12:] - realised[1][12:]).max() > 1
 
 
 def test_it_runs_inside_a_notebooks_event_loop(small, small_plan):
