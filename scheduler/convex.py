@@ -41,6 +41,8 @@ def _piqp(program: Program, cost_unit: float, rough: bool) -> Solution | None:
     settings.max_iter = 80
     settings.eps_abs, settings.eps_rel = 1e-7, 1e-9
     settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-6 if rough else 1e-8
+    if hasattr(settings, "eps_primal_inf"):  # from 0.7; its default calls feasible networks infeasible
+        settings.eps_primal_inf = 1e-9
     solver.setup(
         quadratic / cost_unit,
         linear / cost_unit,
