@@ -88,6 +88,9 @@ class GasNodes(Table):
     p_min_bar: Array
     p_max_bar: Array
     initial_bar: Array
+    max_h2_fraction: Array  # NaN: the scenario's cap
+    wobbe_min_kwh_per_nm3: Array
+    wobbe_max_kwh_per_nm3: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The gas network and its laws. Volumes are kNm3 (1000 m3 at 0 °C and 1.01325 bar); pressures are absolute.
 
-`h2_fraction` has one entry per mixing zone on its last axis; global mixing is one zone.
+`h2_fraction` has one entry per mixing zone on its last axis; global mixing is one zone, and `mixing` has the
+zones of nodal mixing.
 """
 
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Mask, Quantity, components, placement, total
+from .arrays import Array, Mask, Quantity, components, divide, placement, total
 from .components import Compressors, GasLoads, GasNodes, GasSources, Pipes
+from .mesh import Mesh, build_mesh
 from .settings import GasSettings
 
 H2_HHV_MWH_PER_KNM3 = 3.54
@@ -27,6 +29,18 @@ class GasNetwork:
     sources: GasSources
     loads: GasLoads
     properties: GasSettings
+
+    @property
+    def nodal(self) -> bool:
+        return self.properties.mixing == "nodal" and len(self.nodes) > 0
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return build_mesh(self.pipes, len(self.nodes), self.properties.cell_km)
+
+    @property
+    def zones(self) -> int:
+        return self.mesh.zones if self.nodal else 1
 
     @cached_property
     def conductance(self) -> Array:
@@ -89,14 +103,32 @@ class GasNetwork:
         return np.array(kept, dtype=bool)
 
 
+def node_h2_fraction(network: GasNetwork, h2_fraction: Quantity) -> Quantity:
+    return h2_fraction[..., : len(network.nodes)] if network.nodal else h2_fraction
+
+
+def pipe_h2_fraction(network: GasNetwork, h2_fraction: Quantity) -> Quantity:
+    """Of each pipe's whole line pack."""
+    return h2_fraction @ network.mesh.pipe_mean if network.nodal else h2_fraction
+
+
+def mean_h2_fraction(network: GasNetwork, h2_fraction: Array, pressure_bar: Array) -> Array:
+    """Of all the gas in the network."""
+    pack = line_pack_knm3(network, pressure_bar)
+    return divide(total(pack * pipe_h2_fraction(network, h2_fraction)), total(pack))
+
+
 def hhv_mwh_per_knm3(network: GasNetwork, h2_fraction: Quantity) -> Quantity:
+    """At each node."""
     natural = network.properties.hhv_kwh_per_nm3
-    return natural + (H2_HHV_MWH_PER_KNM3 - natural) * h2_fraction
+    return natural + (H2_HHV_MWH_PER_KNM3 - natural) * node_h2_fraction(network, h2_fraction)
 
 
 def relative_molar_mass(network: GasNetwork, h2_fraction: Quantity) -> Quantity:
-    """Molar mass of the blend over that of the natural gas."""
-    return 1 + (H2_MOLAR_MASS_G_PER_MOL / network.properties.molar_mass_g_per_mol - 1) * h2_fraction
+    """Molar mass of the blend in each pipe, over that of the natural gas."""
+    return 1 + (H2_MOLAR_MASS_G_PER_MOL / network.properties.molar_mass_g_per_mol - 1) * pipe_h2_fraction(
+        network, h2_fraction
+    )
 
 
 def line_pack_knm3(network: GasNetwork, pressure_bar: Quantity) -> Quantity:

@@ -28,7 +28,13 @@ class GasFlow:
 
 
 def solve(
-    network: GasNetwork, before_bar: Array, h2_fraction: Array, supply: Array, offtake: Array, ratio: Array
+    network: GasNetwork,
+    before_bar: Array,
+    h2_fraction: Array,
+    supply: Array,
+    offtake: Array,
+    ratio: Array,
+    guess: GasFlow | None = None,
 ) -> GasFlow:
     """Pressures and flows at the end of the hour. Arrays are samples x elements; volumes are kNm3/h per node.
 
@@ -36,6 +42,10 @@ def solve(
     delivery pressure sheds as much of its offtake as it must.
     """
     hour = _Hour(network, before_bar, h2_fraction, supply, offtake, ratio)
+    if guess is not None:
+        known = guess.solved
+        hour.pressure[known], hour.pipe_flow[known] = guess.pressure_bar[known], guess.pipe_flow_knm3_per_h[known]
+        hour.compressor_flow[known] = guess.compressor_flow_knm3_per_h[known]
     with np.errstate(all="ignore"):  # a diverging sample is caught by its residual
         pending = hour.newton(np.arange(len(before_bar)))
         request = hour.compressor_flow.copy()

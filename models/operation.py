@@ -3,17 +3,19 @@
 The mosaik simulators and the stress replay both call these. Arrays are samples x elements.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import gas, gas_flow
-from .arrays import Array, divide
+from . import gas, gas_flow, mixing, quality
+from .arrays import Array, divide, total
 from .control import Power, rebalance
 from .ramps import generator_ramp
 from .scenario import Scenario
 from .state import State
 from .violations import SYSTEM, Check
+
+_MIXING_ROUNDS, _MIXING_TOLERANCE = 60, 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +40,10 @@ def operate_gas(
     scenario: Scenario, pressure_bar: Array, h2_fraction: Array, orders: GasOrders
 ) -> tuple[GasHour, list[Check]]:
     network, units = scenario.gas, scenario.generators
-    pack = gas.total_line_pack_knm3(network, pressure_bar)
-    h2_fraction = divide(*gas.blend_knm3(orders.source_flow_knm3_per_h, orders.discharge_knm3_per_h, pack, h2_fraction))
     wanted_mw = np.minimum(orders.demand_mw, orders.allowed_mw)
     offtake_mw = scenario.heat_mw(wanted_mw) + scenario.fuel_mw(orders.generator_p_mw)
-    flow = gas_flow.solve(
-        network,
-        pressure_bar,
-        h2_fraction,
-        scenario.gas_supply_knm3_per_h(orders.source_flow_knm3_per_h, orders.discharge_knm3_per_h),
-        offtake_mw / gas.hhv_mwh_per_knm3(network, h2_fraction),
-        orders.compressor_ratio,
-    )
+    feeds = scenario.gas_feeds_knm3_per_h(orders.source_flow_knm3_per_h, orders.discharge_knm3_per_h)
+    flow, h2_fraction = _flow_and_mix(network, pressure_bar, h2_fraction, feeds, offtake_mw, orders.compressor_ratio)
     served_mw = wanted_mw * flow.served_share[:, network.loads.node]
     generator_p = orders.generator_p_mw.copy()
     generator_p[:, units.gas_fired] *= flow.served_share[:, units.gas_node[units.gas_fired]]
@@ -57,11 +51,52 @@ def operate_gas(
     known_bar = np.where(flow.solved[:, None], flow.pressure_bar, np.nan)
     checks = [
         *network_checks(scenario, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
-        Check("h2_fraction", SYSTEM, h2_fraction, upper=network.properties.max_h2_fraction),
+        *quality.checks(network, h2_fraction),
         Check("gas_shed", network.loads.name + units.name, shed_mw, upper=0.0),
         Check("gas_solve_failed", SYSTEM, 1.0 - flow.solved[:, None], upper=0.0),
     ]
     return GasHour(flow, h2_fraction, served_mw, generator_p), checks
+
+
+def _flow_and_mix(
+    network: gas.GasNetwork,
+    before_bar: Array,
+    h2_before: Array,
+    feeds: tuple[Array, Array],
+    offtake_mw: Array,
+    ratio: Array,
+) -> tuple[gas_flow.GasFlow, Array]:
+    def flow_at(h2_fraction: Array, guess: gas_flow.GasFlow | None = None) -> gas_flow.GasFlow:
+        offtake = offtake_mw / gas.hhv_mwh_per_knm3(network, h2_fraction)
+        return gas_flow.solve(network, before_bar, h2_fraction, feeds[0] + feeds[1], offtake, ratio, guess)
+
+    pack, mean_before = (
+        gas.total_line_pack_knm3(network, before_bar),
+        gas.mean_h2_fraction(network, h2_before, before_bar),
+    )
+    even = divide(*gas.blend_knm3(*feeds, pack, mean_before))
+    if not network.nodal:
+        return flow_at(even), even
+
+    # The flows carry the hydrogen, and the hydrogen changes the flows. Alternate, with Aitken's relaxation.
+    h2_fraction, flow, last_move, pace = h2_before, None, np.zeros(h2_before.shape), np.ones((len(h2_before), 1))
+    for _ in range(_MIXING_ROUNDS):
+        flow = flow_at(h2_fraction, flow)
+        flows = np.nan_to_num(flow.pipe_flow_knm3_per_h), np.nan_to_num(flow.compressor_flow_knm3_per_h)
+        carried = mixing.transport(network, mixing.Movement(before_bar, flow.pressure_bar, *flows, *feeds), h2_before)
+        carried = np.where(flow.solved[:, None], carried, even)  # with no flows, the network is one vessel
+        move = carried - h2_fraction
+        settled = np.abs(move).max(axis=1) < _MIXING_TOLERANCE
+        if settled.all():
+            return flow, carried
+        change = move - last_move
+        pace = np.where(
+            last_move.any(axis=1, keepdims=True), -pace * divide(total(last_move * change), total(change**2), -1.0), 1.0
+        )
+        pace = np.clip(pace, 0.1, 1.5)
+        h2_fraction, last_move = np.clip(h2_fraction + pace * move * ~settled[:, None], 0.0, 1.0), move
+    assert flow is not None
+    return replace(flow, solved=flow.solved & settled), carried  # pyright: ignore[reportPossiblyUnboundVariable]
 
 
 def network_checks(scenario: Scenario, pressure_bar: Array, pipe_flow: Array, compressor_flow: Array) -> list[Check]:

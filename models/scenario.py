@@ -41,7 +41,9 @@ class Scenario:
         """Where a run starts. Its storage and total line pack are also the end-of-day targets."""
         gas = self.settings.gas
         h2_fraction = gas.initial_h2_fraction if gas.fixed_h2_fraction is None else gas.fixed_h2_fraction
-        return State(self.stations.storage_initial_knm3, self.gas.nodes.initial_bar, np.array([h2_fraction]))
+        return State(
+            self.stations.storage_initial_knm3, self.gas.nodes.initial_bar, np.full(self.gas.zones, h2_fraction)
+        )
 
     @property
     def line_pack_target_knm3(self) -> Array:
@@ -85,10 +87,13 @@ class Scenario:
 
     def gas_supply_knm3_per_h(self, source_flow: Quantity, discharge: Quantity) -> Quantity:
         """What enters the gas network at each node."""
+        natural_gas, hydrogen = self.gas_feeds_knm3_per_h(source_flow, discharge)
+        return natural_gas + hydrogen
+
+    def gas_feeds_knm3_per_h(self, source_flow: Quantity, discharge: Quantity) -> tuple[Quantity, Quantity]:
+        """The natural gas, and the hydrogen."""
         size = len(self.gas.nodes)
-        return source_flow @ placement(self.gas.sources.node, size) + discharge @ placement(
-            self.stations.gas_node, size
-        )
+        return source_flow @ placement(self.gas.sources.node, size), discharge @ placement(self.stations.gas_node, size)
 
     def fuel_mw(self, generator_p_mw: Quantity) -> Quantity:
         """What the gas-fired units burn at each gas node."""

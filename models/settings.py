@@ -29,7 +29,8 @@ class GasSettings(Section):
     initial_h2_fraction: Fraction = 0.0
     max_h2_fraction: Fraction = 0.2
     fixed_h2_fraction: Fraction | None = None
-    mixing: Literal["global"] = "global"
+    mixing: Literal["global", "nodal"] = "global"
+    cell_km: Annotated[float, Field(ge=0.1)] = 10.0  # nodal mixing cuts pipes into cells no longer than this
 
 
 class UncertaintySettings(Section):
@@ -55,6 +56,7 @@ class SchedulerSettings(Section):
     mip_gap: Fraction = 0.005
     h2_bits: Annotated[int, Field(ge=1, le=20)] = 3
     write_model: str | None = None  # an .lp or .mps file
+    mixing: Literal["simulated", "global"] = "simulated"  # "global" plans as if the blend were even
     horizon_h: Annotated[int, Field(ge=1, le=168)] = 24
     replan_every_h: Annotated[int, Field(ge=1, le=168)] = 24
 

@@ -20,7 +20,8 @@ class Kind:
         """A clause such as "gas node Arlon falls 3.1 bar below its 25 bar floor"."""
         size, bound = (f"{_rounded(value)} {self.unit}".strip() for value in (abs(amount), limit))
         usual = "rises {size} above its {bound} limit" if amount > 0 else "falls {size} below its {bound} floor"
-        return f"{self.subject.format(element)} {(self.wording or usual).format(size=size, bound=bound)}"
+        subject = self.subject.format(element).removesuffix(" at node system")
+        return f"{subject} {(self.wording or usual).format(size=size, bound=bound)}"
 
 
 def _rounded(value: float) -> str:
@@ -46,7 +47,8 @@ KINDS = {
     "source_reserve": Kind("gas source {}", "kNm3/h", 0.01, wording=_RESERVE),
     "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error"),
     "pressure": Kind("gas node {}", "bar", 0.02),
-    "h2_fraction": Kind("the hydrogen fraction", "", 1e-4),
+    "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4),
+    "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3),
     "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING),
     "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01),
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING),

@@ -46,6 +46,7 @@ REALISED = _BOTH | {
     "electrolyser_in_service": Place("stations", "in_service", "1"),
     "compressor_in_service": Place("compressors", "in_service", "1"),
     "source_in_service": Place("gas_sources", "in_service", "1"),
+    "pipe_h2_fraction": Place("pipes", "h2_fraction", "1"),
     "vm_pu": Place("buses", "vm_pu", "pu"),
     "load_mw": Place("system", "load_mw", "MW"),
     "balancing_mw": Place("system", "balancing_mw", "MW"),

@@ -182,4 +182,7 @@ def _extend(data: h5py.Dataset, rows: Any) -> None:
     first = len(data)
     data.resize(first + len(rows), axis=0)
     if data.size:
-        data[first:] = np.broadcast_to(rows, (len(rows), *data.shape[1:]))  # one mixing zone fills every node
+        # One mixing zone fills every node. Of many zones, the nodes come first.
+        data[first:] = np.broadcast_to(
+            rows if data.ndim == 1 else rows[:, : data.shape[1]], (len(rows), *data.shape[1:])
+        )

@@ -113,6 +113,12 @@ def _cause(key: str, fault: Any) -> str:
 
 def _conflicts(settings: Settings) -> dict[str, str]:
     found, gas, scheduler = {}, settings.gas, settings.scheduler
+    if gas.mixing == "nodal" and scheduler.mixing != "global":
+        advice = "Set scheduler.mixing=global to plan that way and still simulate node by node."
+        if scheduler.method == "misocp":
+            found["gas.mixing"] = f"the misocp method plans for one network-wide fraction, not nodal. {advice}"
+        if gas.fixed_h2_fraction is not None:
+            found["gas.fixed_h2_fraction"] = f"is one network-wide fraction, which nodal mixing has not. {advice}"
     if scheduler.method == "misocp":
         if settings.uncertainty.model != "paper":
             found["uncertainty.model"] = 'the misocp method implies the "paper" model. Unset this key.'

@@ -41,6 +41,7 @@ class TableSchema:
 _AMOUNT, _FREE, _POSITIVE = Number(high=1e9), Number(default=0.0, high=1e9), Number(positive=True, high=1e9)
 _PRICE = Number(default=0.0, low=-1e9, high=1e9)
 _PERCENT = "Is it a percentage? Give a fraction."
+_MEGAJOULES = "Is it in MJ/Nm3? Divide by 3.6."
 _EFFICIENCY = Number(default=1.0, positive=True, high=1.0, hint=_PERCENT)
 _PRESSURE = Number(positive=True, high=1000.0, hint="Is it in pascals or kilopascals? Give bar absolute.")
 _RATIO = Number(positive=True, high=100.0, hint="Give a ratio of pressures, such as 1.5.")
@@ -49,7 +50,15 @@ _BUS, _NODE, _PROFILE = Reference("bus"), Reference("gas_node"), Reference("prof
 
 TABLES = {
     "gas_nodes": TableSchema(
-        {"p_min_bar": _PRESSURE, "p_max_bar": _PRESSURE, "initial_bar": _PRESSURE}, (("p_min_bar", "p_max_bar"),)
+        {
+            "p_min_bar": _PRESSURE,
+            "p_max_bar": _PRESSURE,
+            "initial_bar": _PRESSURE,
+            "max_h2_fraction": Number(default=nan, high=1.0, hint=_PERCENT),
+            "wobbe_min_kwh_per_nm3": Number(default=0.0, high=30.0, hint=_MEGAJOULES),
+            "wobbe_max_kwh_per_nm3": Number(default=inf, high=30.0, hint=_MEGAJOULES),
+        },
+        (("p_min_bar", "p_max_bar"), ("wobbe_min_kwh_per_nm3", "wobbe_max_kwh_per_nm3")),
     ),
     "generators": TableSchema(
         {

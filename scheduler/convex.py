@@ -19,26 +19,28 @@ class Solution:
     solver: str
 
 
-def solve(program: Program, solver: str, cost_unit: float, persist: bool, rough: bool = False) -> Solution | None:
+def solve(
+    program: Program, solver: str, cost_unit: float, persist: bool, rough: bool = False, rescale: bool = True
+) -> Solution | None:
     """None if the program is infeasible or the solver fails.
 
     `auto` takes PIQP, which is faster; with `persist`, it tries Clarabel where PIQP fails.
-    A `rough` solution is good enough to linearise at.
+    A `rough` solution is good enough to linearise at. PIQP should not `rescale` rows that are nearly empty.
     """
     if solver == "clarabel":
         return _clarabel(program, cost_unit)
-    found = _piqp(program, cost_unit, rough)
+    found = _piqp(program, cost_unit, rough, rescale)
     return _clarabel(program, cost_unit) if found is None and persist and solver == "auto" else found
 
 
-def _piqp(program: Program, cost_unit: float, rough: bool) -> Solution | None:
+def _piqp(program: Program, cost_unit: float, rough: bool, rescale: bool) -> Solution | None:
     import piqp
 
     size = program.size
     quadratic, linear, _ = program.objective()
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.max_iter = 80
+    settings.max_iter, settings.preconditioner_iter = 80, 10 * rescale
     settings.eps_abs, settings.eps_rel = 1e-7, 1e-9
     settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-6 if rough else 1e-8
     if hasattr(settings, "eps_primal_inf"):  # from 0.7; its default calls feasible networks infeasible
@@ -52,9 +54,10 @@ def _piqp(program: Program, cost_unit: float, rough: bool) -> Solution | None:
         *program.range_bounds(),
         *program.bounds(),
     )
-    if solver.solve() != piqp.PIQP_SOLVED:
+    status, result = solver.solve(), solver.result
+    stalled_at_the_optimum = max(result.info.primal_res, result.info.dual_res, 1e-4 * result.info.duality_gap) < 1e-6
+    if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and stalled_at_the_optimum):
         return None
-    result = solver.result
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 

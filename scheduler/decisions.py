@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models import gas
+from ..models import gas, quality
 from ..models.arrays import Array, total
 from ..models.gas_flow import DELIVERY_PRESSURE_BAR
 from .expressions import Expr
@@ -79,7 +79,9 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
         compressor_flow=outcome(
             "compressor_flow", len(compressors), compressor_range, (0.0, np.where(network.running, inf, 0.0))
         ),
-        h2_fraction=outcome("h2_fraction", 1, _h2_range(problem), (0.0, 1.0 if len(nodes) else 0.0)),
+        h2_fraction=outcome(
+            "h2_fraction", network.zones, _h2_range(problem), (-1.0 * network.nodal, 1.0 if len(nodes) else 0.0)
+        ),
         generator_swing=variable("generator_swing", len(units), 0.0, np.where(units_respond, swing, 0.0)),
         station_swing=variable("station_swing", len(stations), 0.0, np.where(stations_respond, swing, 0.0)),
         discharge_rise=variable("discharge_rise", len(stations), 0.0, gas_swing),
@@ -93,10 +95,15 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
     )
 
 
-def _h2_range(problem: Problem) -> tuple[float, float]:
+def _h2_range(problem: Problem) -> tuple[Array | float, Array | float]:
     network = problem.scenario.gas
-    fixed = network.properties.fixed_h2_fraction if len(network.nodes) else 0.0
-    return (0.0, network.properties.max_h2_fraction) if fixed is None else (fixed, fixed)
+    if (fixed := network.properties.fixed_h2_fraction if len(network.nodes) else 0.0) is not None:
+        return fixed, fixed
+    # Mixing itself keeps a fraction above 0 and a cell's below 1. As bounds, its linearisation would break them.
+    least, most = quality.h2_range(network)
+    spare = network.zones - len(most)
+    lower = np.pad(least, (0, spare), constant_values=-1.0) if network.nodal else np.maximum(least, 0.0)
+    return lower, np.pad(most, (0, spare), constant_values=2.0)
 
 
 def cold_start(problem: Problem) -> dict[str, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models import gas, station
+from ..models import gas, quality, station
 from ..models.arrays import Array, Mask, total
 from ..models.ramps import ramps
 from ..models.violations import SYSTEM
@@ -158,7 +158,12 @@ class Formulation:
             ("pressure", nodes.name, x.pressure, nodes.p_min_bar, nodes.p_max_bar),
             ("pipe_flow", pipes.name, x.pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
             ("compressor_flow", compressors.name, x.compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
-            ("h2_fraction", SYSTEM, x.h2_fraction, -1.0, network.properties.max_h2_fraction),
+            (
+                "h2_fraction",
+                quality.places(network),
+                gas.node_h2_fraction(network, x.h2_fraction),
+                *quality.h2_range(network),
+            ),
         ):
             self.limits.outcome(kind, names, expr.value, lower, upper, expr.__getitem__)
         if self.limits.relaxed and len(nodes) and (fixed := network.properties.fixed_h2_fraction) is not None:

@@ -68,7 +68,7 @@ class PaperMargins:
             "pressure": self.gas.pressure,
             "pipe_flow": self.gas.pipe_flow,
             "compressor_flow": self.gas.compressor_flow,
-            "h2_fraction": Expr.constant(np.zeros(x.h2_fraction.shape)),
+            "h2_fraction": Expr.constant(0 * gas.node_h2_fraction(network, x.h2_fraction.value)),
             "fixed_h2_fraction": Expr.constant(np.zeros(x.h2_fraction.shape)),
         }
 

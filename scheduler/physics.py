@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
-from ..models import gas
-from ..models.arrays import Quantity
+import numpy as np
+
+from ..models import gas, mixing, quality
+from ..models.arrays import Quantity, divide
 from .decisions import Decisions
 from .expressions import Expr
 from .problem import Problem
+from .program import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +27,45 @@ def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
     offtake_mw = scenario.heat_mw(problem.forecast.gas_demand_mw - x.gas_shed_mw) + scenario.fuel_mw(x.generator_mw)
     offtake = offtake_mw / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
     net_supply = scenario.gas_supply_knm3_per_h(x.source, x.discharge) - offtake
-    pack = gas.total_line_pack_knm3(network, before)
-    hydrogen, blend = gas.blend_knm3(x.source, x.discharge, pack, x.h2_fraction.previous(state.h2_fraction))
+    h2_before = x.h2_fraction.previous(state.h2_fraction)
+    if network.nodal:
+        feeds = scenario.gas_feeds_knm3_per_h(x.source, x.discharge)
+        moved = mixing.Movement(before, x.pressure, x.pipe_flow, x.compressor_flow, *feeds)
+        unmixed = mixing.residual_knm3(network, moved, x.h2_fraction, h2_before)
+    else:
+        hydrogen, blend = gas.blend_knm3(x.source, x.discharge, gas.total_line_pack_knm3(network, before), h2_before)
+        unmixed = x.h2_fraction * blend - hydrogen
     return {
         "node": gas.node_residual_knm3_per_h(network, net_supply, x.pipe_flow, x.compressor_flow, x.pressure - before),
         "pipe": gas.pipe_residual_bar2(network, x.pipe_flow, x.pressure, x.h2_fraction),
-        "mixing": x.h2_fraction * blend - hydrogen,
+        "mixing": unmixed,
     }
+
+
+def remixed(problem: Problem, point: Point) -> Point:
+    """The point with the nodal fractions that its flows really give. Linearised ones go wild where a flow reverses."""
+    scenario, state = problem.scenario, problem.state
+    if not scenario.gas.nodal:
+        return point
+    before = np.vstack([state.pressure_bar, point["pressure"][:-1]])
+    feeds = scenario.gas_feeds_knm3_per_h(np.maximum(point["source"], 0.0), np.maximum(point["discharge"], 0.0))
+    hourly = before, point["pressure"], point["pipe_flow"], point["compressor_flow"], *feeds
+    fractions = [state.h2_fraction[None]]
+    for hour in range(problem.hours):
+        moved = mixing.Movement(*(each[hour : hour + 1] for each in hourly))
+        fractions.append(mixing.transport(scenario.gas, moved, fractions[-1]))
+    return {**point, "h2_fraction": np.concatenate(fractions[1:])}
+
+
+def diluted(problem: Problem, point: Point) -> Point:
+    """A point from global mixing, with each station's discharge cut to about what its node allows."""
+    nodes = problem.scenario.stations.gas_node
+    most, point = quality.h2_range(problem.scenario.gas)[1][nodes], remixed(problem, point)
+    for _ in range(3):
+        share = np.minimum(divide(most, point["h2_fraction"][:, nodes], 1.0), 1.0)
+        swings = {name: point[name] * share for name in ("discharge", "discharge_rise", "discharge_fall")}
+        point = remixed(problem, {**point, **swings})
+    return point
 
 
 def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Expr]:

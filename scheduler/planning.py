@@ -32,9 +32,10 @@ def schedule(
     `warm` is an earlier plan to start from, and the hours that have passed since it began.
     """
     started = perf_counter()
-    problem = Problem(
-        scenario, state or scenario.initial_state, forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
-    )
+    forecast = forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
+    problem = Problem(scenario, state or scenario.initial_state, forecast)
+    if scenario.settings.scheduler.mixing == "global":
+        problem = problem.evenly_mixed()
     if warm:
         problem = replace(problem, renews=2 * (len(warm[0]) - warm[1]) >= problem.hours)
     with _threads().limit(limits=1):  # the matrices are small: threads only get in each other's way

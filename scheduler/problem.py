@@ -1,12 +1,13 @@
 """The data of one planning problem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from ..models import risk
+from ..models import gas, risk
 from ..models.arrays import Array, Index, Mask, divide, total
 from ..models.pv import site_factor
 from ..models.scenario import Scenario
@@ -21,6 +22,15 @@ class Problem:
     base_radius: float | None = None  # for bounds that depend on the problem, not on the settings alone
     stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
     renews: bool = False  # whether it starts from a plan that covers at least half of its hours
+
+    def evenly_mixed(self) -> Self:
+        """The same problem with one hydrogen fraction for the whole network."""
+        network, state = self.scenario.gas, self.state
+        if not network.nodal:
+            return self
+        even = replace(network, properties=network.properties.model_copy(update={"mixing": "global"}))
+        state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, state.pressure_bar))
+        return replace(self, scenario=replace(self.scenario, gas=even), state=state)
 
     @property
     def hours(self) -> int:

@@ -1,13 +1,21 @@
-"""The response that the paper's linear model predicts for a finished plan."""
+"""The linear response that a finished plan's own model predicts."""
 
 import numpy as np
 
-from ..models.arrays import Array
+from ..models.arrays import Array, divide
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch
 from ..models.state import Forecast
 from .problem import Problem
 from .sensitivity import sensitivities
+
+MARGINS = {
+    "storage": "storage_margin_knm3",
+    "pressure": "pressure_margin_bar",
+    "pipe_flow": "pipe_margin_knm3_per_h",
+    "compressor_flow": "compressor_margin_knm3_per_h",
+    "branch": "branch_margin_mw",
+}
 
 
 def point_of(plan: Dispatch) -> dict[str, Array]:
@@ -25,8 +33,11 @@ def point_of(plan: Dispatch) -> dict[str, Array]:
     }
 
 
-def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast) -> dict[str, Array]:
+def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast, radius: float = 0.0) -> dict[str, Array]:
     """By kind, hours x elements: the change when the total error is one standard deviation in every hour."""
+    if scenario.settings.uncertainty.model != "paper" or scenario.gas.nodal or plan.h2_fraction.shape[1] > 1:
+        # Such a plan's own account of its outcomes is its margins.
+        return {kind: divide(getattr(plan, field), radius) for kind, field in MARGINS.items()}
     at = point_of(plan) | {"gas_shed_mw": forecast.gas_demand_mw - plan.gas_served_mw}
     fired, sigma_mw = scenario.generators.gas_fired, forecast.total_sigma_mw
     moves = sigma_mw * np.hstack(

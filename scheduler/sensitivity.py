@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from ..models import station
+from ..models import gas, station
 from ..models.arrays import Array, Index
 from .decisions import Decisions
 from .expressions import Expr, concatenate
@@ -55,6 +55,8 @@ def sensitivities(
     if size and columns.size:
         solved = splu(jacobian[:, :size]).solve(-jacobian[:, columns.ravel()].toarray())
         response[:, :, : columns.shape[1]] = solved.reshape(size, *columns.shape)
+    if "h2_fraction" in outcomes:
+        outcomes["h2_fraction"] = gas.node_h2_fraction(scenario.gas, outcomes["h2_fraction"])
     found = {name: response[expr.columns[..., 0]] for name, expr in outcomes.items()}
     found.setdefault("h2_fraction", np.zeros((*at["h2_fraction"].shape, len(hours), width)))
 

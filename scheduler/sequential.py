@@ -10,11 +10,11 @@ from .extraction import MAX_RESIDUAL, Outcome
 from .formulation import Formulation, Memory
 from .limits import PENALTY
 from .losses import no_allowance
+from .physics import diluted, remixed
 from .prices import nodal_prices
 from .problem import Problem
 from .program import Point
 
-_MAX_ROUNDS = 60
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
@@ -32,6 +32,7 @@ class Pace:
     settled: float  # relative change in cost below which the weight leaps
     converged: float
     leap: float = 15.0
+    rounds: int = 60
     scale: float = 1.0  # of the multipliers, and with them of the curvature
 
 
@@ -39,13 +40,19 @@ COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
 WARM = Pace(
     3e-3, 4.0, 2e-3, 2e-4, leap=20.0
 )  # from a plan for mostly the same hours, which is already near the optimum
+NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
+SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
 RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, scale=PENALTY)
 
 
 def solve(problem: Problem, start: Point | None = None) -> Outcome:
     """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
     deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
-    pace = WARM if start and problem.renews else COLD
+    pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
+    if not start and problem.scenario.gas.nodal:
+        # Nodal mixing has no slope without flows that balance, so take them from a sketch under global mixing.
+        even = problem.evenly_mixed()
+        start = diluted(problem, _iterate(even, cold_start(even), deadline, SKETCH).model.program.point)
     strict = _iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
     if strict.converged:
         return strict
@@ -61,16 +68,23 @@ def _iterate(
     solver = choice = problem.scenario.settings.scheduler.solver
     relaxed, weight, rounds, prices = pace is RELAXED, pace.first_weight, 0, None
     model = Formulation(problem, point, Memory(allowance=no_allowance(problem) if warm else None), relaxed)
-    while rounds < _MAX_ROUNDS and (not rounds or perf_counter() < deadline):
+    while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         _impose_laws(model, relaxed)
         _keep_near(model, weight * pace.scale)
         unit = problem.energy_price * pace.scale
-        solution = convex.solve(model.program, choice, unit, persist=relaxed, rough=rounds < _ROUGH_ROUNDS)
+        solution = convex.solve(
+            model.program,
+            choice,
+            unit,
+            persist=relaxed,
+            rough=rounds < _ROUGH_ROUNDS,
+            rescale=not problem.scenario.gas.nodal,
+        )
         if solution is None:
             break
         rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
-        memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace is COLD)
-        model = Formulation(problem, model.program.moved(solution.step), memory, relaxed)
+        memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace in (COLD, NODAL))
+        model = Formulation(problem, remixed(problem, model.program.moved(solution.step)), memory, relaxed)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
         change = abs(model.merit - merit) / size
         if change < pace.converged and _is_exact(model, relaxed):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models import operation
+from ..models import gas, operation
 from ..models.costs import hourly_costs
 from ..models.outages import in_service
 from ..models.scenario import Scenario
@@ -15,7 +15,7 @@ from .devices import as_dispatch
 from .simulator import LAGGED, Clock, HourlySimulator, Values, as_rows
 
 Progress = Callable[[int, int], None]  # done, and in all
-_MEASURED = tuple(name for name in layout.REALISED if not name.endswith("_in_service"))
+_MEASURED = tuple(name for name in layout.REALISED if not name.endswith(("_in_service", "pipe_h2_fraction")))
 
 
 class Recorder(HourlySimulator):
@@ -31,6 +31,7 @@ class Recorder(HourlySimulator):
         realised |= {
             f"{kind}_in_service": up for kind, up in in_service(self.scenario, received["out_of_service"]).items()
         }
+        realised["pipe_h2_fraction"] = gas.pipe_h2_fraction(self.scenario.gas, realised["h2_fraction"])
         violations, midnight = received["violations"], (hour + 1) % HOURS_PER_DAY == 0
         if midnight:
             state = State(received["storage_knm3"], received["pressure_bar"], received["h2_fraction"])

@@ -39,7 +39,7 @@ class Trial:
 
         forecast = weather.forecast.window(0, len(plan.dispatch))
         setting = Setting(forecast, scenario.settings.uncertainty, plan.radius, weather.past_errors)
-        response = linear_response(scenario, plan.dispatch, forecast) if errors == "paper" else None
+        response = linear_response(scenario, plan.dispatch, forecast, plan.radius) if errors == "paper" else None
         portable = replace(scenario, grid=replace(scenario.grid, network=None), files={})  # spares workers pandapower
         return cls(portable, plan, setting, errors, seed, response)
 
@@ -53,6 +53,12 @@ class Trial:
         """The available PV of one sample, as hours x plants."""
         return self.available_mw(self.standard_errors(sample // BLOCK, scale)[sample % BLOCK])
 
+    def _linear_error_mw(self, standard_errors: Array) -> Array:
+        """The `paper` model plans for errors beyond zero and capacity, so its test draws them too."""
+        if self.scenario.settings.uncertainty.model == "paper":
+            return standard_errors * self.setting.forecast.pv_sigma_mw
+        return self.available_mw(standard_errors) - self.setting.forecast.pv_mw
+
     def block(self, block: int, scale: float, samples: int) -> Tally:
         """`samples` is the size of the whole test, which may end inside this block."""
         errors = self.standard_errors(block, scale)[: samples - block * BLOCK]
@@ -60,7 +66,7 @@ class Trial:
         if self.response is None:
             hours = replay(scenario, dispatch, forecast, self.available_mw(errors))
         else:
-            hours = replay_linear(scenario, dispatch, forecast, self.response, errors * forecast.pv_sigma_mw)
+            hours = replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(errors))
         return tally(
             ((hour.checks, np.sum(list(hour.costs.values()), axis=0)) for hour in hours), len(errors), len(dispatch)
         )

@@ -18,7 +18,7 @@ def network(pipes, compressors=(), nodes=2, max_flow=50.0):
         return kind(tuple(map(str, rows)), *ends, *(np.full(len(rows), value) for value in constants))
 
     return gas.GasNetwork(
-        components.GasNodes(tuple(map(str, range(nodes))), *np.full((3, nodes), 50.0)),
+        components.GasNodes(tuple(map(str, range(nodes))), *np.full((6, nodes), 50.0)),
         table(components.Pipes, pipes, 22.0, 0.22, 0.01409, 40.0),
         table(components.Compressors, compressors, 1.0, 2.0, max_flow, 0.02),
         None,

@@ -9,16 +9,8 @@ from networks import DC, PAPER_DC, edited
 from hcng.models import pv
 from hcng.scenarios import load
 from hcng.scheduler import schedule
-from hcng.scheduler.response import linear_response
+from hcng.scheduler.response import MARGINS, linear_response
 from hcng.sim.replay import replay
-
-MARGINS = {
-    "storage": "storage_margin_knm3",
-    "pressure": "pressure_margin_bar",
-    "pipe_flow": "pipe_margin_knm3_per_h",
-    "compressor_flow": "compressor_margin_knm3_per_h",
-    "branch": "branch_margin_mw",
-}
 
 
 @pytest.mark.parametrize("name", ["small", "large"])

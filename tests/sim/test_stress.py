@@ -63,6 +63,11 @@ def test_the_papers_test_reproduces_table_iii(bound, share):
         assert found == pytest.approx(expected, abs=3.5 * np.sqrt(expected * (1 - expected) / 20_000) + 1e-4)
 
 
+def test_the_papers_test_holds_a_trajectory_plan_to_its_own_margins():
+    summary = stress(load("small", {"uncertainty.bound": "normal"}), errors="paper", samples=20_000, workers=0).summary
+    assert summary["ejvp"] == pytest.approx(0.0735, abs=0.006)
+
+
 @pytest.mark.parametrize(("name", "scale"), [("small", 12), ("small_paper", 1), ("large", 6)])
 def test_the_worst_days_replay_alike_in_the_co_simulation(request, name, scale):
     scenario, plan = request.getfixturevalue(name), request.getfixturevalue(f"{name}_plan")
