@@ -63,6 +63,9 @@ class Dispatch:
     def __getitem__(self, hours: int | slice) -> Self:
         return type(self)(**{name: values[hours] for name, values in self.arrays().items()})
 
+    def followed_by(self, later: Self) -> Self:
+        return type(self)(**{name: np.concatenate([now, getattr(later, name)]) for name, now in self.arrays().items()})
+
     def arrays(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

@@ -28,32 +28,36 @@ class SchedulerAgent(HourlySimulator):
     def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast, memory: Mapping[str, Array]) -> None:
         super().__init__(scenario, clock)
         self.forecast = forecast
-        self.plan: Dispatch | None = None
-        self.planned_at, self.planned_with = 0, np.zeros(0)
-        if "agent_planned_at" in memory:
+        self.plan: Dispatch | None = None  # for the whole of the present window
+        self.planned_with = memory.get("agent_planned_with", np.zeros(0))  # which elements were in service
+        if "agent_planned_with" in memory:
             self.plan = Dispatch(**{field.name: memory[f"agent_{field.name}"] for field in fields(Dispatch)})
-            self.planned_at, self.planned_with = int(memory["agent_planned_at"]), memory["agent_planned_with"]
 
     def advance(self, hour: int, received: Values) -> Values:
+        interval_h = self.scenario.settings.scheduler.interval_h
         working = np.concatenate(list(in_service(self.scenario, received["out_of_service"]).values()))
-        due, solve = hour % self.scenario.settings.scheduler.interval_h == 0, None
-        intact = np.array_equal(working, self.planned_with)
-        if self.plan is None or due or not intact:
+        offset, unchanged, solve = hour % interval_h, np.array_equal(working, self.planned_with), None
+        if self.plan is None or not offset or not unchanged:
             state = State(*(received[f"previous_{name}"][0] for name in _STATE))
             state = replace(state, last=Outputs(*(received[f"previous_{name}"][0] for name in LAST_OUTPUTS)))
-            warm = (self.plan, hour - self.planned_at) if self.plan is not None and intact else None
-            made = schedule(self.scenario, state, self._forecast(hour, received["pv_forecast"]), relax=True, warm=warm)
-            self.plan, self.planned_at, self.planned_with, solve = made.dispatch, hour, working, solve_row(made, hour)
+            warm = (self.plan, interval_h) if self.plan is not None and unchanged else None
+            forecast = self._forecast(hour, offset, received["pv_forecast"])
+            made = schedule(self.scenario, state, forecast, relax=True, warm=warm)
+            self.plan = made.dispatch if self.plan is None else self.plan[:offset].followed_by(made.dispatch)
+            self.planned_with, solve = working, solve_row(made, hour)
         memory = None
         if (hour + 1) % HOURS_PER_DAY == 0:  # for the recorder to keep, so that a resumed run goes on alike
-            kept = self.plan.arrays() | {"planned_at": np.array(self.planned_at), "planned_with": self.planned_with}
+            kept = self.plan.arrays() | {"planned_with": self.planned_with}
             memory = {f"agent_{name}": values.tolist() for name, values in kept.items()}
-        return {"plan": plan_row(self.plan, hour - self.planned_at), "solve": solve, "agent_memory": memory}
+        return {"plan": plan_row(self.plan, offset), "solve": solve, "agent_memory": memory}
 
-    def _forecast(self, hour: int, pv: Values) -> Forecast:
-        ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h)
+    def _forecast(self, hour: int, offset: int, pv: Values) -> Forecast:
+        """To the end of the present window, which began `offset` hours ago."""
+        ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h - offset)
         connected = self.scenario.plants.capacity_mw > 0
-        pv_mw, sigma_mw = (np.reshape(pv[key], ahead.pv_mw.shape) * connected for key in ("mw", "sigma_mw"))
+        pv_mw, sigma_mw = (
+            np.reshape(pv[key][: ahead.hours], ahead.pv_mw.shape) * connected for key in ("mw", "sigma_mw")
+        )
         return replace(ahead, pv_mw=pv_mw, pv_sigma_mw=sigma_mw, updated=bool(pv.get("updated")))
 
 

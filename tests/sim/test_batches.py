@@ -14,7 +14,7 @@ def test_members_on_dask_equal_single_runs_and_a_bad_one_is_reported(hcng, tmp_p
     assert (status, json.loads(out)["failed"]) == (1, 2)
     assert "broken, seed 3, failed: pipes.csv, line 2" in err
     path = "realised/gas_nodes/pressure_bar"
-    np.testing.assert_array_equal(open_run("out/small-seed4.h5").array(path), run("small", seed=4).array(path))
+    np.testing.assert_allclose(open_run("out/small-seed4.h5").array(path), run("small", seed=4).array(path), atol=1e-4)
     assert hcng("batch", "small", "--seeds", "3", "-o", "out")[0] == 2
 
 

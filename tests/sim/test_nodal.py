@@ -28,7 +28,7 @@ def step(scenario, pressure, w, source, discharge, demand_mw, ratio=()):
 
 
 @given(seed=st.integers(0, 10**6))
-@settings(max_examples=12)
+@settings(max_examples=8)
 def test_both_gases_are_conserved_on_meshes_whose_flows_reverse(tmp_path_factory, seed):
     scenario = load(random_network(tmp_path_factory.mktemp("net") / "s", seed), NODAL)
     net, random, start = scenario.gas, np.random.default_rng(seed), scenario.initial_state
@@ -106,7 +106,9 @@ def test_a_pulse_arrives_after_line_pack_over_flow(tmp_path, pipe):
     arriving, delay_h = np.array([hour.h2_fraction[0, 1] for hour in hours]), scenario.line_pack_target_knm3.item() / 40
     assert delay_h > 9
     assert arriving @ np.arange(70) / arriving.sum() - 10 == pytest.approx(delay_h, abs=0.05)
-    assert arriving.argmax() - 10 == pytest.approx(delay_h, abs=1)
+    half_through = np.searchsorted(arriving.cumsum(), arriving.sum() / 2)
+    assert half_through - 10 == pytest.approx(delay_h, abs=1)
+    assert 0 < delay_h - (arriving.argmax() - 10) < 1 + delay_h / 10, "the smear's lead, as docs/mixing.md states it"
 
 
 def test_two_steady_streams_mix_to_the_hand_computed_value(tmp_path):

@@ -50,6 +50,12 @@ def test_load_on_an_island_is_shed_and_counted(tmp_path, flow):
     assert result.summary["violations"]["power_shed"] == 2
 
 
+def test_an_outage_late_in_the_run_is_planned_to_the_end_of_its_window(tmp_path):
+    result = run(with_events(tmp_path / "s", ("generator", "ocgt", 46, 9)), days=2)
+    assert [len(plan.dispatch) for plan in result.schedules()] == [24, 22, 2]
+    assert_balanced(result.path)
+
+
 def test_under_a_stored_plan_other_units_make_up_for_a_trip(tmp_path, small_plan):
     result = run(with_events(tmp_path / "s", ("generator", "ccgt", 1, 1)), plan=small_plan)
     stored = assert_balanced(result.path)

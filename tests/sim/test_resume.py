@@ -42,7 +42,11 @@ def unbroken(tmp_path_factory):
         ("generators.csv", "22,22,,", "22,22,,,8"),
         ("scenario.toml", "[gas]", "[scheduler]\nreplan_every_h = 17\n[gas]"),
     )
-    write_table(folder / "events.csv", "kind,element,start_hour,duration_h", [("branch", "1-4", 22, 5)])
+    write_table(
+        folder / "events.csv",
+        "kind,element,start_hour,duration_h",
+        [("branch", "1-4", 22, 5), ("source", "south", 70, 1)],
+    )
     return folder, run(folder, days=3, seed=3, output=folder.parent / "whole.h5")
 
 
