@@ -1,8 +1,8 @@
-"""The stress test."""
+"""The stress test and the studies."""
 
 from typing import Annotated
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 from . import display
 from .options import (
@@ -91,4 +91,69 @@ def stress(
         )
 
 
-COMMANDS = (stress,)
+def study(
+    name: Annotated[str, Argument(metavar="NAME", help="policies, bounds, risk, fixed-h2, paper (all four) or sweep.")],
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None, Option(metavar="SECTION.KEY=A,B,...", help="For a sweep: the setting and its values.")
+    ] = None,
+    samples: Annotated[int, Option(metavar="N", help="How many PV days to test each plan on.")] = 10_000,
+    errors: Annotated[
+        str, Option(metavar="KIND", help="The law of the PV error on the exact physics, as for stress.")
+    ] = "gaussian",
+    seed: Seed = 0,
+    start: Start = None,
+    pv: Pv = None,
+    pv_history: PvHistory = None,
+    pv_capacity: PvCapacity = None,
+    pv_region: PvRegion = None,
+    pv_option: PvOption = None,
+    cluster: Cluster = None,
+    workers: Workers = None,
+    overrides: Set = None,
+    output: Output = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Repeat the paper's comparisons, or sweep a setting: a table, a figure and a result file.
+
+    The paper's studies take its response model and a lossless grid, unless the scenario or --set names another.
+    """
+    from .. import scenarios, sim
+    from ..outputs.study_store import figure_path, summarise_study
+    from . import study_display
+
+    if vary and len(vary) > 1:
+        raise BadParameter("a sweep varies one setting.", param_hint="--vary")
+    with display.progress("Comparing", "variants") as advance:
+        result = sim.study(
+            name,
+            scenarios.load(scenario, overrides or ()),
+            vary=vary[0] if vary else None,
+            samples=samples,
+            errors=errors,
+            seed=seed,
+            start=start,
+            pv=pv,
+            pv_history=pv_history,
+            pv_capacity_mw=pv_capacity,
+            pv_options=pv_options(pv_option, pv_region),
+            cluster=cluster,
+            workers=workers,
+            output=output,
+            overwrite=force,
+            progress=advance,
+        )
+    try:
+        summary = result.summary
+    except KeyError:  # TEMPORARY: until outputs/summaries.py knows the kind
+        summary = {"kind": "study", "file": str(result.path), "scenario": result.settings["name"]}
+        summary |= summarise_study(result)
+    if as_json:
+        display.show(summary, as_json)
+    else:
+        print(*study_display.lines(summary), sep="\n")
+        print(f"\nResults: {result.path}\nFigure:  {figure_path(result.path)}")
+
+
+COMMANDS = (stress, study)

@@ -50,7 +50,7 @@ def radius(settings: UncertaintySettings, day_scores: Array) -> float:
     """`day_scores` holds each past day's largest error, in standard deviations."""
     risk, gamma1, gamma2 = settings.risk, settings.gamma1, settings.gamma2
     match settings.bound:
-        case "split":
+        case "split" | "bonferroni" | "optimized-bonferroni":  # for those two, a floor: the scheduler counts the limits
             return unimodal_radius(risk / 2, gamma1, gamma2)
         case "outer":
             return unimodal_radius(risk, gamma1, gamma2)

@@ -1,10 +1,29 @@
 """Choose the method, and the radii of the bounds that depend on the problem."""
 
-from . import sequential
+from time import perf_counter
+
+from . import bonferroni, sequential
 from .extraction import Outcome
 from .problem import Problem
 from .program import Point
 
 
 def solve(problem: Problem, start: Point | None = None) -> Outcome:
-    return sequential.solve(problem, start)
+    settings = problem.scenario.settings
+    deadline = perf_counter() + settings.scheduler.time_limit_s
+    if settings.scheduler.method == "sequential":
+        return _continuous(problem, start, deadline)
+    from . import misocp
+
+    misocp.model_path(problem)  # fails now if the name is taken
+    return misocp.solve(_continuous(problem, start, deadline), deadline)
+
+
+def _continuous(problem: Problem, start: Point | None, deadline: float) -> Outcome:
+    match problem.scenario.settings.uncertainty.bound:
+        case "bonferroni":
+            return sequential.solve(bonferroni.averaged(problem), start)
+        case "optimized-bonferroni":
+            return bonferroni.solve_optimized(problem, start, deadline)
+        case _:
+            return sequential.solve(problem, start)

@@ -1,6 +1,7 @@
-"""The co-simulation and the stress test."""
+"""The co-simulation, the stress test and the studies."""
 
 from .running import plan_day, run
 from .stress_test import stress
+from .studies import study
 
-__all__ = ["plan_day", "run", "stress"]
+__all__ = ["plan_day", "run", "stress", "study"]
