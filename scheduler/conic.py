@@ -14,6 +14,12 @@ from .program import Program, Rows
 
 
 @dataclass(frozen=True, eq=False)
+class Answer:
+    solution: Array | None  # the best found
+    bound: float  # no solution has a lower objective: infinite if there is none
+
+
+@dataclass(frozen=True, eq=False)
 class Conic:
     """Minimise `squares·x² + linear·x + constant` with `row_lower <= rows·x <= row_upper`.
 
@@ -96,7 +102,7 @@ def _row_names(rows: Rows, first: int) -> list[str]:
     return [f"{label}({first + k})" for k, label in enumerate(labels)]
 
 
-def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Array | None:
+def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Answer:
     """With the binaries held at the origin, a solution of the whole program; with them relaxed, a lower bound."""
     clarabel: Any = import_module("clarabel")  # it has no annotations
     free = np.flatnonzero(~(conic.binary & hold_binaries))
@@ -106,7 +112,7 @@ def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Array
     lower, upper = np.append(conic.row_lower, conic.lower) - at, np.append(conic.row_upper, conic.upper) - at
     live = rows.getnnz(axis=1) > 0
     if (lower[~live] > 1e-6).any() or (upper[~live] < -1e-6).any():
-        return None
+        return Answer(None, np.inf)
     equal = live & (lower == upper)
     floored, capped = live & ~equal & np.isfinite(lower), live & ~equal & np.isfinite(upper)
 
@@ -137,6 +143,7 @@ def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Array
     solution = conic.origin.copy()
     solution[free] += found.x
     solution = np.clip(solution, conic.lower, conic.upper)
-    # Held binaries leave no interior, which can stall the last digits of the cost. A start need only be feasible.
-    usable = conic.violation(solution) < 1e-3 if hold_binaries else found.status == clarabel.SolverStatus.Solved
-    return solution if usable else None
+    # Big-M rows leave little interior, and often stall the last digits. Each side is of use if it alone is feasible.
+    stopped = "Infeasible" not in str(found.status)
+    bound = conic.objective(conic.origin) + found.obj_val_dual * unit if stopped and found.r_dual < 1e-7 else -np.inf
+    return Answer(solution if stopped and conic.violation(solution) < 1e-3 else None, bound)

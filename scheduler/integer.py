@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -12,16 +11,10 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.errors import InputError, SolverError
-from .conic import Conic
+from .conic import Answer, Conic
 
-_TOLERANCE = 1e-5  # on constraints: loose enough to accept a start from an interior-point solver
+_TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    solution: Array | None  # the best found
-    bound: float  # no solution has a lower objective: infinite if there is none
 
 
 def choose(conic: Conic, asked: str) -> tuple[str, str]:
@@ -38,9 +31,9 @@ def choose(conic: Conic, asked: str) -> tuple[str, str]:
     return ("scip", f"Solving with SCIP ({size}).") if asked == "scip" else ("gurobi", f"Solving with Gurobi ({size}).")
 
 
-def solve(conic: Conic, solver: str, start: Array | None, deadline: float, gap: float) -> Answer:
-    """Search until the relative `gap` is proven, or `perf_counter` reaches the deadline."""
-    return (_gurobi if solver == "gurobi" else _scip)(conic, start, deadline, gap)
+def solve(conic: Conic, solver: str, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
+    """Search until the relative `gap` is proven, an objective of `enough` is found, or the deadline passes."""
+    return (_gurobi if solver == "gurobi" else _scip)(conic, start, deadline, gap, enough)
 
 
 def write(conic: Conic, path: Path) -> None:
@@ -87,7 +80,7 @@ def _one_sided(conic: Conic) -> tuple[Any, Array, Array]:
     return conic.rows[np.append(floored, capped)], senses, np.append(conic.row_lower[floored], conic.row_upper[capped])
 
 
-def _gurobi(conic: Conic, start: Array | None, deadline: float, gap: float) -> Answer:
+def _gurobi(conic: Conic, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
     from scipy import sparse
 
     gurobi: Any = import_module("gurobipy")
@@ -106,6 +99,7 @@ def _gurobi(conic: Conic, start: Array | None, deadline: float, gap: float) -> A
                 x.Start = start
             model.Params.TimeLimit, model.Params.MIPGap = max(deadline - perf_counter(), 0.0), gap
             model.Params.FeasibilityTol, model.Params.DualReductions = _TOLERANCE, 0
+            model.Params.BestObjStop = enough
             model.optimize()
             if model.Status == gurobi.GRB.INTERRUPTED:
                 raise KeyboardInterrupt
@@ -133,7 +127,7 @@ def _scip_model(conic: Conic) -> tuple[Any, list[Any], dict[int, Any]]:
             conic.names, conic.binary, conic.lower, conic.upper, conic.linear, strict=True
         )
     ]
-    model.addObjoffset(conic.constant)
+    model.addVar("constant", lb=1.0, ub=1.0, obj=conic.constant)  # readers of LP files disagree on an offset
     for k in np.flatnonzero(conic.binary).tolist():
         model.chgVarBranchPriority(x[k], int(conic.priority[k]))
     starts, columns, weights = conic.rows.indptr.tolist(), conic.rows.indices.tolist(), conic.rows.data.tolist()
@@ -150,7 +144,7 @@ def _scip_model(conic: Conic) -> tuple[Any, list[Any], dict[int, Any]]:
     return model, x, squared
 
 
-def _scip(conic: Conic, start: Array | None, deadline: float, gap: float) -> Answer:
+def _scip(conic: Conic, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
     model, x, squared = _scip_model(conic)
     model.setParam("numerics/feastol", _TOLERANCE)
     if start is not None:
@@ -161,10 +155,9 @@ def _scip(conic: Conic, start: Array | None, deadline: float, gap: float) -> Ans
             given[variable] = conic.squares[k] * start[k] ** 2
         if model.checkSol(given, printreason=False, original=True):
             # These dive for a first solution, which takes them longer than the root node does.
+            model.setHeuristics(import_module("pyscipopt").SCIP_PARAMSETTING.FAST)
             model.setParams({f"heuristics/{name}/freq": -1 for name in ("locks", "clique", "vbounds", "feaspump")})
             model.addSol(given)
-        else:
-            print("START REJECTED", conic.violation(start))
     model.setParams(
         {
             "limits/time": min(max(deadline - perf_counter(), 0.0), 1e20),
@@ -173,8 +166,14 @@ def _scip(conic: Conic, start: Array | None, deadline: float, gap: float) -> Ans
             "nlp/disable": True,
             "propagating/obbt/freq": -1,
             "constraints/nonlinear/tightenlpfeastol": False,
+            # The linear programs are degenerate and slow: take fewer pivots, and solve fewer on trial.
+            "lp/pricing": "q",
+            "lp/scaling": 2,
+            "branching/pscost/priority": 100_000,
         }
     )
+    if np.isfinite(enough):
+        model.setParam("limits/primal", enough)
     try:
         model.optimizeNogil()  # so that a Dask worker keeps up its heartbeat
     except Exception:  # numerical trouble: PySCIPOpt raises nothing more specific, and the start still stands

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _MAX_ROUNDS = 10
 _PATHS = 8  # roundings of the sequential plan that are tried
-_START_SHARE, _RELAXATION_SHARE, _ROUND_SHARE = 0.25, 0.6, 0.4  # of the time that is left
+_START_SHARE, _RELAXATION_SHARE, _ROUND_SHARE, _COLD_SHARE = 0.25, 0.7, 0.3, 0.8  # of the time that is left
 _FIRST_PENALTY, _PENALTY_GROWTH = 1.0, 4.0  # the first, in hourly gas bills per typical pressure
 _NARROWING = 0.2
 _MAX_MISS_BAR = 2e-3  # a tenth of the overshoot that a simulation would count
@@ -54,13 +54,12 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         if not search.tried or perf_counter() < (until if search.best else deadline):
             search.follow(rounded, continuous.model.program.point)
 
-    point, rounds, bound, settled = search.best or continuous.model, 0, -np.inf, False
+    point, rounds, settled = search.best or continuous.model, 0, False
     while rounds < _MAX_ROUNDS and not settled and (not rounds or perf_counter() < deadline):
         model = search.build(point, rounds)
         if path and rounds <= 1:
             integer.write(model.conic, path)
-        solution, round_bound = search.solve(model, relaxation=not rounds)
-        bound, rounds = bound if rounds else round_bound, rounds + 1
+        solution, rounds = search.solve(model, relaxation=not rounds), rounds + 1
         if solution is None:
             break
         point = search.at(model.point(solution))
@@ -69,6 +68,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         if rounds == 1 and search.best:  # a relaxed solution is too far from the physics to linearise at
             point, settled = search.best, False
 
+    bound = search.bound
     if search.best is None:
         return _off_grid(continuous, grid, proven=bound == np.inf)
     gap = max(search.best.cost - bound, 0.0) / (abs(search.best.cost) or 1.0) if np.isfinite(bound) else None
@@ -86,6 +86,7 @@ class _Search:
             kind: np.ones(start.limits.all[kind].value.shape, bool) for kind in _ALWAYS_WATCHED
         }
         self.best: Formulation | None = None
+        self.bound = -np.inf  # on the cost of every plan on the grid
         self.tried: set[bytes] = set()
 
     def after(self, share: float) -> float:
@@ -102,26 +103,23 @@ class _Search:
         penalty = _FIRST_PENALTY * _PENALTY_GROWTH ** (number - 1) * worth_per_bar if number else 0.0
         return Misocp(self.at(near.program.point), self.grid, penalty, _NARROWING**number)
 
-    def solve(self, model: Misocp, relaxation: bool) -> tuple[Array | None, float]:
-        """A solution and a bound. The start is the best solution with the binaries as they stand."""
+    def solve(self, model: Misocp, relaxation: bool) -> Array | None:
+        """The solver starts from the best solution with the binaries as they stand."""
         conic, settings = model.conic, self.problem.scenario.settings.scheduler
-        started = perf_counter()
-        floor = solve_continuous(conic, False, self.deadline - perf_counter()) if relaxation else None
-        start = solve_continuous(conic, True, self.deadline - perf_counter())
-        until = self.after((_RELAXATION_SHARE if relaxation else _ROUND_SHARE) if start is not None else 0.8)
-        log.debug("continuous solves %.1f s", perf_counter() - started)
-        answer = integer.solve(conic, integer.choose(conic, settings.solver)[0], start, until, settings.mip_gap)
+        # An interior-point method proves the root's bound long before a simplex method does.
+        if relaxation:
+            self.bound = solve_continuous(conic, False, self.deadline - perf_counter()).bound
+        start = solve_continuous(conic, True, self.deadline - perf_counter()).solution
+        until = self.after(_COLD_SHARE if self.best is None else _RELAXATION_SHARE if relaxation else _ROUND_SHARE)
+        enough = self.bound + settings.mip_gap * abs(self.bound) if np.isfinite(self.bound) else -np.inf
+        solver = integer.choose(conic, settings.solver)[0]
+        answer = integer.solve(conic, solver, start, until, settings.mip_gap, enough)
         found = [each for each in (start, answer.solution) if each is not None]
-        # A solver that calls a program infeasible, when a solution is in hand, has proven nothing.
-        bound = -np.inf if found and answer.bound == np.inf else answer.bound
-        bound = max(bound, -np.inf if floor is None else conic.objective(floor))
-        log.debug(
-            "objectives %s, bound %.0f, %.1f s",
-            [round(conic.objective(x)) for x in found],
-            bound,
-            perf_counter() - started,
-        )
-        return min(found, key=conic.objective, default=None), bound
+        # A solver that calls a program infeasible, when a plan is in hand, has proven nothing.
+        if relaxation and not (answer.bound == np.inf and (found or self.best)):
+            self.bound = max(self.bound, answer.bound)
+        log.debug("objectives %s, bound %.0f", [round(conic.objective(each)) for each in found], answer.bound)
+        return min(found, key=conic.objective, default=None)
 
     def offer(self, model: Formulation) -> bool:
         """Keep this point if it is the cheapest that holds the limits and the exact laws. Say whether it holds them."""

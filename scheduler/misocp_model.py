@@ -173,7 +173,8 @@ class Misocp:
         drag = envelope(program, "flow_times_swing", speed, flow_swing)
         friction = (drag.expr + self.w.times("drag", drag) * self.mass_slope) / network.conductance
         push = envelope(program, "pressure_times_swing", pressure, pressure_swing).expr
-        suction, outlet = network.compressors.from_node, network.compressors.to_node
+        suction, outlet = network.compressors.from_node[network.running], network.compressors.to_node[network.running]
+        program.equal("shut compressors", swing.compressor_flow[started][:, ~network.running])
         lifted = envelope(program, "outlet_times_swing", pressure.columns(outlet), pressure_swing.columns(suction))
         drawn = envelope(program, "suction_times_swing", pressure.columns(suction), pressure_swing.columns(outlet))
         for name, law in (("pipe", friction - push @ network.pipe_incidence.T), ("ratio", lifted.expr - drawn.expr)):

@@ -28,6 +28,7 @@ from .stress_test import MAX_SAMPLES
 from .variants import Variant
 
 Row = dict[str, Any]
+_REASONS = 3  # given for an infeasible variant, gravest first
 _OVERVIEW = ("P0", "P1", "P2", "P3", "M1", "M2", "M3", "M4", "PP")  # the paper's Table IV
 
 
@@ -150,7 +151,7 @@ def _evaluate(testing: Testing, case: tuple[Scenario, Weather]) -> Row:
         return row | {"status": "failed", "note": str(error)}
     row |= {"radius": plan.radius, "solver": plan.solver, "solve_seconds": plan.solve_seconds}
     if plan.shortfalls:
-        return row | {"status": "infeasible", "note": str(plan.shortfalls[0])}
+        return row | {"status": "infeasible", "note": "; ".join(map(str, plan.shortfalls[:_REASONS]))}
     row |= {
         "status": plan.status,
         "cost": plan.cost,
