@@ -1,5 +1,6 @@
 """Hand a mixed-integer cone program to Gurobi or SCIP, or write it to a file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -15,6 +16,8 @@ from .conic import Answer, Conic
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
+# SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
+_SPLIT_SQUARE = re.compile(r"^( +(\S+) +\2 +)(\S+) *\n\1\3 *$", re.MULTILINE)
 
 
 def choose(conic: Conic, asked: str) -> tuple[str, str]:
@@ -40,6 +43,8 @@ def write(conic: Conic, path: Path) -> None:
     """As LP or MPS, by the file's ending."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _scip_model(conic)[0].writeProblem(str(path), verbose=False)
+    if path.suffix == ".mps":
+        path.write_text(_SPLIT_SQUARE.sub(lambda found: f"{found[1]}{2 * float(found[3])!r}", path.read_text()))
 
 
 @contextmanager

@@ -71,7 +71,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     bound = search.bound
     if search.best is None:
         return _off_grid(continuous, grid, proven=bound == np.inf)
-    gap = max(search.best.cost - bound, 0.0) / (abs(search.best.cost) or 1.0) if np.isfinite(bound) else None
+    gap = max(search.best.merit - bound, 0.0) / (abs(search.best.merit) or 1.0) if np.isfinite(bound) else None
     closed = gap is not None and gap <= settings.mip_gap + 1e-6
     return Outcome(search.best, solver, rounds, converged=closed, gap=gap, exact=False)
 
@@ -133,7 +133,7 @@ class _Search:
             and model.imbalance_mw < _MAX_IMBALANCE_MW
         )
         log.debug("cost %.0f, laws missed by %.1e bar, %s", model.cost, miss_bar, "holds" if holds else "fails")
-        if holds and (self.best is None or model.cost < self.best.cost):
+        if holds and (self.best is None or model.merit < self.best.merit):
             self.best = model
         return holds
 
@@ -147,7 +147,7 @@ class _Search:
             scenario.gas, properties=scenario.gas.properties.model_copy(update={"fixed_h2_fraction": path})
         )
         pinned = replace(self.problem, scenario=replace(scenario, gas=network))
-        outcome = sequential._iterate(pinned, start, np.inf, relaxed=False)
+        outcome = sequential._iterate(pinned, start, np.inf, sequential.COLD, warm=True)
         log.debug("path %s: %s", self.grid.level(path).ravel(), "holds" if outcome.converged else "fails")
         if outcome.converged:
             self.offer(self.at(outcome.model.program.point))

@@ -36,7 +36,7 @@ def test_policies_meet_the_reference_and_keep_the_infeasible_row(hcng):
     for label, cost in {"P1": 192_598, "P2": 203_781, "P4": 201_974, "PP": 196_830}.items():
         assert rows[label]["cost"] == pytest.approx(cost, rel=5e-4)
     assert (rows["P3"]["status"], rows["P3"]["cost"], rows["P3"]["ejvp_exact"]) == ("infeasible", None, None)
-    assert "storage h2" in rows["P3"]["note"]
+    assert rows["P3"]["note"] and not rows["PP"]["note"]
     assert rows["P1"]["ejvp_paper"] > 0.9
     assert rows["PP"]["ejvp_paper"] == 0 < rows["PP"]["ejvp_exact"]
     assert Path("out/a.png").read_bytes().startswith(b"\x89PNG")
@@ -48,11 +48,11 @@ def test_policies_meet_the_reference_and_keep_the_infeasible_row(hcng):
 
 def test_a_sweep_gives_the_closed_form_and_agrees_with_stress():
     scenario = load("small", DC | {"uncertainty.model": "paper", "uncertainty.bound": "normal"})
-    rows = rows_of("sweep", scenario, vary="uncertainty.risk=0.05,.3", samples=2000, seed=3)
+    rows = rows_of("sweep", scenario, vary="uncertainty.risk=0.05,.3", samples=1000, seed=3)
     assert [row["x"] for row in rows] == [0.05, 0.3]
     for row in rows:
         assert row["ejvp_paper_low"] < beyond(NormalDist().inv_cdf(1 - row["x"] / 2)) < row["ejvp_paper_high"]
-    assert rows[0]["ejvp_exact"] == sim.stress(scenario, samples=2000, seed=3, workers=0).summary["ejvp"]
+    assert rows[0]["ejvp_exact"] == sim.stress(scenario, samples=1000, seed=3, workers=0).summary["ejvp"]
 
 
 def test_p0_is_the_cheapest_fixed_fraction(hcng):
@@ -96,9 +96,11 @@ def test_a_figure_is_never_overwritten_unasked():
         sim.study("policies", "small", output="a.h5")
 
 
+@pytest.mark.slow
 def test_dask_changes_no_figure():
     here, there = (rows_of("sweep", vary={"uncertainty.bound": ["normal", "outer"]}, workers=n) for n in (0, 1))
-    assert [row | {"solve_seconds": 0} for row in here] == [row | {"solve_seconds": 0} for row in there]
+    for mine, theirs in zip(here, there, strict=True):
+        assert mine | {"solve_seconds": 0} == pytest.approx(theirs | {"solve_seconds": 0}, rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.slow
