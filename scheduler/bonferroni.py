@@ -59,7 +59,7 @@ def averaged(problem: Problem) -> Problem:
 def solve_optimized(problem: Problem, start: Point | None, deadline: float) -> Outcome:
     """Plan, move risk from the limits with room to spare to those that bind, and plan again.
 
-    Each plan stays feasible under the next shares, so the cost falls. This finds a local optimum.
+    Every round's shares add up to ε, so each plan carries the guarantee. They need not be the best possible.
     """
     sides = limit_sides(problem)
     outcome = sequential.solve(problem, start)  # at the radius of `split`, to see which limits matter
@@ -94,7 +94,7 @@ def _needed(model: Formulation, risks: ByKind) -> ByKind:
         used = np.maximum(
             down / np.maximum(limit.value - limit.lower, 1e-4), up / np.maximum(limit.upper - limit.value, 1e-4)
         )
-        if kind in _PRICED:  # a reserve always binds, and deserves risk by its size
+        if kind in _PRICED:  # a reserve that is bought at all binds
             size = (down + up) / model.problem.stretch.get(kind, 1.0)
             size = size * (model.problem.scenario.gas.properties.hhv_kwh_per_nm3 if kind == "source" else 1.0)
             used = np.maximum(used, divide(size, model.problem.band_mw) > 1e-3)

@@ -43,9 +43,10 @@ class Conic:
 
     @classmethod
     def of(cls, program: Program, binaries: Sequence[Expr], cone: Sequence[Expr]) -> "Conic":
-        """`binaries`, and the three sides of `cone`, are variables of the program. The weightiest binaries come last."""
+        """`binaries`, and the three sides of `cone`, are variables. Later binaries are branched on first."""
         size = program.size
-        names, origin, priority = [f"helper({k})" for k in range(size)], np.zeros(size), np.zeros(size, np.intp)
+        names = [f"helper({k})" for k in range(size)]
+        origin, priority = np.zeros(size), np.zeros(size, np.intp)
         for name, variable in program.variables.items():
             columns = variable.columns[variable.varies, 0]
             origin[columns] = variable.value[variable.varies]

@@ -39,16 +39,20 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     """From the sequential plan. If there is no plan on the grid, that one comes back, with the grid as a shortfall."""
     problem = continuous.model.problem
     settings, path = problem.scenario.settings.scheduler, model_path(problem)
-    if continuous.model.limits.shortfalls():
-        _tell(problem, "The MISOCP was not started: the sequential method finds no feasible plan to start it from.")
-        return continuous
     grid = H2Grid.of(problem, settings.h2_bits)
-    if reachable(problem, grid) is None:
+    infeasible, trapped = continuous.model.limits.shortfalls(), reachable(problem, grid) is None
+    if path and (infeasible or trapped):
+        log.warning(f"{path} is not written: there is no plan to build the model at.")
+    if infeasible:
+        log.warning("The MISOCP is not started: the sequential method finds no plan that holds every limit.")
+        return continuous
+    if trapped:
         return _off_grid(continuous, grid, proven=True)
 
     search = _Search(continuous.model, grid, deadline)
     solver, sentence = integer.choose(search.build(continuous.model, 0).conic, settings.solver)
-    _tell(problem, sentence)
+    if not problem.forecast.first_hour:  # once in a run
+        log.info(sentence)
     until = search.after(_START_SHARE)
     for rounded in rounded_paths(continuous.model, grid, _PATHS):
         if not search.tried or perf_counter() < (until if search.best else deadline):
@@ -164,13 +168,8 @@ def model_path(problem: Problem) -> Path | None:
     return path
 
 
-def _tell(problem: Problem, sentence: str) -> None:
-    if not problem.forecast.first_hour:  # once in a run
-        log.info(sentence)
-
-
 def _off_grid(continuous: Outcome, grid: H2Grid, proven: bool) -> Outcome:
-    model, problem = continuous.model, continuous.model.problem
+    model = continuous.model
     if proven:
         finding = (
             f"{grid.bits} bits admit no plan: mixing cannot follow steps of {grid.step:.2%} in the hydrogen fraction."

@@ -142,7 +142,8 @@ def test_a_written_model_solves_to_the_same_cost(folder, ending):
     with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.read(f"out/model.{ending}", env) as model:
         model.optimize()
         assert model.ObjVal == pytest.approx(plan.cost, rel=2e-4)
-        assert model.getVarByName("h2_fraction(2,0)").X == pytest.approx(plan.dispatch.h2_fraction[2, 0], abs=1e-5)
+        last = model.getVarByName("h2_fraction(2,0)").X
+        assert last == pytest.approx(plan.dispatch.h2_fraction[2, 0], abs=1e-5)
     reader = pyscipopt.Model()
     reader.hideOutput()
     reader.readProblem(f"out/model.{ending}")
