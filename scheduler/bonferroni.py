@@ -45,7 +45,7 @@ def limit_sides(problem: Problem) -> ByKind:
         for kind, each in exposed.items()
     }
     if problem.trajectory and len(problem.scenario.gas.nodes):
-        sides["h2_fraction"] = since * np.ones(x.h2_fraction.shape, int)
+        sides["h2_fraction"] = since * (1 + (limits["h2_fraction"].lower > 0))
     return sides
 
 

@@ -71,11 +71,14 @@ def rounded_paths(model: Formulation, grid: H2Grid, count: int) -> list[Array]:
     packs = gas.total_line_pack_knm3(problem.scenario.gas, x.pressure.previous(problem.state.pressure_bar).value)
     planned, natural = total(x.discharge.value), total(x.source.value)
     most = problem.scenario.stations.discharge_max_knm3_per_h.sum()
+    quality = model.limits.all["h2_fraction"]
+    lowest = grid.level(grid.step * np.ceil(quality.lower.max() / grid.step - 1e-6))
+    highest = grid.level(grid.step * np.floor(quality.upper.min() / grid.step + 1e-6))
     paths, ahead_knm3, score = np.array([problem.state.h2_fraction]), np.zeros(1), np.zeros(1)
     for (pack,), (wanted,), (supply,) in zip(packs, planned, natural, strict=True):
         before = paths[:, -1:]
         aim = (np.clip(wanted - ahead_knm3[:, None], 0.0, most) + before * pack) / (wanted + supply + pack)
-        levels = np.clip(grid.level(aim) + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), 0, 2**grid.bits - 1)
+        levels = np.clip(grid.level(aim) + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), lowest, highest)
         after = grid.fraction(levels)
         discharge = (after * (supply + pack) - before * pack) / (1 - after)
         ahead = ahead_knm3[:, None] + discharge - wanted
