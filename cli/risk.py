@@ -146,7 +146,7 @@ def study(
         )
     try:
         summary = result.summary
-    except KeyError:  # TEMPORARY: until outputs/summaries.py knows the kind
+    except KeyError:  # outputs/summaries.py does not know the kind
         summary = {"kind": "study", "file": str(result.path), "scenario": result.settings["name"]}
         summary |= summarise_study(result)
     if as_json:

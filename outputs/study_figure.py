@@ -86,4 +86,7 @@ def _curves(axes: Any, rows: Sequence[Row], column: str) -> None:
         levels = sorted({row["x"] for row in rows})
         axes.plot(levels, 100 * np.array(levels), color="0.6", linewidth=3, alpha=0.5, label="the risk level", zorder=0)
     crosses = " (x: no plan)" if any(row["cost"] is None for row in rows) else ""
-    axes.set_xlabel(_X_LABELS.get(study, rows[0]["variant"]) + crosses)
+    axes.set_xlabel(f"{_X_LABELS.get(study, rows[0]['variant'])}{crosses}")
+    if column != "cost":
+        top = max(axes.get_ylim()[1], 1.0)
+        axes.set_ylim(-0.03 * top, top)

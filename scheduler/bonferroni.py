@@ -40,7 +40,7 @@ def limit_sides(problem: Problem) -> ByKind:
     if not problem.trajectory:
         exposed |= dict.fromkeys(("storage_target", "line_pack_target"), since)
     limits = model.limits.all
-    sides = {
+    sides: ByKind = {
         kind: each * (1 * np.isfinite(limits[kind].lower) + np.isfinite(limits[kind].upper))
         for kind, each in exposed.items()
     }
