@@ -25,7 +25,8 @@ def show(summary: Summary, as_json: bool) -> None:
     if as_json:
         print(json.dumps(summary, allow_nan=False))
         return
-    print(*{"run": _run, "schedule": _schedule, "stress": _stress}[summary["kind"]](summary), sep="\n")
+    lines = {"run": _run, "schedule": _schedule, "stress": _stress, "study": _study}[summary["kind"]]
+    print(*lines(summary), sep="\n")
     print(f"\nResults: {summary['file']}")
 
 
@@ -57,11 +58,22 @@ def _energy(summary: Summary) -> list[tuple[str, str, str]]:
             f"{summary['h2_blended_knm3']:,.1f}",
             f"kNm3, up to {summary['peak_h2_fraction']:.1%} of the gas",
         ),
+        (
+            "CO2 emitted",
+            f"{summary['co2_emitted_t']:,.0f}",
+            f"t, and {summary['co2_avoided_t']:,.0f} avoided by hydrogen",
+        ),
     ]
 
 
+def _study(summary: Summary) -> Iterable[str]:
+    from .study_display import lines
+
+    return lines(summary)
+
+
 def _run(summary: Summary) -> Iterator[str]:
-    from ..models.violations import KINDS
+    from ..outputs.summaries import kind_of
 
     days = summary["days"]
     yield f"{summary['scenario']}: {_count(days, 'day')} from {summary['first_day']} ({_policy(summary)})"
@@ -88,7 +100,7 @@ def _run(summary: Summary) -> Iterator[str]:
         rows = [
             (kind, f"{count:,}", summary["worst"][kind])
             for kind, count in summary["violations"].items()
-            if KINDS[kind].counted == counted
+            if kind_of(kind).counted == counted
         ]
         if rows:
             yield f"\n{heading} (kind, times, worst case):"
@@ -165,3 +177,20 @@ def _stress(summary: Summary) -> Iterator[str]:
             for x in summary["curve"]
         ]
         yield from table([("scale", "days violated", "95% interval", "mean cost"), *rows], ">>>>")
+
+
+def show_comparison(comparison: Summary, as_json: bool) -> None:
+    from ..outputs.comparison import headline, readable
+
+    if as_json:
+        print(json.dumps(comparison, allow_nan=False))
+        return
+    files = comparison["labels"]
+    rows: list[Sequence[str]] = [("", *files)]
+    for heading, found in readable(comparison).items():
+        rows += [("",) * (len(files) + 1), (heading, *[""] * len(files))]
+        rows += [(f"  {label}", *cells) for label, *cells in found or [("none", *[""] * len(files))]]
+    print(*(line[2:] for line in table(rows, "<" + ">" * len(files))), sep="\n")
+    print("", headline(comparison), *comparison["notes"], sep="\n")
+    if "report" in comparison:
+        print(f"\nReport: {comparison['report']}")

@@ -1,5 +1,8 @@
-"""Result files: writing them, and reading them back."""
+"""Result files: writing them, reading them back, and reporting on them."""
 
+from .comparison import compare
+from .exporting import export
 from .reading import Run, open_run
+from .reporting import report
 
-__all__ = ["Run", "open_run"]
+__all__ = ["Run", "compare", "export", "open_run", "report"]

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,13 +20,19 @@ from . import layout
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
+
+    from .charts import Figure
+
+_KINDS = ("run", "schedule", "stress", "study")
+_HOURLY = ("realised", "schedule", "costs")
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """The file, once it is known to be a result that this version can read."""
     if not path.is_file():
-        raise InputError(f"{path}: no such file.")
+        raise InputError(f"{path}: {'is a folder, not a result file' if path.is_dir() else 'no such file'}.")
     if not h5py.is_hdf5(path):
         raise InputError(f"{path}: this is not an HDF5 file, so not an hcng result.")
     try:
@@ -44,16 +50,22 @@ def opened(path: Path) -> Iterator[Any]:
 def open_run(path: str | Path) -> "Run":
     """Open a result file of any kind. Data are read when they are asked for."""
     with opened(Path(path)) as file:
-        start = datetime.fromisoformat(file["time"].attrs["units"].removeprefix("hours since ")).replace(tzinfo=UTC)
+        if (kind := str(file.attrs["kind"])) not in _KINDS:
+            raise InputError(f'{path}: holds a "{kind}"; this hcng reads only {", ".join(_KINDS)}. Is it a newer one?')
+        try:
+            start = datetime.fromisoformat(file["time"].attrs["units"].removeprefix("hours since "))
+            settings, options = (json.loads(file[f"scenario/{name}"][()]) for name in ("settings", "options"))
+        except ValueError as error:
+            raise InputError(f"{path}: the file is damaged ({error}).") from None
         return Run(
             path=Path(path),
-            kind=str(file.attrs["kind"]),
+            kind=kind,
             seed=int(file.attrs["seed"]),
             complete=bool(file.attrs["complete"]),
-            start=start,
+            start=start.replace(tzinfo=UTC),
             hours=len(file["time"]),
-            settings=json.loads(file["scenario/settings"][()]),
-            options=json.loads(file["scenario/options"][()]),
+            settings=settings,
+            options=options,
         )
 
 
@@ -67,8 +79,13 @@ class Run:
     complete: bool
     start: datetime
     hours: int
-    settings: dict[str, Any]
+    settings: dict[str, Any] = field(repr=False)
     options: dict[str, Any]
+
+    @property
+    def outcome(self) -> str:
+        """The group that says what happened: "realised" for a run, and otherwise "schedule"."""
+        return "realised" if self.kind == "run" else "schedule"
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -94,8 +111,7 @@ class Run:
                 known: list[str] = []
                 file.visit(known.append)
                 raise InputError(f'{self.path}: has no dataset "{path}".{did_you_mean(path, known)}')
-            hourly = path.strip("/").partition("/")[0] in ("realised", "schedule", "costs") and "solves" not in path
-            return file[path][: self.hours] if hourly else file[path][()]
+            return file[path][: self.hours] if _is_hourly(path) else file[path][()]
 
     def names(self, table: str) -> Names:
         with opened(self.path) as file:
@@ -113,26 +129,60 @@ class Run:
 
         return pd.date_range(self.start, periods=self.hours, freq="1h", name="time")
 
-    def table(self, path: str) -> "pd.DataFrame":
-        """Hours x elements, such as "realised/gas_nodes/pressure_bar"."""
-        import pandas as pd
+    @property
+    def tables(self) -> Names:
+        """Every name that `table` takes."""
+        from .frames import catalogue
 
-        values = self.array(path)
-        return pd.DataFrame(values, self.time, pd.Index(self.names(path.strip("/").split("/")[1])))
+        return catalogue(self)
+
+    def table(self, path: str) -> "pd.DataFrame":
+        """Hours x elements, such as "realised/gas_nodes/pressure_bar", or columns, such as "schedule/solves".
+
+        `attrs["units"]` of the result gives the unit of each column.
+        """
+        from .frames import frame
+
+        return frame(self, path.strip("/"))
 
     @property
     def costs(self) -> "pd.DataFrame":
         """Hours x items."""
-        import pandas as pd
-
-        return pd.DataFrame({item: cost[: self.hours] for item, cost in self.columns("costs").items()}, self.time)
+        return self.table("costs")
 
     @property
     def violations(self) -> "pd.DataFrame":
-        import pandas as pd
+        return self.table("violations")
 
-        found = pd.DataFrame(self.columns("violations"), columns=pd.Index(layout.VIOLATIONS))
-        return pd.DataFrame(found[found["hour"] < self.hours])
+    def tree(self) -> "xr.DataTree":
+        """The whole file. Values are read when used, so it stays open until `close()` or the end of a `with`."""
+        import xarray as xr
+
+        with opened(self.path):
+            return xr.open_datatree(self.path, engine="h5netcdf", decode_timedelta=False)
+
+    def dataset(self, group: str) -> "xr.Dataset":
+        """One group, such as "realised/gas_nodes", with its time axis. Values are read when used."""
+        tree = self.tree()
+        if (path := f"/{group.strip('/')}") not in (known := tree.groups):
+            tree.close()
+            raise InputError(f'{self.path}: has no group "{group}".{did_you_mean(path, known)}')
+        found = tree[path].to_dataset()
+        found.set_close(tree.close)
+        return found
+
+    @property
+    def figures(self) -> Names:
+        """Every name that `figure` takes for this file."""
+        from .figures import available
+
+        return tuple(available(self))
+
+    def figure(self, name: str, **choices: Any) -> "Figure":
+        """A figure of the report, such as `figure("pressure", element="Arlon")`."""
+        from .figures import figure
+
+        return figure(self, name, **choices)
 
     def schedules(self) -> list[Schedule]:
         """The plans in force, in order, each cut to the hours for which it was."""
@@ -158,6 +208,11 @@ class Run:
             )
             for k in range(len(edges) - 1)
         ]
+
+
+def _is_hourly(path: str) -> bool:
+    parts = path.strip("/").split("/")
+    return parts[0] in _HOURLY and "solves" not in parts and parts[-1] != "name"
 
 
 def _one_zone(by_node: Array) -> Array:

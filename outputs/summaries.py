@@ -8,7 +8,8 @@ import numpy as np
 
 from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
-from ..models.violations import KINDS
+from ..models.violations import KINDS, Kind
+from .indicators import in_force, totals
 from .reading import Run
 
 
@@ -26,36 +27,51 @@ def summarise(run: Run) -> dict[str, Any]:
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],
     }
-    return origin | {"run": _run, "schedule": _schedule, "stress": _stress}[run.kind](run)
+    return origin | {"run": _run, "schedule": _schedule, "stress": _stress, "study": _study}[run.kind](run)
+
+
+def _study(run: Run) -> dict[str, Any]:
+    from .study_store import summarise_study
+
+    return summarise_study(run)
 
 
 def _schedule(run: Run) -> dict[str, Any]:
-    return run.schedules()[0].summary() | {"hours": run.hours} | _energy(run, "schedule")
+    return run.schedules()[0].summary() | {"hours": run.hours} | totals(run)
 
 
 def _run(run: Run) -> dict[str, Any]:
-    costs = {item: float(cost[: run.hours].sum()) for item, cost in run.columns("costs").items()}
-    found, solves = run.columns("violations"), run.columns("schedule/solves")
-    found = {name: column[found["hour"] < run.hours] for name, column in found.items()}
-    counted = np.array([KINDS[kind].counted for kind in found["kind"]], dtype=bool)
-    in_force = np.searchsorted(solves["hour"], np.arange(run.hours), side="right") - 1
-    relaxed_hours = np.flatnonzero(solves["status"][in_force] == "relaxed")
+    costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
+    found = logged(run)
+    relaxed_hours = np.flatnonzero(in_force(run, "status") == "relaxed")
     return {
         "days": run.hours // HOURS_PER_DAY,
         "hours": run.hours,
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
         "realised_cost": sum(costs.values()),
-        "days_violated": len(set(found["hour"][counted] // HOURS_PER_DAY)),
+        "days_violated": len(set(found["hour"][found["counted"]] // HOURS_PER_DAY)),
         "days_relaxed": len(set(relaxed_hours // HOURS_PER_DAY)),
         "violations": dict(Counter(found["kind"]).most_common()),
         "worst": {kind: _worst(kind, found) for kind in dict.fromkeys(found["kind"])},
         "costs": costs,
-    } | _energy(run, "realised")
+    } | totals(run)
+
+
+def logged(run: Run) -> dict[str, Any]:
+    """The columns of /violations, with `counted`: whether the plan promises that kind."""
+    found = run.columns("violations")
+    found["counted"] = np.array([kind_of(kind).counted for kind in found["kind"]], dtype=bool)
+    return {name: column[found["hour"] < run.hours] for name, column in found.items()}
+
+
+def kind_of(name: str) -> Kind:
+    """A later version may log kinds that this one does not know."""
+    return KINDS.get(name) or Kind("{}", "", 0.0)
 
 
 def _stress(run: Run) -> dict[str, Any]:
     samples, cost = run.options["samples"], run.array("stress/samples/cost")
-    kinds, limits, curve = (_rows(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
+    kinds, limits, curve = (rows_of(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
     shown = next(point for point in curve if point["scale"] == run.options["scale"])
     shares = {row["kind"]: row["days"] / samples for row in sorted(kinds, key=lambda row: -row["days"])}
     levels = (0.01, 0.05, 0.5, 0.95, 0.99)
@@ -65,18 +81,18 @@ def _stress(run: Run) -> dict[str, Any]:
         "scale": shown["scale"],
         "ejvp": shown["ejvp"],
         "ejvp_interval": [shown["ejvp_low"], shown["ejvp_high"]],
-        "by_kind": {kind: share for kind, share in shares.items() if KINDS[kind].counted},
-        "not_counted": {kind: share for kind, share in shares.items() if not KINDS[kind].counted},
+        "by_kind": {kind: share for kind, share in shares.items() if kind_of(kind).counted},
+        "not_counted": {kind: share for kind, share in shares.items() if not kind_of(kind).counted},
         "limits": [
             {
                 "kind": row["kind"],
                 "element": row["element"],
                 "share": row["days"] / samples,
-                "worst": KINDS[row["kind"]].describe(row["element"], row["worst_limit"], row["worst_excess"]),
+                "worst": kind_of(row["kind"]).describe(row["element"], row["worst_limit"], row["worst_excess"]),
                 "when": hour_spans(np.flatnonzero(row["days_by_hour"]).tolist()),
             }
             for row in limits
-            if KINDS[row["kind"]].counted
+            if kind_of(row["kind"]).counted
         ],
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
         "radius": float(run.array("schedule/solves/radius")[0]),
@@ -85,29 +101,17 @@ def _stress(run: Run) -> dict[str, Any]:
         "tail_cost": float(np.sort(cost)[-max(samples // 100, 1) :].mean()),
         "max_cost": float(cost.max()),
         "curve": curve,
-        "worst_days": [str(run.path.parent / row["file"]) for row in _rows(run, "stress/worst_days")],
+        "worst_days": [str(run.path.parent / row["file"]) for row in rows_of(run, "stress/worst_days")],
     }
 
 
-def _rows(run: Run, group: str) -> list[dict[str, Any]]:
+def rows_of(run: Run, group: str) -> list[dict[str, Any]]:
     columns = {name: values.tolist() for name, values in run.columns(group).items()}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _worst(kind: str, found: dict[str, Any]) -> str:
     excess = np.where(found["kind"] == kind, found["value"] - found["limit"], 0.0)
-    row = int(np.abs(excess).argmax())
+    row = int(np.where(found["kind"] == kind, np.nan_to_num(np.abs(excess)), -1.0).argmax())
     day, hour = divmod(int(found["hour"][row]), HOURS_PER_DAY)
-    return (
-        f"{KINDS[kind].describe(found['element'][row], found['limit'][row], excess[row])} (day {day + 1}, hour {hour})"
-    )
-
-
-def _energy(run: Run, group: str) -> dict[str, float]:
-    delivered = float(run.array(f"{group}/pv/p_mw").sum())
-    return {
-        "pv_mwh": delivered,
-        "curtailed_mwh": max(float(run.array(f"{group}/pv/available_mw").sum()) - delivered, 0.0),
-        "h2_blended_knm3": float(run.array(f"{group}/stations/discharge_knm3_per_h").sum()),
-        "peak_h2_fraction": float(run.array(f"{group}/gas_nodes/h2_fraction").max(initial=0.0)),
-    }
+    return f"{kind_of(kind).describe(found['element'][row], found['limit'][row], excess[row])} (day {day + 1}, hour {hour})"

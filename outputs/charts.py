@@ -1,0 +1,224 @@
+"""What a figure shows, apart from how it is drawn: Plotly draws it for the screen, and Matplotlib for print."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from ..models.arrays import Array, Index, Mask, Names
+from ..models.state import HOURS_PER_DAY
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+    import plotly.graph_objects
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#f0e442",
+)
+INK, GREY, PALE, GRID = "#1f2933", "#6b7580", "#b8c0c8", "#e8ebee"
+CYCLE = (BLUE, ORANGE, PURPLE, SKY, GREEN, GREY)
+HEAT = ("#fdd9a0", "#f08c3a", "#c2410c", "#5c1a06")
+
+MAX_HOURS_SHOWN = 21 * HOURS_PER_DAY  # a longer stretch is drawn by day
+MAX_NAMED_NODES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    title: str
+    caption: str
+
+    def plotly(self) -> "plotly.graph_objects.Figure":
+        """An interactive figure."""
+        from .interactive import standalone
+
+        return standalone(self)
+
+    def matplotlib(self) -> "matplotlib.figure.Figure":
+        """A figure for print, to restyle as a journal asks."""
+        from .printed import draw
+
+        return draw(self)
+
+    def save(self, path: str | Path, overwrite: bool = False) -> Path:
+        """As PNG, SVG or PDF, by the file's ending."""
+        from .printed import save
+
+        return save(self, Path(path), overwrite)
+
+    def _ipython_display_(self) -> None:
+        self.plotly().show()
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """An `area` is stacked, on its own side of zero. A `step` lasts its hour; a `state` is that at the hour's end."""
+
+    name: str
+    style: Literal["area", "step", "state", "line", "points", "bar"]
+    colour: str
+    y: Array
+    low: Array | None = None  # makes it a band, from `low` to `y`
+    x: Array | None = None  # where the axis is not time
+    dashed: bool = False
+    faint: bool = False
+    extremes: bool = False  # by day, show its range and not its mean
+
+    def by_day(self) -> Self:
+        if self.low is not None or self.extremes:
+            low = self.y if self.low is None else self.low
+            return replace(self, style="step", y=daily(self.y, np.nanmax), low=daily(low, np.nanmin))
+        return replace(self, style="area" if self.style == "area" else "step", y=daily(self.y, np.nanmean))
+
+
+class Rule(NamedTuple):
+    """A level to judge the data by, such as a limit."""
+
+    name: str
+    level: float
+    colour: str = RED
+
+
+@dataclass(frozen=True, eq=False)
+class Plot(Figure):
+    """Series against time, where there is a `start`, and otherwise against their own `x`."""
+
+    y_label: str
+    series: Sequence[Series]
+    rules: Sequence[Rule] = ()
+    start: datetime | None = None
+    step_h: int = 1
+    x_label: str = "Time (UTC)"
+
+    def overview(self) -> Self:
+        """By day, if there are too many hours to tell apart."""
+        if self.start is None or self.step_h > 1 or all(len(each.y) <= MAX_HOURS_SHOWN for each in self.series):
+            return self
+        series = [each.by_day() for each in self.series]
+        return replace(self, series=series, step_h=HOURS_PER_DAY, x_label="Day (UTC): daily means and ranges")
+
+    def points(self, series: Series) -> tuple[int, Array, Array | None]:
+        """The hour of the first point, then `y` and `low`. A step gets one more point, to close its last hour."""
+        if self.start is None or series.style == "state":
+            return 1, series.y, series.low
+        return (
+            0,
+            np.append(series.y, series.y[-1]),
+            None if series.low is None else np.append(series.low, series.low[-1]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Bars(Figure):
+    """Horizontal bars: a row per label, and in it a bar per series."""
+
+    x_label: str
+    labels: Names
+    series: Sequence[Series]
+    number_format: str = ",.0f"
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap(Figure):
+    """Rows x columns, blank where the value is zero. Columns are days from `start`, or else count from `first`."""
+
+    x_label: str
+    value_label: str
+    labels: Names
+    values: Array
+    start: datetime | None = None
+    first: int = 0
+
+
+class Layer(NamedTuple):
+    """What nodes can be coloured by."""
+
+    name: str
+    unit: str
+    values: Array  # hours x nodes
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Of the colours, for all hours. A few spikes must not wash out the rest."""
+        known = self.values[np.isfinite(self.values)]
+        low, high = np.quantile(known, [0.005, 0.995]) if len(known) else (0.0, 1.0)
+        return float(low), float(max(high, low + 0.01))
+
+
+class Loading(NamedTuple):
+    name: str
+    up_to: float  # share of the rating
+    colour: str
+    width: float
+    dotted: bool = False
+
+
+# Width grows with colour, so that the classes survive printing in grey.
+LOADINGS = (
+    Loading("under 50%", 0.5, PALE, 1.5),
+    Loading("50 to 80%", 0.8, SKY, 2.5),
+    Loading("80 to 100%", 1.0005, ORANGE, 4),
+    Loading("overloaded", np.inf, "#a3200b", 6),
+    Loading("no rating", np.nan, GREY, 1),
+    Loading("out or unknown", np.nan, INK, 1.5, dotted=True),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Figure):
+    """Links drawn by their loading and nodes by one of the `layers`, at one `hour`."""
+
+    nodes: Names
+    devices: Names  # per node, in words
+    shapes: Names  # per node: circle, square or diamond
+    position: Array  # nodes x 2
+    links: Names
+    paths: Array  # links x 3 x 2: start, middle and end
+    flow: Array  # hours x links; NaN when out of service or unknown
+    rating: Array
+    unit: str
+    layers: Sequence[Layer]
+    hour: int
+    layer: int = 0
+    moment: str = ""  # the hour, in words
+
+    def loading_class(self) -> Index:
+        """Each link's position in LOADINGS."""
+        flow = self.flow[self.hour]
+        by_share = np.searchsorted([each.up_to for each in LOADINGS[:3]], np.abs(flow) / self.rating)
+        return np.where(np.isnan(flow), 5, np.where(np.isinf(self.rating), 4, by_share))
+
+    def label_above(self) -> Mask:
+        """Per node: whether its name goes above it, which is so where its links mostly leave downwards."""
+        pull = np.zeros(len(self.nodes))
+        for end in (0, 2):
+            way = self.paths[:, 1] - self.paths[:, end]
+            at = np.abs(self.paths[:, end, None] - self.position).sum(axis=-1).argmin(axis=1)
+            np.add.at(pull, at, way[:, 1] / (np.hypot(*way.T) + 1e-9))
+        return pull <= 0
+
+
+def daily(values: Array, reduce: Callable[..., Any]) -> Array:
+    padded = np.append(values, np.full(-len(values) % HOURS_PER_DAY, np.nan))
+    return quietly(reduce, padded.reshape(-1, HOURS_PER_DAY), axis=1)
+
+
+def quietly(reduce: Callable[..., Any], values: Array, axis: int) -> Array:
+    """A NaN-skipping reduction that gives NaN, and no warning, where failed solves left nothing."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return reduce(values, axis=axis)
+
+
+def shortened(label: str, most: int = 30) -> str:
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2 - 1) :]}"

@@ -1,0 +1,206 @@
+"""Result files side by side: the inputs in which they differ, and what came of each."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..models.errors import InputError
+from .reading import Run, open_run, opened
+
+Comparison = dict[str, Any]
+
+LABELS = {
+    "status": "Status",
+    "days": "Days",
+    "samples": "Days replayed",
+    "scheduled_cost": "Planned cost",
+    "reserve_cost": "Planned reserve cost",
+    "realised_cost": "Realised cost",
+    "mean_cost": "Mean cost",
+    "tail_cost": "Dearest 1% of days",
+    "radius": "Margin (standard deviations)",
+    "days_violated": "Days violated",
+    "days_relaxed": "Days relaxed",
+    "ejvp": "Share of days violated",
+    "pv_mwh": "PV used (MWh)",
+    "curtailed_mwh": "PV curtailed (MWh)",
+    "h2_blended_knm3": "Hydrogen blended (kNm3)",
+    "peak_h2_fraction": "Peak hydrogen fraction",
+    "co2_emitted_t": "CO2 emitted (t)",
+    "co2_avoided_t": "CO2 avoided (t)",
+}
+_GROUPS = {"costs": "Cost of {}", "violations": "Violations: {}", "by_kind": "Share of days: {}", "study": "Cost: {}"}
+_MAX_INPUTS_SHOWN = 40
+
+
+def compare(results: Sequence[Run | str | Path]) -> Comparison:
+    """`settings`, `inputs` and `results` each map a key to one value per file, None where a file lacks it."""
+    if len(results) < 2:
+        raise InputError("compare: give two or more result files.")
+    runs = [each if isinstance(each, Run) else open_run(each) for each in results]
+    names = [run.path.name for run in runs]
+    notes = [f"{run.path} is unfinished: its figures cover what was finished." for run in runs if not run.complete]
+    if len({run.kind for run in runs}) > 1:
+        notes.append("The files are of different kinds, so each has only some of the figures.")
+    if len({run.hours for run in runs if run.kind != "study"}) > 1:
+        notes.append("The files cover different numbers of hours, so their totals cannot be compared as they stand.")
+    if (
+        len({run.seed for run in runs if run.kind in ("run", "stress") and not run.has("scenario/inputs/pv_actual_mw")})
+        > 1
+    ):
+        notes.append("The seeds differ, so part of any difference is the weather's.")
+    return {
+        "files": [str(run.path) for run in runs],
+        "labels": names if len(set(names)) == len(names) else [str(run.path) for run in runs],
+        "settings": _differing(_side_by_side([settings_of(run) for run in runs])),
+        "inputs": _inputs(runs),
+        "results": _results(runs),
+        "notes": notes,
+    }
+
+
+def settings_of(run: Run) -> dict[str, Any]:
+    """By the keys that --set takes, after what the command line chose."""
+    chosen = {"kind": run.kind, "seed": run.seed, "start": f"{run.start:%Y-%m-%d %H:%M} UTC"}
+    return chosen | _flat(run.options) | _flat(run.settings)
+
+
+def _flat(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    found = {}
+    for key, value in nested.items():
+        found |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return found
+
+
+def _side_by_side(each: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {key: [one.get(key) for one in each] for key in dict.fromkeys(key for one in each for key in one)}
+
+
+def _differing(found: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    return {key: values for key, values in found.items() if any(value != values[0] for value in values)}
+
+
+def _inputs(runs: Sequence[Run]) -> dict[str, list[Any]]:
+    """Cells of the tables; elements that some file lacks; and, by checksum, other inputs that differ."""
+    tables, found = [_tables(run) for run in runs], {}
+    for table, by_file in _side_by_side(tables).items():
+        for element, rows in _side_by_side([each or {} for each in by_file]).items():
+            if None in rows:
+                found[f"{table}.{element}"] = [None if row is None else "present" for row in rows]
+            else:
+                found |= {f"{table}.{element}.{key}": cells for key, cells in _differing(_side_by_side(rows)).items()}
+    shown = {key.partition(".")[0] for key in found} | {"scenario"}
+    others = [
+        {name: _checksum(text.encode()) for name, text in run.files.items() if Path(name).stem not in shown}
+        for run in runs
+    ]
+    if len({run.hours for run in runs}) == 1:  # or they would differ by their length alone
+        for run, other in zip(runs, others, strict=True):
+            paths = {name: f"scenario/inputs/{name}" for name in ("pv_forecast_mw", "pv_sigma_mw", "pv_actual_mw")}
+            other |= {name: _checksum(run.array(path).tobytes()) for name, path in paths.items() if run.has(path)}
+    return found | _differing(_side_by_side(others))
+
+
+def _checksum(content: bytes) -> str:
+    return f"#{hashlib.sha256(content).hexdigest()[:6]}"
+
+
+def _tables(run: Run) -> dict[str, dict[str, dict[str, Any]]]:
+    """By table, element and column, with references as names."""
+    with opened(run.path) as file:
+        tables = {
+            table: {name: (data.asstr() if data.dtype == object else data)[()].tolist() for name, data in group.items()}
+            for table, group in file.get("scenario/tables", {}).items()
+        }
+
+    def cell(column: str, value: Any) -> Any:
+        if column.endswith(("bus", "node")):
+            return tables["buses" if column.endswith("bus") else "gas_nodes"]["name"][value] if value >= 0 else None
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return {
+        table: {
+            name: {column: cell(column, values[k]) for column, values in columns.items()}
+            for k, name in enumerate(columns["name"])
+        }
+        for table, columns in tables.items()
+    }
+
+
+def _results(runs: Sequence[Run]) -> dict[str, list[Any]]:
+    each = []
+    for run in runs:
+        if run.kind == "study":
+            rows = run.columns("study/rows")
+            each.append(
+                {
+                    f"study.{study}, {variant}{f' at {x:g}' * bool(np.isfinite(x))}": None
+                    if np.isnan(cost)
+                    else float(cost)
+                    for study, variant, x, cost in zip(
+                        *(rows[k] for k in ("study", "variant", "x", "cost")), strict=True
+                    )
+                }
+            )
+        else:
+            summary = run.summary
+            each.append(_flat(summary | {"scheduled_cost": summary.get("scheduled_cost", summary.get("cost"))}))
+    found = _side_by_side(each)
+    for key, values in found.items():  # a kind that was never crossed is absent from a summary
+        if kind := {"violations": "run", "by_kind": "stress"}.get(key.partition(".")[0]):
+            values[:] = [0 if v is None and run.kind == kind else v for v, run in zip(values, runs, strict=True)]
+    grouped = [key for group in _GROUPS for key in found if key.startswith(f"{group}.")]
+    return {key: found[key] for key in (*LABELS, *grouped) if key in found}
+
+
+def shared_cost(comparison: Comparison) -> str | None:
+    """The key of the cost, nearest to what happened, that every file has."""
+    results = comparison["results"]
+    return next(
+        (k for k in ("realised_cost", "mean_cost", "scheduled_cost") if None not in results.get(k, [None])), None
+    )
+
+
+def headline(comparison: Comparison) -> str:
+    if not (key := shared_cost(comparison)):
+        return f"{len(comparison['files'])} files, side by side."
+    (least, label), (second, runner_up), *_ = sorted(zip(comparison["results"][key], comparison["labels"], strict=True))
+    if second - least < 0.5:
+        return f"{label} and {runner_up} have the same {LABELS[key].lower()}, {least:,.0f}."
+    return f"{label} has the lowest {LABELS[key].lower()}, {second - least:,.0f} below {runner_up}."
+
+
+def shown(value: Any) -> str:
+    if value is None:
+        return "-"
+    return (
+        str(value).lower() if isinstance(value, bool) else f"{value:.10g}" if isinstance(value, float) else str(value)
+    )
+
+
+def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
+    """Rows of text under each heading. A result is followed by its change from the first file's."""
+    rows = {
+        key: [(name, *map(shown, values)) for name, values in comparison[key].items()] for key in ("settings", "inputs")
+    }
+    if (hidden := len(rows["inputs"]) - _MAX_INPUTS_SHOWN) > 0:
+        rows["inputs"][_MAX_INPUTS_SHOWN:] = [(f"... and {hidden:,} more, in --json", *[""] * len(comparison["files"]))]
+    results = []
+    for key, values in comparison["results"].items():
+        group, _, item = key.partition(".")
+        if key in LABELS or any(value is None or abs(value) > 0.5 * (group == "costs") for value in values):
+            label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
+            style = ".2%" if group in ("ejvp", "by_kind", "peak_h2_fraction") else ".2f" if key == "radius" else ",.0f"
+            results.append((label, *(_with_change(value, values[0], style) for value in values)))
+    return {"Settings that differ": rows["settings"], "Inputs that differ": rows["inputs"], "Results": results}
+
+
+def _with_change(value: Any, first: Any, style: str) -> str:
+    if value is None or isinstance(value, str):
+        return shown(value)
+    change = "" if first is None else format(value - first, f"+{style}")
+    return format(value, style) + (f" ({change.replace('%', ' points')})" if change.strip("+-0.%") else "")

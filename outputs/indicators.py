@@ -1,0 +1,83 @@
+"""The quantities that a planner asks for, derived from a result file. An hour whose solve failed adds nothing."""
+
+from typing import Any
+
+import numpy as np
+
+from ..models.arrays import Array
+from ..models.gas import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
+from .reading import Run
+
+AIR_MOLAR_MASS_G_PER_MOL = 28.9647
+
+
+def total(run: Run, path: str) -> Array:
+    """Per hour, summed over the elements."""
+    return np.nansum(run.array(path), axis=1)
+
+
+def curtailed_mw(run: Run) -> Array:
+    return np.maximum(total(run, f"{run.outcome}/pv/available_mw") - total(run, f"{run.outcome}/pv/p_mw"), 0.0)
+
+
+def co2_t_per_h(run: Run) -> dict[str, Array]:
+    """From all natural gas supplied, gas-fired units' included; from other units; and what hydrogen displaces."""
+    factors, units = run.settings["emissions"], run.columns("scenario/tables/generators")
+    own = np.where(np.isnan(units["co2_t_per_mwh"]), factors["generator_t_per_mwh"], units["co2_t_per_mwh"])
+    natural_mw = total(run, f"{run.outcome}/gas_sources/flow_knm3_per_h") * run.settings["gas"]["hhv_kwh_per_nm3"]
+    hydrogen_mw = total(run, f"{run.outcome}/stations/discharge_knm3_per_h") * H2_HHV_MWH_PER_KNM3
+    return {
+        "gas": natural_mw * factors["gas_t_per_mwh"],
+        "generators": np.nan_to_num(run.array(f"{run.outcome}/generators/p_mw")) @ (own * (units["gas_node"] < 0)),
+        "avoided": hydrogen_mw * factors["gas_t_per_mwh"],
+    }
+
+
+def wobbe_kwh_per_nm3(run: Run, h2_fraction: Array) -> Array:
+    """Higher heating value over the root of the density relative to air, for ideal gases (ISO 6976)."""
+    gas = run.settings["gas"]
+    hhv = (1 - h2_fraction) * gas["hhv_kwh_per_nm3"] + h2_fraction * H2_HHV_MWH_PER_KNM3
+    molar_mass = (1 - h2_fraction) * gas["molar_mass_g_per_mol"] + h2_fraction * H2_MOLAR_MASS_G_PER_MOL
+    return hhv / np.sqrt(molar_mass / AIR_MOLAR_MASS_G_PER_MOL)
+
+
+def in_force(run: Run, column: str) -> Any:
+    """Per hour, a column of the solve whose plan was in force."""
+    solves = run.columns("schedule/solves")
+    return solves[column][np.searchsorted(solves["hour"], np.arange(run.hours), side="right") - 1]
+
+
+def price_per_mwh(run: Run, table: str) -> Array:
+    """Hours x "buses" or "gas_nodes". NaN under a relaxed plan, whose duals price its penalties and not energy."""
+    return np.where(in_force(run, "status")[:, None] == "relaxed", np.nan, run.array(f"schedule/{table}/price_per_mwh"))
+
+
+def pv_error_mw(run: Run) -> tuple[Array, Array]:
+    """Per hour: the total forecast error, and the standard deviation that the plan assumed for it."""
+    error = total(run, "realised/pv/available_mw") - total(run, "schedule/pv/available_mw")
+    sigma, path = run.array("schedule/pv/sigma_mw"), "scenario/inputs/site_correlation"
+    correlation = run.array(path) if run.has(path) else np.ones((sigma.shape[1],) * 2)
+    return error, np.sqrt(np.maximum((sigma @ correlation * sigma).sum(axis=1), 0.0))
+
+
+def totals(run: Run) -> dict[str, Any]:
+    """Over all hours. A range is [least, most], or None where there is nothing to measure."""
+    co2, fraction = co2_t_per_h(run), run.array(f"{run.outcome}/gas_nodes/h2_fraction")
+    blended = float(total(run, f"{run.outcome}/stations/discharge_knm3_per_h").sum())
+    return {
+        "pv_mwh": float(total(run, f"{run.outcome}/pv/p_mw").sum()),
+        "curtailed_mwh": float(curtailed_mw(run).sum()),
+        "h2_blended_knm3": blended,
+        "h2_blended_mwh": blended * H2_HHV_MWH_PER_KNM3,
+        "peak_h2_fraction": float(np.nanmax(fraction, initial=0.0)),
+        "co2_emitted_t": float(co2["gas"].sum() + co2["generators"].sum()),
+        "co2_avoided_t": float(co2["avoided"].sum()),
+        "wobbe_range_kwh_per_nm3": _range(wobbe_kwh_per_nm3(run, fraction)),
+        "power_price_range_per_mwh": _range(price_per_mwh(run, "buses")),
+        "gas_price_range_per_mwh": _range(price_per_mwh(run, "gas_nodes")),
+    }
+
+
+def _range(values: Array) -> list[float] | None:
+    known = values[np.isfinite(values)]
+    return [float(known.min()), float(known.max())] if len(known) else None
