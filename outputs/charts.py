@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..models.arrays import Array, Index, Mask, Names
+from ..models.arrays import Array, Index, Names
 from ..models.state import HOURS_PER_DAY
 
 if TYPE_CHECKING:
@@ -73,13 +73,14 @@ class Series:
     x: Array | None = None  # where the axis is not time
     dashed: bool = False
     faint: bool = False
-    extremes: bool = False  # by day, show its range and not its mean
+    of_day: Literal["mean", "range", "least", "most"] = "mean"  # what stands for a day's hours
 
     def by_day(self) -> Self:
-        if self.low is not None or self.extremes:
+        if self.low is not None or self.of_day == "range":
             low = self.y if self.low is None else self.low
             return replace(self, style="step", y=daily(self.y, np.nanmax), low=daily(low, np.nanmin))
-        return replace(self, style="area" if self.style == "area" else "step", y=daily(self.y, np.nanmean))
+        reduce = {"mean": np.nanmean, "least": np.nanmin, "most": np.nanmax}[self.of_day]
+        return replace(self, style="area" if self.style == "area" else "step", y=daily(self.y, reduce))
 
 
 class Rule(NamedTuple):
@@ -106,7 +107,9 @@ class Plot(Figure):
         if self.start is None or self.step_h > 1 or all(len(each.y) <= MAX_HOURS_SHOWN for each in self.series):
             return self
         series = [each.by_day() for each in self.series]
-        return replace(self, series=series, step_h=HOURS_PER_DAY, x_label="Day (UTC): daily means and ranges")
+        shown = {"extremes" if each.of_day != "mean" or each.low is not None else "means" for each in series}
+        label = f"Day (UTC), with daily {' and '.join(sorted(shown, reverse=True))}"
+        return replace(self, series=series, step_h=HOURS_PER_DAY, x_label=label)
 
     def points(self, series: Series) -> tuple[int, Array, Array | None]:
         """The hour of the first point, then `y` and `low`. A step gets one more point, to close its last hour."""
@@ -152,7 +155,9 @@ class Layer(NamedTuple):
     def span(self) -> tuple[float, float]:
         """Of the colours, for all hours. A few spikes must not wash out the rest."""
         known = self.values[np.isfinite(self.values)]
-        low, high = np.quantile(known, [0.005, 0.995]) if len(known) else (0.0, 1.0)
+        least, low, high, most = np.quantile(known, [0, 0.005, 0.995, 1]) if len(known) else (0.0, 0.0, 1.0, 1.0)
+        if most - least < 3 * (high - low):
+            low, high = least, most
         return float(low), float(max(high, low + 0.01))
 
 
@@ -199,14 +204,38 @@ class Network(Figure):
         by_share = np.searchsorted([each.up_to for each in LOADINGS[:3]], np.abs(flow) / self.rating)
         return np.where(np.isnan(flow), 5, np.where(np.isinf(self.rating), 4, by_share))
 
-    def label_above(self) -> Mask:
-        """Per node: whether its name goes above it, which is so where its links mostly leave downwards."""
-        pull = np.zeros(len(self.nodes))
-        for end in (0, 2):
-            way = self.paths[:, 1] - self.paths[:, end]
-            at = np.abs(self.paths[:, end, None] - self.position).sum(axis=-1).argmin(axis=1)
-            np.add.at(pull, at, way[:, 1] / (np.hypot(*way.T) + 1e-9))
-        return pull <= 0
+    @property
+    def named(self) -> bool:
+        """Whether there is room for every name and arrow."""
+        return len(self.nodes) <= MAX_NAMED_NODES
+
+    @property
+    def least_arrowed(self) -> float:
+        """The loading from which a link gets an arrow."""
+        return 0.004 if self.named else LOADINGS[0].up_to
+
+    @property
+    def base(self) -> Array:
+        """Each link's rating, or where it has none, its own peak."""
+        return np.where(np.isfinite(self.rating), self.rating, np.nanmax(np.abs(self.flow), axis=0, initial=1e-9))
+
+    def arrows(self) -> Array:
+        """Per link: 1 from its start to its end, -1 the other way, and 0 for no arrow."""
+        share = np.nan_to_num(self.flow[self.hour] / self.base)
+        return np.sign(share) * (np.abs(share) > self.least_arrowed)
+
+    def label_sides(self) -> Index:
+        """Nodes x 2, each -1, 0 or 1: the side where a name is furthest from nodes, links and other names."""
+        sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+        scale = np.maximum(np.ptp(self.position, axis=0), 0.5) * (2.2, 1.0)  # names are wider than tall
+        halves = (self.paths[:, 1:] + self.paths[:, :-1]) / 2
+        taken, chosen = list(np.vstack([self.position, self.paths[:, 1], *halves]) / scale), []
+        for place in self.position / scale:
+            spots = place + 0.04 * sides
+            crowding = (1 / (((spots[:, None] - taken) ** 2).sum(axis=-1) + 1e-5) ** 2).sum(axis=1)
+            chosen.append(best := (crowding * (1 + 2 * np.abs(sides).prod(axis=1))).argmin())
+            taken.append(spots[best])
+        return sides[chosen]
 
 
 def daily(values: Array, reduce: Callable[..., Any]) -> Array:

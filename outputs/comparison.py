@@ -56,6 +56,7 @@ def compare(results: Sequence[Run | str | Path]) -> Comparison:
     return {
         "files": [str(run.path) for run in runs],
         "labels": names if len(set(names)) == len(names) else [str(run.path) for run in runs],
+        "hours": [run.hours for run in runs],
         "settings": _differing(_side_by_side([settings_of(run) for run in runs])),
         "inputs": _inputs(runs),
         "results": _results(runs),
@@ -158,7 +159,9 @@ def _results(runs: Sequence[Run]) -> dict[str, list[Any]]:
 
 
 def shared_cost(comparison: Comparison) -> str | None:
-    """The key of the cost, nearest to what happened, that every file has."""
+    """The key of the cost, nearest to what happened, that every file has for the same length of time."""
+    if len(set(comparison["hours"])) > 1:
+        return None
     results = comparison["results"]
     return next(
         (k for k in ("realised_cost", "mean_cost", "scheduled_cost") if None not in results.get(k, [None])), None

@@ -66,7 +66,7 @@ def h2_fraction(run: Run) -> Plot | None:
     if not run.names("gas_nodes"):
         return None
     planned, margin = (100 * run.array(f"schedule/gas_nodes/h2_fraction{end}") for end in ("", "_margin"))
-    series = _band(np.maximum(planned - margin, 0.0).min(axis=1), (planned + margin).max(axis=1))
+    series = _band(run, np.maximum(planned - margin, 0.0).min(axis=1), (planned + margin).max(axis=1))
     series += _across_nodes(run, 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction"), GREEN)
     rules = [Rule("Limit", 100 * run.settings["gas"]["max_h2_fraction"])]
     return _plot(run, "Hydrogen fraction", "The blend in the pipes.", "Hydrogen (% by volume)", series, rules)
@@ -98,8 +98,8 @@ def pressure_range(run: Run) -> Plot | None:
         return None
     bar, low, high = _bounded(run, "pressure")
     series = [
-        Series("To a floor", "state", BLUE, quietly(np.nanmin, bar - low, axis=1), extremes=True),
-        Series("To a ceiling", "state", ORANGE, quietly(np.nanmin, high - bar, axis=1), extremes=True),
+        Series("To a floor", "state", BLUE, quietly(np.nanmin, bar - low, axis=1), of_day="least"),
+        Series("To a ceiling", "state", ORANGE, quietly(np.nanmin, high - bar, axis=1), of_day="least"),
     ]
     caption = "The least room that any gas node has left. Below zero, a limit is crossed."
     return _plot(run, "Room to the pressure limits", caption, "Room (bar)", series, [Rule("Limit", 0.0)])
@@ -109,23 +109,26 @@ def line_pack(run: Run) -> Plot | None:
     if not run.names("pipes"):
         return None
     series = [
-        Series(_label(run), "state", BLUE, run.array(f"{run.outcome}/pipes/line_pack_knm3").sum(axis=1), extremes=True)
+        Series(_label(run), "state", BLUE, run.array(f"{run.outcome}/pipes/line_pack_knm3").sum(axis=1), of_day="range")
     ]
-    if run.outcome == "realised":
-        series.append(Series("Planned", "state", INK, total(run, "schedule/pipes/line_pack_knm3"), dashed=True))
+    series += _planned(run, total(run, "schedule/pipes/line_pack_knm3"))
     return _plot(run, "Line pack", "The gas held in all pipes together.", "Line pack (kNm³)", series)
 
 
 def power_reserve(run: Run) -> Plot | None:
     # An electrolyser supports the grid by drawing less.
-    up = total(run, "schedule/generators/reserve_up") + total(run, "schedule/stations/reserve_down")
-    down = total(run, "schedule/generators/reserve_down") + total(run, "schedule/stations/reserve_up")
-    used = [
-        Series("Used by generators", "step", BLUE, _moved(run, "generators/p_mw"), extremes=True),
-        Series("Used by electrolysers", "step", GREEN, -_moved(run, "stations/p_mw"), extremes=True),
+    less, more = (total(run, f"schedule/stations/reserve_{way}") for way in ("down", "up"))
+    up, down = (
+        total(run, "schedule/generators/reserve_up") + less,
+        total(run, "schedule/generators/reserve_down") + more,
+    )
+    bought = [
+        Series("Bought", "step", PALE, up, low=-down, faint=True),
+        Series("of which from electrolysers", "step", GREEN, less, low=-more, faint=True),
     ]
+    used = Series("Used", "step", INK, _moved(run, "generators/p_mw") - _moved(run, "stations/p_mw"), of_day="range")
     caption = "Above zero: more generation or less electrolysis than planned, as when PV falls short."
-    series = _present([Series("Bought", "step", PALE, up, low=-down, faint=True), *used])
+    series = _present([*bought, used])
     return _plot(run, "Power reserve", caption, "Reserve (MW)", series)
 
 
@@ -133,7 +136,7 @@ def gas_reserve(run: Run) -> Plot | None:
     up, down = (total(run, f"schedule/gas_sources/reserve_{way}") for way in ("up", "down"))
     series = [
         Series("Bought", "step", PALE, up, low=-down, faint=True),
-        Series("Used", "step", BLUE, _moved(run, "gas_sources/flow_knm3_per_h"), extremes=True),
+        Series("Used", "step", INK, _moved(run, "gas_sources/flow_knm3_per_h"), of_day="range"),
     ]
     caption = "Above zero: the sources deliver more than planned."
     return _plot(run, "Gas reserve", caption, "Reserve (kNm³/h)", _present(series))
@@ -205,7 +208,7 @@ def _within_limits(
     k = names.index(element)
     values, low, high = (each[..., k] for each in _bounded(run, state))
     planned, room = (run.array(f"schedule/{table}/{name}")[:, k] for name in (quantity, margin))
-    series = [*_band(planned - room, planned + room), Series(_label(run), "state", colour, values, extremes=True)]
+    series = [*_band(run, planned - room, planned + room), Series(_label(run), "state", colour, values, of_day="range")]
     rules = [Rule("Limits", float(level)) for level in (low, high) if np.isfinite(level)]
     return _plot(run, f"{title} at {'node ' * (state == 'pressure')}{element}", caption, y_label, series, rules)
 
@@ -227,15 +230,21 @@ def _prices(run: Run, table: str, title: str, caption: str, colour: str) -> Plot
 def _across_nodes(run: Run, values: Array, colour: str) -> list[Series]:
     low, high = quietly(np.nanmin, values, axis=1), quietly(np.nanmax, values, axis=1)
     if np.allclose(low, high, equal_nan=True):
-        return [Series(_label(run), "state", colour, high, extremes=True)]
+        return [Series(_label(run), "state", colour, high, of_day="range")]
     return [
-        Series("Highest node", "state", colour, high, extremes=True),
-        Series("Lowest node", "state", PURPLE, low, extremes=True),
+        Series("Highest node", "state", colour, high, of_day="most"),
+        Series("Lowest node", "state", ORANGE, low, of_day="least"),
     ]
 
 
-def _band(low: Array, high: Array) -> list[Series]:
+def _band(run: Run, low: Array, high: Array) -> list[Series]:
+    if np.allclose(low, high):  # a plan with no margins
+        return _planned(run, high)
     return [Series("Planned band", "state", PALE, high, low=low, faint=True)]
+
+
+def _planned(run: Run, values: Array) -> list[Series]:
+    return [Series("Planned", "state", INK, values, dashed=True)] if run.outcome == "realised" else []
 
 
 def _moved(run: Run, path: str) -> Array:

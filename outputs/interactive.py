@@ -13,7 +13,6 @@ from .charts import (
     HEAT,
     INK,
     LOADINGS,
-    MAX_NAMED_NODES,
     Bars,
     Figure,
     HeatMap,
@@ -30,7 +29,13 @@ if TYPE_CHECKING:
 Spec = dict[str, Any]
 
 HOUR_MS = 3_600_000
-_FONT = {"family": "system-ui, -apple-system, Segoe UI, Roboto, Liberation Sans, sans-serif", "size": 12, "color": INK}
+_FONT = {"family": "-apple-system, Segoe UI, Roboto, Helvetica, Arial, sans-serif", "size": 12, "color": INK}
+_UP, _ACROSS = {1: "top", 0: "middle", -1: "bottom"}, {1: "right", 0: "center", -1: "left"}
+_DATE_TICKS = [
+    {"dtickrange": [None, 23 * HOUR_MS], "value": "%H:%M\n%-d %b"},
+    {"dtickrange": [23 * HOUR_MS, 27 * 24 * HOUR_MS], "value": "%-d %b"},
+    {"dtickrange": [27 * 24 * HOUR_MS, None], "value": "%b\n%Y"},
+]
 _NUMBER = ",.4~r"
 
 
@@ -68,7 +73,7 @@ def _layout(height: int, x: Spec, y: Spec, legend: bool) -> Spec:
         "font": _FONT,
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
+        "margin": {"l": 10, "r": 18, "t": 10, "b": 10},
         "showlegend": legend,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"namelength": -1},
@@ -78,7 +83,7 @@ def _layout(height: int, x: Spec, y: Spec, legend: bool) -> Spec:
 
 
 def _titled(label: str) -> Spec:
-    return {"title": {"text": text(label), "standoff": 8}}
+    return {"title": {"text": text(label), "standoff": 8, "font": {"size": 12}}}
 
 
 def _stamp(start: datetime, hours: int = 0) -> str:
@@ -98,11 +103,12 @@ def _plot(plot: Plot) -> Spec:
     else:
         ends = [_stamp(plot.start), _stamp(plot.start, len(plot.series[0].y) * plot.step_h)]
         x_axis |= {"type": "date", "range": ends, "minallowed": ends[0], "maxallowed": ends[1], "tickangle": 0}
+        x_axis |= {"tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d %H:%M"}
     traces += [
         _rule(rule, ends, first=rule.name not in [r.name for r in plot.rules[:k]]) for k, rule in enumerate(plot.rules)
     ]
     y_axis = _titled(plot.y_label) | {"tickformat": ",~r", "fixedrange": plot.start is not None}
-    layout = _layout(320, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
+    layout = _layout(340, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
     return {"data": traces, "layout": layout | {"hovermode": "x unified"}}
 
 
@@ -136,7 +142,7 @@ def _traces(plot: Plot, series: Series) -> list[Spec]:
     if low is None:
         line |= {"width": 1.3 if series.colour == INK else 2, "dash": "dot" if series.dashed else "solid"}
         return [trace | {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}]
-    line["width"] = 0 if series.faint else 0.8
+    line["width"] = 0 if series.faint else 0.5
     fill = {"fill": "tonexty", "fillcolor": _see_through(series.colour, 0.4 if series.faint else 0.55), "line": line}
     return [trace | {"y": low, "line": line, "showlegend": False, "name": f"{name}, low"}, trace | fill]
 
@@ -198,8 +204,8 @@ def _heat_map(heat: HeatMap) -> Spec:
         trace |= {"x0": heat.first, "dx": 1}
         x_axis |= {"tick0": heat.first, "dtick": 1 + heat.values.shape[1] // 10, "fixedrange": True}
     else:
-        trace |= {"x0": _stamp(heat.start, 12), "dx": 24 * HOUR_MS}
-        x_axis["type"] = "date"
+        trace |= {"x0": _stamp(heat.start), "dx": 24 * HOUR_MS}
+        x_axis |= {"type": "date", "tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d"}
     layout = _layout(max(200, 90 + 22 * len(heat.labels)), x_axis, _rows(heat.labels), legend=False)
     return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
 
@@ -216,7 +222,7 @@ def _broken(paths: Array, axis: int) -> Array:
 def _network(network: Network) -> Spec:
     """A trace per class of loading, then arrows, links' labels and nodes. report.js redraws them for other hours."""
     paths, flow, classes = network.paths, network.flow[network.hour], network.loading_class()
-    layer, named = network.layers[network.layer], len(network.nodes) <= MAX_NAMED_NODES
+    layer, named = network.layers[network.layer], network.named
     lines = [
         {
             "type": "scatter",
@@ -230,9 +236,9 @@ def _network(network: Network) -> Spec:
         for k, each in enumerate(LOADINGS)
     ]
     # Each arrow sits mid-link, turned away from a hidden point before it.
-    along = (paths[:, 2] - paths[:, 0]) * np.sign(np.nan_to_num(flow))[:, None]
+    along = (paths[:, 2] - paths[:, 0]) * network.arrows()[:, None]
     pairs = np.stack([paths[:, 1] - 0.01 * along, paths[:, 1]], axis=1).reshape(-1, 2)
-    size = 11 if named else 6
+    size = 11 if named else 9
     hollow = [link.startswith("Compressor") for link in network.links]
     arrows = {
         "x": pairs[:, 0],
@@ -240,7 +246,7 @@ def _network(network: Network) -> Spec:
         "hoverinfo": "skip",
         "meta": size,
         "marker": {
-            "symbol": "triangle-up",
+            "symbol": "arrow",
             "angleref": "previous",
             "size": np.column_stack([0 * classes, size * along.any(axis=1)]).ravel().tolist(),
             "color": ["white" if each else INK for each in hollow for _ in range(2)],
@@ -266,8 +272,8 @@ def _network(network: Network) -> Spec:
         "mode": "markers+text" if named else "markers",
         "x": network.position[:, 0],
         "y": network.position[:, 1],
-        "text": [text(shortened(name, 16)) for name in network.nodes],
-        "textposition": [f"{'top' if up else 'bottom'} center" for up in network.label_above()],
+        "text": [text(shortened(name, 16)) for name in network.nodes] if named else None,
+        "textposition": [f"{_UP[y]} {_ACROSS[x]}" for x, y in network.label_sides()] if named else None,
         "textfont": {"size": 11, "shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"},
         "cliponaxis": False,
         "hovertext": [
@@ -278,7 +284,7 @@ def _network(network: Network) -> Spec:
         "meta": layer.unit,
         "marker": {
             "symbol": list(network.shapes),
-            "size": 15 if named else 8,
+            "size": 15 if named else 9,
             "color": layer.values[network.hour],
             "cmin": layer.span[0],
             "cmax": layer.span[1],
@@ -289,7 +295,7 @@ def _network(network: Network) -> Spec:
     }
     marks = [{"type": "scatter", "mode": "markers", "showlegend": False} | each for each in (arrows, labels, nodes)]
     low, high = network.position.min(axis=0), network.position.max(axis=0)
-    pad = np.maximum(high - low, 0.5) * (np.array([0.12, 0.08]) if named else 0.03)
+    pad = np.maximum(high - low, 0.5) * (np.array([0.14, 0.08]) if named else 0.03)
     x_axis, y_axis = ({"visible": False, "range": [low[k] - pad[k], high[k] + pad[k]]} for k in (0, 1))
     layout = _layout(400 if len(network.nodes) <= 10 else 520, x_axis, y_axis, legend=True)
     layout["legend"]["title"] = {"text": "Loading"}

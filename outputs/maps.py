@@ -19,7 +19,7 @@ _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 _SIDES = {
     "buses": (
         "Power grid",
-        "Squares have generators or PV, and diamonds a hydrogen station. Arrows point along the flow.",
+        "Squares have generators or PV, and diamonds a hydrogen station.",
         {"generators": "bus", "pv": "bus", "stations": "bus"},
     ),
     "gas_nodes": (
@@ -98,7 +98,8 @@ def _network(run: Run, table: str, links: _Links, layers: list[Layer], hour: int
         layer=known.index(colour) if colour else 0,
     )
     hour = int(peak_loading(network).argmax()) if hour is None else hour
-    return replace(network, hour=hour, moment=hour_label(run, hour))
+    caption += "" if network.named else " Only links over half full have arrows."
+    return replace(network, caption=caption, hour=hour, moment=hour_label(run, hour))
 
 
 def peak_loading(network: Network) -> Array:

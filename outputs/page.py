@@ -14,7 +14,7 @@ from ..models.arrays import Array, Index
 from . import interactive
 from .charts import LOADINGS, MAX_HOURS_SHOWN, Figure, Network, Plot, quietly
 
-MAP_BYTES = 3_600_000  # for the networks' hours, which is what keeps a large year under 15 MB
+MAP_BYTES = 5_000_000  # for the networks' hours, which is what keeps a large year under 15 MB
 
 
 class Tile(NamedTuple):
@@ -115,8 +115,7 @@ def _maps(maps: Maps) -> dict[str, Any]:
     networks = []
     for network in maps.networks:
         # As a share of its rating, or else of its own peak, a small link's flow is as exact as a large one's.
-        rated, peak = np.isfinite(network.rating), np.nanmax(np.abs(network.flow), axis=0, initial=1e-9)
-        base = np.where(rated, network.rating, peak)
+        rated, base = np.isfinite(network.rating), network.base
         shares = network.flow[maps.hours] / base
         layers = [
             {"name": each.name, "unit": each.unit, "span": each.span, "values": _packed(each.values[maps.hours], size)}
@@ -126,6 +125,7 @@ def _maps(maps: Maps) -> dict[str, Any]:
             interactive.specification(network)
             | {"paths": network.paths, "base": base, "rated": rated.tolist(), "layers": layers}
             | {"shares": _packed(shares, size), "overloads": _overloads(shares * rated)}
+            | {"leastArrowed": network.least_arrowed}
         )
     return {
         "networks": networks,

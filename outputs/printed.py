@@ -13,7 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
 
 from ..models.errors import InputError
-from .charts import GREY, GRID, HEAT, INK, LOADINGS, MAX_NAMED_NODES, Bars, Figure, HeatMap, Network, Plot, shortened
+from .charts import GREY, GRID, HEAT, INK, LOADINGS, Bars, Figure, HeatMap, Network, Plot, shortened
 from .files import choose_path
 
 ENDINGS = (".png", ".svg", ".pdf")
@@ -146,16 +146,16 @@ def _heat_map(axes: Any, heat: HeatMap) -> dict[str, Any]:
 
 def _network(axes: Any, network: Network) -> dict[str, Any]:
     legend, classes, layer = {}, network.loading_class(), network.layers[network.layer]
-    named, paths = len(network.nodes) <= MAX_NAMED_NODES, network.paths
+    named, paths = network.named, network.paths
     for k, each in enumerate(LOADINGS):
         if (classes == k).any():
             look = {"color": each.colour, "linewidth": 0.7 * each.width, "linestyle": ":" if each.dotted else "-"}
             legend[f"Loading {each.name}"] = axes.add_collection(LineCollection(list(paths[classes == k]), **look))
-    for name, (start, middle, end), flow in zip(network.links, paths, network.flow[network.hour], strict=True):
-        if np.nan_to_num(flow):
-            head = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 11 if named else 5, "lw": 0.6}
+    for name, (start, middle, end), way in zip(network.links, paths, network.arrows(), strict=True):
+        if way:
+            head = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 11 if named else 8, "lw": 0.6}
             colours = {"edgecolor": INK, "facecolor": "white" if name.startswith("Compressor") else INK}
-            nudge = 0.01 * np.sign(flow) * (end - start)
+            nudge = 0.01 * way * (end - start)
             axes.annotate("", middle + nudge, middle - nudge, arrowprops=head | colours)
     scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(*layer.span), mpl.colormaps["viridis"].with_extremes(bad=GREY))
     colours = scale.to_rgba(np.ma.masked_invalid(layer.values[network.hour]))
@@ -163,9 +163,11 @@ def _network(axes: Any, network: Network) -> dict[str, Any]:
         chosen = np.array(network.shapes) == shape
         x, y = network.position[chosen].T
         axes.scatter(x, y, 60 if named else 18, colours[chosen], marker=marker, edgecolors=INK, lw=0.5, zorder=3)
-    for name, place, above in zip(network.nodes, network.position, network.label_above(), strict=True) if named else ():
-        shift = {"xytext": (0, 10 if above else -11), "textcoords": "offset points"}
-        axes.annotate(shortened(name, 16), place, ha="center", va="center", fontsize=7.5, **shift)
+    for name, place, (x, y) in (
+        zip(network.nodes, network.position, network.label_sides(), strict=True) if named else ()
+    ):
+        side = {"ha": ("right", "center", "left")[x + 1], "va": ("top", "center", "bottom")[y + 1]}
+        axes.annotate(shortened(name, 16), place, (6 * x, 6 * y), textcoords="offset points", fontsize=7.5, **side)
     axes.figure.colorbar(scale, ax=axes, label=f"{layer.name} ({layer.unit})", shrink=0.7)
     axes.figure.set_figheight(4.6)
     axes.margins(0.1 if named else 0.03)

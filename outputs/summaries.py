@@ -114,4 +114,5 @@ def _worst(kind: str, found: dict[str, Any]) -> str:
     excess = np.where(found["kind"] == kind, found["value"] - found["limit"], 0.0)
     row = int(np.where(found["kind"] == kind, np.nan_to_num(np.abs(excess)), -1.0).argmax())
     day, hour = divmod(int(found["hour"][row]), HOURS_PER_DAY)
-    return f"{kind_of(kind).describe(found['element'][row], found['limit'][row], excess[row])} (day {day + 1}, hour {hour})"
+    clause = kind_of(kind).describe(found["element"][row], found["limit"][row], excess[row])
+    return f"{clause} (day {day + 1}, hour {hour})"

@@ -22,7 +22,8 @@ def count(number: int, noun: str) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.{3 if share >= 0.01 else 2}g}%"
+    digits = 3 if share >= 0.01 else 2
+    return np.format_float_positional(100 * share, precision=digits, fractional=False, trim="-") + "%"
 
 
 def sentence(clause: str) -> str:
@@ -44,10 +45,11 @@ def of_run(run: Run, summary: Summary) -> Page:
 
     found, interval = logged(run), share_interval(violated, days)
     hours = len(set(found["hour"][found["counted"]]))
-    page.sentences = [
-        f"{_promise(run, summary)} Limits were crossed in {percent(hours / run.hours)} of hours and on "
-        f"{percent(violated / days)} of days.{_judged(summary, interval)}"
-    ]
+    realised = (
+        f"Some limit was crossed in {percent(hours / run.hours)} of hours and on {percent(violated / days)} of days."
+    )
+    realised = realised if hours else f"All {run.hours:,} hours kept every limit."
+    page.sentences = [f"{_promise(run, summary)} {realised}{_judged(summary, interval)}"]
     if relaxed := summary["days_relaxed"]:
         page.sentences.append(
             f"On {count(relaxed, 'day')}, no plan could hold every limit, and a relaxed one was used."

@@ -77,6 +77,7 @@ function fitted([data, layout], plot) {
     if (data[0].type === "heatmap" && layout.yaxis.ticktext.length > 4) layout.height *= 1.3;
   }
   plot.style.height = `${layout.height}px`;
+  delete layout.height; // so that it grows to match its neighbour
   return [data, layout];
 }
 
@@ -106,7 +107,7 @@ function networkAt(network, row, layer, classes) {
     const bit = row * shares.length + link, overloaded = (network.overloaded[bit >> 3] >> (bit & 7)) & 1;
     const size = Math.abs(share), within = size <= classes[0] ? 0 : size <= classes[1] ? 1 : 2;
     const line = lines[Number.isNaN(share) ? 5 : !network.rated[link] ? 4 : overloaded ? 3 : within];
-    const path = network.paths[link], way = size > 0.004 ? Math.sign(share) : 0;
+    const path = network.paths[link], way = size > network.leastArrowed ? Math.sign(share) : 0;
     ["x", "y"].forEach((axis, k) => {
       line[axis].push(...path.map((point) => point[k]), null);
       arrows[axis][2 * link] = path[1][k] - 0.01 * way * (path[2][k] - path[0][k]);
