@@ -29,12 +29,11 @@ from .overall_figures import (
     cost_distribution,
     risk_by_kind,
     risk_curve,
-    study_cost,
-    study_risk,
     violation_calendar,
     violation_map,
 )
 from .reading import Run
+from .study_figures import study_cost, study_paper_risk, study_risk
 
 Maker = Callable[..., Figure | None]
 
@@ -47,7 +46,7 @@ _BY_KIND: dict[str, tuple[Maker, ...]] = {
     "run": (*_OF_A_PLAN, violation_map, violation_calendar),
     "schedule": _OF_A_PLAN,
     "stress": (cost_distribution, risk_by_kind, risk_curve, violation_map, *_OF_A_PLAN),
-    "study": (study_cost, study_risk),
+    "study": (study_cost, study_risk, study_paper_risk),
 }
 
 

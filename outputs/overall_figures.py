@@ -1,20 +1,18 @@
-"""The figures that sum up a whole run, stress test or study. Each is None where there is nothing to show."""
+"""The figures that sum up a whole run or stress test. Each is None where there is nothing to show."""
 
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from ..models.errors import InputError
 from ..models.state import HOURS_PER_DAY
-from .charts import BLUE, CYCLE, GREY, INK, MAX_HOURS_SHOWN, ORANGE, PALE, Bars, HeatMap, Plot, Rule, Series
+from .charts import BLUE, INK, MAX_HOURS_SHOWN, Bars, HeatMap, Plot, Rule, Series
 from .indicators import total
 from .reading import Run
 from .summaries import kind_of, logged, rows_of
 
 _MAX_ROWS = 20
 _HOUR_OF_DAY = "Hour of the day (h)"
-_SWEPT = {"risk": "Risk setting (%)", "fixed-h2": "Fixed hydrogen fraction (% by volume)"}
 
 
 def cost_by_item(run: Run) -> Bars:
@@ -131,84 +129,3 @@ def cost_distribution(run: Run) -> Plot:
     rules = [Rule("Planned", float(total(run, "schedule/system/cost").sum()), INK)]
     caption = "The replayed days, from the dearest to the cheapest."
     return Plot("Cost of a day", caption, "Cost (currency)", series, rules, x_label="Days that cost more (%)")
-
-
-def studies(run: Run) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(run.columns("study/rows")["study"]))
-
-
-def study_rows(run: Run, study: str | None) -> list[dict[str, Any]]:
-    """Those of one study: by default, the first."""
-    known = studies(run)
-    if study is not None and study not in known:
-        raise InputError(f'{run.path}: has no study "{study}". It has: {", ".join(known)}.')
-    return [row for row in rows_of(run, "study/rows") if row["study"] == (study or known[0])]
-
-
-def study_cost(run: Run, study: str | None = None) -> Plot | Bars | None:
-    rows = study_rows(run, study)
-    cost = _column(rows, "cost")
-    if not np.isfinite(cost).any():
-        return None
-    if curves := _curves(rows):
-        series = [_curve(name, colour, found, "cost") for name, colour, found in curves]
-        caption = "A gap is a value with no feasible plan." if np.isnan(cost).any() else "Of the day-ahead plan."
-        return Plot("Planned cost", caption, "Cost (currency)", series, x_label=_swept(rows))
-    extra = [Series("Cost", "bar", BLUE, cost - np.nanmin(cost))]
-    caption = f"Above the cheapest variant, which costs {np.nanmin(cost):,.0f}."
-    return Bars("Planned cost", caption, "Extra cost (currency)", _variants(rows), extra)
-
-
-def study_risk(run: Run, study: str | None = None) -> Plot | Bars | None:
-    rows = study_rows(run, study)
-    tests = {"ejvp_exact": ("Exact physics", ORANGE), "ejvp_paper": ("Paper's test", GREY)}
-    tests = {key: each for key, each in tests.items() if np.isfinite(_column(rows, key)).any()}
-    if not tests:
-        return None
-    caption = "The paper's test checks one error a day against linear limits. The exact one replays the gas network."
-    if curves := _curves(rows):
-        if len(curves) == 1:
-            series = [_curve(name, colour, rows, key, 100) for key, (name, colour) in tests.items()]
-        else:
-            series = [
-                _curve(f"{name}, {tests[key][0].lower()}", colour, found, key, 100, dashed=key == "ejvp_paper")
-                for name, colour, found in curves
-                for key in tests
-            ]
-        return Plot("Days violated", caption, "Days violated (%)", series, x_label=_swept(rows))
-    series = [Series(name, "bar", colour, 100 * _column(rows, key)) for key, (name, colour) in tests.items()]
-    return Bars("Days violated", caption, "Days violated (%)", _variants(rows), series, ".2f")
-
-
-def _column(rows: list[dict[str, Any]], name: str) -> Any:
-    return np.array([row[name] for row in rows], dtype=float)
-
-
-def _variants(rows: list[dict[str, Any]]) -> tuple[str, ...]:
-    return tuple(row["variant"] + " (no plan)" * bool(np.isnan(row["cost"])) for row in rows)
-
-
-def _curves(rows: list[dict[str, Any]]) -> list[tuple[str, str, list[dict[str, Any]]]]:
-    """A sweep is one curve, or one per variant where they share values of x. Empty if there is no sweep."""
-    x = _column(rows, "x")
-    if not np.isfinite(x).all() or len(set(x)) < 2:
-        return []
-    if len(set(x)) == len(x):
-        return [("Cost", BLUE, rows)]
-    names, colours = dict.fromkeys(row["variant"] for row in rows), (*CYCLE, INK, PALE)
-    return [
-        (name, colours[k % len(colours)], [row for row in rows if row["variant"] == name])
-        for k, name in enumerate(names)
-    ]
-
-
-def _curve(
-    name: str, colour: str, rows: list[dict[str, Any]], column: str, factor: float = 1, dashed: bool = False
-) -> Series:
-    rows = sorted(rows, key=lambda row: row["x"])
-    x = _column(rows, "x") * (100 if rows[0]["study"] in _SWEPT else 1)
-    return Series(name, "points", colour, factor * _column(rows, column), x=x, dashed=dashed)
-
-
-def _swept(rows: list[dict[str, Any]]) -> str:
-    return _SWEPT.get(rows[0]["study"], rows[0]["study"])

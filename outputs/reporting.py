@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..models.errors import InputError
-from . import comparison, figures, hourly_figures, maps, overall_figures, verdicts
+from . import comparison, figures, hourly_figures, maps, overall_figures, study_figures, verdicts
 from .charts import BLUE, CYCLE, MAX_HOURS_SHOWN, Bars, Figure, Network, Series
 from .files import choose_path
 from .page import MAP_BYTES, Card, Maps, Page, Section, Table, map_bytes_per_hour, render
@@ -69,7 +69,7 @@ def comparison_report(runs: Sequence[Run], output: str | Path, overwrite: bool =
 def contents(run: Run) -> Page:
     if run.kind == "study":
         page = verdicts.of_study(run)
-        page.sections = [_study(run, study) for study in overall_figures.studies(run)]
+        page.sections = [_study(run, study) for study in study_figures.studies(run)]
     else:
         judge = {"run": verdicts.of_run, "schedule": verdicts.of_schedule, "stress": verdicts.of_stress}[run.kind]
         page = judge(run, summary := run.summary)
@@ -189,7 +189,7 @@ _STUDY_COLUMNS = {
 
 
 def _study(run: Run, study: str) -> Section:
-    rows = overall_figures.study_rows(run, study)
+    rows = study_figures.study_rows(run, study)
     cells = {
         key: [format(row[key], style) if not style or np.isfinite(row[key]) else "" for row in rows]
         for key, (_, style) in _STUDY_COLUMNS.items()
@@ -197,5 +197,6 @@ def _study(run: Run, study: str) -> Section:
     cells = {key: column for key, column in cells.items() if any(column)}
     align = "".join(">" if _STUDY_COLUMNS[key][1] else "<" for key in cells)
     table = Table("Variants", [_STUDY_COLUMNS[key][0] for key in cells], list(zip(*cells.values(), strict=True)), align)
-    drawn = (make(run, study) for make in (overall_figures.study_cost, overall_figures.study_risk))
-    return Section(study, [*(Card([each]) for each in drawn if each), table])
+    table = table._replace(folded=len(rows) > 15)
+    drawn = (make(run, study) for make in (figures.study_cost, figures.study_risk, figures.study_paper_risk))
+    return Section(study_figures.title_of(study), [*(Card([each]) for each in drawn if each), table])

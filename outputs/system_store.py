@@ -7,8 +7,27 @@ import h5py
 import numpy as np
 
 from ..models.scenario import Scenario
+from .layout import MONEY
 
-_UNITS = {"_mw": "MW", "_bar": "bar", "_knm3": "kNm3", "_knm3_per_h": "kNm3/h", "_km": "km", "_m": "m", "_pu": "pu"}
+# By the end of a column's name; the first that fits holds.
+_UNITS = {
+    "_t_per_mwh": "t/MWh",
+    "_knm3_per_mwh": "kNm3/MWh",
+    "_knm3_per_h_per_h": "kNm3/h/h",
+    "_knm3_per_h": "kNm3/h",
+    "_mw_per_h": "MW/h",
+    "_per_mw2h": f"{MONEY}/MW2/h",
+    "_per_mwh": f"{MONEY}/MWh",
+    "_per_mw": f"{MONEY}/MW/h",
+    "_per_knm3": f"{MONEY}/kNm3",
+    "_per_h": f"{MONEY}/h",
+    "_mw": "MW",
+    "_bar": "bar",
+    "_knm3": "kNm3",
+    "_km": "km",
+    "_m": "m",
+    "_pu": "pu",
+}
 
 
 def write_system(file: h5py.File, scenario: Scenario) -> None:
@@ -52,7 +71,4 @@ def write_system(file: h5py.File, scenario: Scenario) -> None:
                 continue
             data.dims[0].attach_scale(group["name"])
             if data.dtype.kind == "f":
-                plain = [
-                    unit for ending, unit in _UNITS.items() if column.endswith(ending) and f"_per{ending}" not in column
-                ]
-                data.attrs["units"] = plain[0] if plain else "as in the name" if "_per_" in column else "1"
+                data.attrs["units"] = next((unit for end, unit in _UNITS.items() if column.endswith(end)), "1")

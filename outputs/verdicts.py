@@ -9,6 +9,7 @@ from ..models.tally import share_interval
 from . import indicators
 from .page import Page, Tile
 from .reading import Run
+from .study_figures import title_of
 from .summaries import kind_of, logged, rows_of
 
 Summary = dict[str, Any]
@@ -114,9 +115,10 @@ def of_study(run: Run) -> Page:
     headline = f"{len(solved):,} of {count(len(rows), 'variant')} found a plan"
     if solved:
         headline += f", at costs from {min(r['cost'] for r in solved):,.0f} to {max(r['cost'] for r in solved):,.0f}"
-    page = _page(run, f"study of {run.options.get('study', 'variants')}", f"{headline}.")
+    page = _page(run, f"{run.options['study']} study", f"{headline}.")
     if not run.complete:
         page.notices.append("This study is unfinished. The report covers its finished variants.")
+    page.sentences = ["The shares of days violated below are on the exact physics."]
     for study in dict.fromkeys(row["study"] for row in rows):
         own = sorted((row for row in solved if row["study"] == study), key=lambda row: row["cost"])
         parts = [f"the cheapest is {_variant(own[0])}"] if own else []
@@ -126,13 +128,12 @@ def of_study(run: Run) -> Page:
             parts.append(f"the cheapest {goal} is {_variant(safe[0])}" if safe else f"none stays {goal}")
         if failed := [_named(row) for row in rows if row["study"] == study and np.isnan(row["cost"])]:
             parts.append(f"there is no plan for {', '.join(failed)}")
-        page.findings.append(f"{study}: {'; '.join(parts)}.")
+        page.findings.append(f"{title_of(study)}: {'; '.join(parts)}.")
     return page
 
 
 def _named(row: dict[str, Any]) -> str:
-    shown = np.isnan(row["x"]) or any(f"{value:g}" in row["variant"] for value in (row["x"], 100 * row["x"]))
-    return row["variant"] if shown else f"{row['variant']} at {row['x']:g}"
+    return row["variant"] if np.isnan(row["x"]) else f"{row['variant']} at {row['x']:g}"
 
 
 def _variant(row: dict[str, Any]) -> str:
