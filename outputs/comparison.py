@@ -10,6 +10,7 @@ import numpy as np
 
 from ..models.errors import InputError
 from .reading import Run, open_run, opened
+from .verdicts import percent
 
 Comparison = dict[str, Any]
 
@@ -174,7 +175,8 @@ def headline(comparison: Comparison) -> str:
     (least, label), (second, runner_up), *_ = sorted(zip(comparison["results"][key], comparison["labels"], strict=True))
     if second - least < 0.5:
         return f"{label} and {runner_up} have the same {LABELS[key].lower()}, {least:,.0f}."
-    return f"{label} has the lowest {LABELS[key].lower()}, {second - least:,.0f} below {runner_up}."
+    share = f" ({percent((second - least) / second)})" if second > 0 else ""
+    return f"{label} has the lowest {LABELS[key].lower()}, {second - least:,.0f}{share} below {runner_up}."
 
 
 def shown(value: Any) -> str:

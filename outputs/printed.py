@@ -49,7 +49,7 @@ def draw(figure: Figure) -> Canvas:
                 raise TypeError(figure)
         axes.set_title(f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title, loc="left")
         if len(legend) > 1:
-            columns = 4 if max(map(len, legend)) < 20 else 3
+            columns = len(legend) if sum(len(name) + 8 for name in legend) < 100 else 3
             canvas.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns)
     return canvas
 
@@ -67,7 +67,8 @@ def save(figure: Figure, path: Path, overwrite: bool) -> Path:
 
 def _date_axis(axes: Any) -> None:
     locator = dates.AutoDateLocator(minticks=4, maxticks=9)
-    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    labels = dates.ConciseDateFormatter(locator, zero_formats=["", "%Y", "%b", "%d %b", "%H:%M", ""], show_offset=False)
+    axes.xaxis.set(major_locator=locator, major_formatter=labels)
 
 
 def _plot(axes: Any, plot: Plot) -> dict[str, Any]:

@@ -110,7 +110,7 @@ def of_stress(run: Run, summary: Summary) -> Page:
 
 
 def of_study(run: Run) -> Page:
-    rows = rows_of(run, "study/rows")
+    rows = [row for row in rows_of(run, "study/rows") if row["study"] != "overview"]  # which repeats the others
     solved, risk = [row for row in rows if np.isfinite(row["cost"])], run.settings["uncertainty"]["risk"]
     headline = f"{len(solved):,} of {count(len(rows), 'variant')} found a plan"
     if solved:
