@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..models.arrays import Array, Index, Names
+from ..models.arrays import Array, Index, Mask, Names
 from ..models.state import HOURS_PER_DAY
+from ..models.violations import KINDS
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -173,7 +174,7 @@ class Loading(NamedTuple):
 LOADINGS = (
     Loading("under 50%", 0.5, PALE, 1.5),
     Loading("50 to 80%", 0.8, SKY, 2.5),
-    Loading("80 to 100%", 1.0005, ORANGE, 4),
+    Loading("80 to 100%", 1.0, ORANGE, 4),
     Loading("overloaded", np.inf, "#a3200b", 6),
     Loading("no rating", np.nan, GREY, 1),
     Loading("out or unknown", np.nan, INK, 1.5, dotted=True),
@@ -198,10 +199,15 @@ class Network(Figure):
     layer: int = 0
     moment: str = ""  # the hour, in words
 
+    def overloaded(self, hours: int | Index) -> Mask:
+        """By enough to count as a violation."""
+        return np.abs(self.flow[hours]) > self.rating + KINDS["branch"].tolerance
+
     def loading_class(self) -> Index:
         """Each link's position in LOADINGS."""
         flow = self.flow[self.hour]
-        by_share = np.searchsorted([each.up_to for each in LOADINGS[:3]], np.abs(flow) / self.rating)
+        by_share = np.searchsorted([each.up_to for each in LOADINGS[:2]], np.abs(flow) / self.rating)
+        by_share[self.overloaded(self.hour)] = 3
         return np.where(np.isnan(flow), 5, np.where(np.isinf(self.rating), 4, by_share))
 
     @property

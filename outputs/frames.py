@@ -32,10 +32,10 @@ def catalogue(run: Run) -> Names:
 
 
 def frame(run: Run, path: str) -> pd.DataFrame:
-    if path not in (known := catalogue(run)):
-        raise InputError(f'{run.path}: has no table "{path}".{did_you_mean(path, known)}')
     with opened(run.path) as file:
-        item = file[path]
+        item: Any = file.get(path) if path else None
+        if not _is_table(path, item):
+            raise InputError(f'{run.path}: has no table "{path}".{did_you_mean(path, catalogue(run))}')
         if isinstance(item, h5py.Group):
             found, units = _columns(run, path, item)
         else:
@@ -48,6 +48,12 @@ def frame(run: Run, path: str) -> pd.DataFrame:
             units = dict.fromkeys(names, item.attrs.get("units", ""))
     found.attrs["units"] = units
     return found
+
+
+def _is_table(path: str, item: Any) -> bool:
+    if isinstance(item, h5py.Group):
+        return path in _COLUMN_GROUPS or path.rpartition("/")[0] in _PARENTS_OF_COLUMN_GROUPS
+    return item is not None and item.ndim == 2 and path.startswith(("realised/", "schedule/", _DAYS_BY_HOUR))
 
 
 def _columns(run: Run, path: str, group: Any) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -13,6 +13,7 @@ from ..models.state import HOURS_PER_DAY
 from . import indicators
 from .charts import Layer, Network
 from .reading import Run
+from .summaries import logged
 
 _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 # For each table of nodes: a title, a caption, and the columns that place devices on them.
@@ -49,7 +50,7 @@ def power_network(run: Run, hour: int | None = None, colour: str | None = None) 
         layers.append(Layer("Voltage", "pu", run.array("realised/buses/vm_pu")))
     drawn = (ends >= 0).all(axis=1)  # the star point of a three-winding transformer is no bus
     names = tuple(f"Branch {name}" for name, kept in zip(run.names("branches"), drawn, strict=True) if kept)
-    links = _Links(names, ends[drawn], _flow(run, "branches", "p_mw")[:, drawn], branches["rating_mw"][drawn], "MW")
+    links = _Links(names, ends[drawn], _branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
     return _network(run, "buses", links, layers, hour, colour)
 
 
@@ -110,6 +111,16 @@ def peak_loading(network: Network) -> Array:
 def hour_label(run: Run, hour: int) -> str:
     day, of_day = divmod(hour, HOURS_PER_DAY)
     return f"day {day + 1}, hour {of_day} ({run.start + timedelta(hours=hour):%Y-%m-%d %H:%M} UTC)"
+
+
+def _branch_flow_mw(run: Run) -> Array:
+    """At the from end; but where a rating was crossed, at the heavier end, which is the one judged."""
+    flow = _flow(run, "branches", "p_mw")
+    if run.kind == "run":
+        found, column = logged(run), {name: k for k, name in enumerate(run.names("branches"))}
+        for row in np.flatnonzero(found["kind"] == "branch"):
+            flow[found["hour"][row], column[found["element"][row]]] = found["value"][row]
+    return flow
 
 
 def _flow(run: Run, table: str, quantity: str) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models.arrays import Array, Index
+from ..models.arrays import Array, Index, Mask
 from . import interactive
 from .charts import LOADINGS, MAX_HOURS_SHOWN, Figure, Network, Plot, quietly
 
@@ -124,7 +124,7 @@ def _maps(maps: Maps) -> dict[str, Any]:
         networks.append(
             interactive.specification(network)
             | {"paths": network.paths, "base": base, "rated": rated.tolist(), "layers": layers}
-            | {"shares": _packed(shares, size), "overloads": _overloads(shares * rated)}
+            | {"shares": _packed(shares, size), "overloads": _overloads(network.overloaded(maps.hours))}
             | {"leastArrowed": network.least_arrowed}
         )
     return {
@@ -133,13 +133,13 @@ def _maps(maps: Maps) -> dict[str, Any]:
         "startHour": maps.start_hour,
         "marked": maps.marked,
         "start": maps.start,
-        "classes": [each.up_to for each in LOADINGS[:3]],
+        "classes": [each.up_to for each in LOADINGS[:2]],
     }
 
 
-def _overloads(shares: Array) -> str:
+def _overloads(overloaded: Mask) -> str:
     """A bit per value, so that rounding never makes a full link overloaded, nor hides one that is."""
-    return _base64(np.packbits(np.abs(shares) > LOADINGS[2].up_to, axis=None, bitorder="little"))
+    return _base64(np.packbits(overloaded, axis=None, bitorder="little"))
 
 
 def _packed(values: Array, size: int) -> dict[str, Any]:

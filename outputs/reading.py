@@ -163,12 +163,15 @@ class Run:
 
     def dataset(self, group: str) -> "xr.Dataset":
         """One group, such as "realised/gas_nodes", with its time axis. Values are read when used."""
-        tree = self.tree()
-        if (path := f"/{group.strip('/')}") not in (known := tree.groups):
-            tree.close()
-            raise InputError(f'{self.path}: has no group "{group}".{did_you_mean(path, known)}')
-        found = tree[path].to_dataset()
-        found.set_close(tree.close)
+        import xarray as xr
+
+        with opened(self.path) as file:
+            if not isinstance(file.get(group), h5py.Group):
+                known = {name.rpartition("/")[0] or name for name in self.tables}
+                raise InputError(f'{self.path}: has no group "{group}".{did_you_mean(group, known)}')
+        found = xr.open_dataset(self.path, group=group, engine="h5netcdf", decode_timedelta=False)
+        if "time" in found.dims:  # whose values are at the root
+            found.coords["time"] = self.time.tz_localize(None)
         return found
 
     @property

@@ -121,7 +121,7 @@ def _card(run: Run, name: str, figure: Figure) -> Card:
     note = "The list starts with the nearest to a limit." * (len(names) > 1)
     if len(names) > most:
         note = f"The list has the {most} nearest to a limit, of {len(names)}."
-    return Card([figures.figure(run, name, element=each) for each in names[:most]], note=note)
+    return Card([figure, *(figures.figure(run, name, element=each) for each in names[1:most])], note=note)
 
 
 def _maps(run: Run, networks: list[Network]) -> Maps:

@@ -72,12 +72,12 @@ def test_a_run_shows_what_the_file_holds_and_follows_the_slider(visit, results, 
     assert sum(trace(plot_titled(page, "Cost by item"), "Cost")["x"]) == pytest.approx(sums["realised_cost"], abs=1)
 
     grid, gas = plot_titled(page, "Power grid"), page.locator("#maps .plot").last
-    for hour in (3, 30):
+    for hour in (6, 30):
         slide(page, hour)
         np.testing.assert_allclose(nodes_of(gas), stored["realised/gas_nodes/pressure_bar"][hour], atol=1e-3)
         flows = np.array(grid.evaluate("plot => plot.data.at(-2).customdata.map(each => each[0])"), dtype=float)
         np.testing.assert_allclose(np.nan_to_num(flows), np.abs(stored["realised/branches/p_mw"][hour]), atol=0.01)
-        assert len(trace(grid, "out or unknown")["x"]) == (4 if hour == 30 else 0)  # one path, and its break
+        assert len(trace(grid, "out or unknown")["x"]) == (4 if hour == 6 else 0)  # one path, and its break
     page.locator("#hour").press("ArrowRight")
     page.locator("#moment", has_text="Day 2, hour 7 ").wait_for()
     page.locator("#maps select").last.select_option("Hydrogen")
@@ -100,7 +100,9 @@ def test_a_run_shows_what_the_file_holds_and_follows_the_slider(visit, results, 
     np.testing.assert_allclose(shown, stored["realised/gas_nodes/pressure_bar"][:, 6], rtol=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["stress", "study", "comparison", pytest.param("schedule", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "kind", ["study", *(pytest.param(each, marks=pytest.mark.slow) for each in ("schedule", "stress", "comparison"))]
+)
 def test_each_kind_of_report_fits_a_phone(visit, results, kind):
     both = [results["stress"], results["schedule"]]
     page = visit(comparison_report(both, "r.html") if kind == "comparison" else report(results[kind], "r.html"), 390)
@@ -108,6 +110,7 @@ def test_each_kind_of_report_fits_a_phone(visit, results, kind):
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.slow
 def test_a_year_is_drawn_by_day_and_by_hour_once_zoomed_in(visit, results, tmp_path):
     year = open_run(tiled(results["run"].path, tmp_path / "year.h5", 8784))
     page = visit(report(year), draw_all=False)

@@ -64,12 +64,12 @@ def test_the_heat_maps_count_what_was_logged(results, stored):
 
 def test_the_verdict_puts_lost_load_first_and_says_what_was_out(results):
     def shed(file):
-        for column, value in {"hour": 30, "kind": "power_shed", "element": "system", "limit": 0, "value": 0.5}.items():
+        for column, value in {"hour": 6, "kind": "power_shed", "element": "system", "limit": 0, "value": 0.5}.items():
             file[f"violations/{column}"][0] = value
 
     page = reporting.contents(changed(results["run"], shed))
     assert "crossed a limit on 2 of 2 days" in page.headline
-    assert page.findings[0].startswith("The grid sheds 0.5 MW of load (day 2, hour 6). Out of service: 2-3.")
+    assert page.findings[0].startswith("The grid sheds 0.5 MW of load (day 1, hour 6). Out of service: 2-3.")
     assert "promised nothing" in page.sentences[0]
     assert "at most 5% risk" in reporting.contents(results["schedule"]).sentences[0]
 
@@ -155,12 +155,13 @@ def test_failed_solves_and_missing_prices_leave_gaps(hcng, results):
     result = changed(results["run"], fail)
     summary = json.loads(hcng("summary", result.path, "--json")[1])
     assert (summary["power_price_range_per_mwh"], summary["days_relaxed"]) == (None, 1)
-    assert np.isnan(figures.gas_prices(result).series[0].y).tolist() == [True] * 24 + [False] * 24
+    assert np.isnan(figures.gas_prices(result).series[0].y).tolist() == [True] * 6 + [False] * 42  # until the outage
     assert "power_prices" not in result.figures
     assert hcng("report", result.path)[0] == 0
     assert export(result, "maps", format="svg", figures=["gas_network", "pressure"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absent", ["gas", "grid"])
 def test_a_system_may_lack_either_network(tmp_path, absent):
     folder = edited(tmp_path / "s", ("generators.csv", ",4,2.0", ",,"), ("generators.csv", ",5,2.5", ",,"))
@@ -175,6 +176,7 @@ def test_a_system_may_lack_either_network(tmp_path, absent):
     result.tree().close()
 
 
+@pytest.mark.slow
 def test_a_map_that_would_be_too_large_keeps_the_violated_hours(results, monkeypatch):
     whole = reporting.contents(results["run"]).sections[-2].items[0]
     monkeypatch.setattr(reporting, "MAP_BYTES", reporting.map_bytes_per_hour(whole.networks) * (len(whole.marked) + 1))
