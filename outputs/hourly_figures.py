@@ -68,7 +68,11 @@ def h2_fraction(run: Run) -> Plot | None:
     planned, margin = (100 * run.array(f"schedule/gas_nodes/h2_fraction{end}") for end in ("", "_margin"))
     series = _band(run, np.maximum(planned - margin, 0.0).min(axis=1), (planned + margin).max(axis=1))
     series += _across_nodes(run, 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction"), GREEN)
-    rules = [Rule("Limit", 100 * run.settings["gas"]["max_h2_fraction"])]
+    own = run.columns("scenario/tables/gas_nodes").get("max_h2_fraction", np.full(1, np.nan))
+    caps = 100 * np.where(np.isnan(own), run.settings["gas"]["max_h2_fraction"], own)
+    rules = [Rule("Limit", caps.min())]
+    if np.ptp(caps):
+        rules = [Rule("Strictest node's limit", caps.min()), Rule("Highest limit", caps.max(), GREY)]
     return _plot(run, "Hydrogen fraction", "The blend in the pipes.", "Hydrogen (% by volume)", series, rules)
 
 
@@ -77,6 +81,9 @@ def wobbe_index(run: Run) -> Plot | None:
         return None
     index = indicators.wobbe_kwh_per_nm3(run, run.array(f"{run.outcome}/gas_nodes/h2_fraction"))
     rules = [Rule("Without hydrogen", float(indicators.wobbe_kwh_per_nm3(run, np.zeros(1))[0]), GREY)]
+    nodes = run.columns("scenario/tables/gas_nodes")
+    strictest = np.max(nodes.get("wobbe_min_kwh_per_nm3", 0.0)), np.min(nodes.get("wobbe_max_kwh_per_nm3", np.inf))
+    rules += [Rule("Strictest limits", float(level)) for level in strictest if 0 < level < np.inf]
     caption = "The heat that a burner delivers at a given pressure follows this index. 1 kWh is 3.6 MJ."
     return _plot(run, "Wobbe index", caption, "Wobbe index (kWh/Nm³)", _across_nodes(run, index, BLUE), rules)
 

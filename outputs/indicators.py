@@ -6,9 +6,8 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.gas import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
+from ..models.quality import AIR_MOLAR_MASS_G_PER_MOL
 from .reading import Run
-
-AIR_MOLAR_MASS_G_PER_MOL = 28.9647
 
 
 def total(run: Run, path: str) -> Array:

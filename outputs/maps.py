@@ -48,7 +48,7 @@ def power_network(run: Run, hour: int | None = None, colour: str | None = None) 
     layers = [Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "buses"))]
     if run.outcome == "realised" and run.settings["grid"]["power_flow"] == "ac":
         layers.append(Layer("Voltage", "pu", run.array("realised/buses/vm_pu")))
-    drawn = (ends >= 0).all(axis=1)  # the star point of a three-winding transformer is no bus
+    drawn = ends.min(axis=1) >= 0  # the star point of a three-winding transformer is no bus
     names = tuple(f"Branch {name}" for name, kept in zip(run.names("branches"), drawn, strict=True) if kept)
     links = _Links(names, ends[drawn], _branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
     return _network(run, "buses", links, layers, hour, colour)

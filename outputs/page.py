@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +71,7 @@ def render(page: Page) -> str:
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    assets, data = files(__package__) / "assets", []
+    assets, data = Path(__file__).with_name("assets"), []
 
     def register(item: Card | Maps) -> int:
         data.append(_maps(item) if isinstance(item, Maps) else [_figure(each) for each in item.figures])

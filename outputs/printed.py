@@ -8,8 +8,9 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib import dates, ticker
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure as Canvas
 
 from ..models.errors import InputError
@@ -72,7 +73,7 @@ def _date_axis(axes: Any) -> None:
 
 
 def _plot(axes: Any, plot: Plot) -> dict[str, Any]:
-    legend, stacked = {}, {True: 0.0, False: 0.0}
+    legend, stacked = {}, {below: np.zeros(1) for below in (True, False)}
     for series in plot.series:
         offset_h, y, low = plot.points(series)
         x = series.x
@@ -158,7 +159,7 @@ def _network(axes: Any, network: Network) -> dict[str, Any]:
             colours = {"edgecolor": INK, "facecolor": "white" if name.startswith("Compressor") else INK}
             nudge = 0.01 * way * (end - start)
             axes.annotate("", middle + nudge, middle - nudge, arrowprops=head | colours)
-    scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(*layer.span), mpl.colormaps["viridis"].with_extremes(bad=GREY))
+    scale = ScalarMappable(Normalize(*layer.span), mpl.colormaps["viridis"].with_extremes(bad=GREY))
     colours = scale.to_rgba(np.ma.masked_invalid(layer.values[network.hour]))
     for shape, marker in {"circle": "o", "square": "s", "diamond": "D"}.items():
         chosen = np.array(network.shapes) == shape

@@ -111,4 +111,4 @@ def _x(rows: Rows) -> Array:
 def _swept(curves: dict[str, Rows]) -> str:
     """A sweep's variant is the key that it varies, whose name carries the unit."""
     first = next(iter(curves.values()))[0]
-    return _IN_PERCENT.get(first["study"], first["variant"])
+    return _IN_PERCENT.get(first["study"]) or first["variant"]

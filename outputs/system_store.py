@@ -12,6 +12,7 @@ from .layout import MONEY
 # By the end of a column's name; the first that fits holds.
 _UNITS = {
     "_t_per_mwh": "t/MWh",
+    "_kwh_per_nm3": "kWh/Nm3",
     "_knm3_per_mwh": "kNm3/MWh",
     "_knm3_per_h_per_h": "kNm3/h/h",
     "_knm3_per_h": "kNm3/h",

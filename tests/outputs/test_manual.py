@@ -32,5 +32,5 @@ def test_the_examples_run_and_print_what_the_page_says(hcng, capsys, page):
         elif language == "text":
             found = [parts(line) for line in printed.splitlines()]
             for words, numbers in map(parts, block.splitlines()):
-                assert (words, pytest.approx(numbers, rel=0.03, abs=0.5)) in found, f"{block}\nis not in\n{printed}"
+                assert (words, pytest.approx(numbers, rel=0.03, abs=0.05)) in found, f"{block}\nis not in\n{printed}"
     assert ran > 3

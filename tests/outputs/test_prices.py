@@ -40,6 +40,8 @@ def slope(scenario, quantity, hour, column):
             DC | {"uncertainty.model": "paper", "scheduler.solver": "clarabel"}, True, 0.01, marks=pytest.mark.slow
         ),
         pytest.param(DC, False, 0.01, marks=pytest.mark.slow),
+        # Nodal mixing stops further from its optimum, which blurs the differences too.
+        pytest.param(DC | {"uncertainty.bound": "none", "gas.mixing": "nodal"}, False, 0.04, marks=pytest.mark.slow),
         pytest.param({}, False, 0.015, marks=pytest.mark.slow),  # AC: the prices leave out marginal losses
     ],
 )

@@ -39,11 +39,13 @@ def test_the_wobbe_index_matches_published_values(results):
 def test_each_node_keeps_its_own_hydrogen_fraction(results):
     def enrich(file):
         file["realised/gas_nodes/h2_fraction"][5, 3] = 0.5
+        file["scenario/tables/gas_nodes/max_h2_fraction"][2] = 0.05
 
     result = changed(results["run"], enrich)
     assert result.summary["peak_h2_fraction"] == 0.5
     assert result.summary["wobbe_range_kwh_per_nm3"][0] == pytest.approx(7.27 / np.sqrt(9.508 / 28.9647))
     assert {each.name: each.y[5] for each in figures.h2_fraction(result).series}["Highest node"] == 50
+    assert [rule.level for rule in figures.h2_fraction(result).rules] == [5, 20]
 
 
 def test_the_power_balance_closes_and_reserve_answers_the_pv_error(results, stored):
