@@ -66,14 +66,21 @@ def h2_fraction(run: Run) -> Plot | None:
     if not run.names("gas_nodes"):
         return None
     planned, margin = (100 * run.array(f"schedule/gas_nodes/h2_fraction{end}") for end in ("", "_margin"))
-    series = _band(run, np.maximum(planned - margin, 0.0).min(axis=1), (planned + margin).max(axis=1))
+    series = _band(run, np.maximum(planned - margin, 0.0).max(axis=1), (planned + margin).max(axis=1))
     series += _across_nodes(run, 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction"), GREEN)
     own = run.columns("scenario/tables/gas_nodes").get("max_h2_fraction", np.full(1, np.nan))
     caps = 100 * np.where(np.isnan(own), run.settings["gas"]["max_h2_fraction"], own)
     rules = [Rule("Limit", caps.min())]
     if np.ptp(caps):
         rules = [Rule("Strictest node's limit", caps.min()), Rule("Highest limit", caps.max(), GREY)]
-    return _plot(run, "Hydrogen fraction", "The blend in the pipes.", "Hydrogen (% by volume)", series, rules)
+    return _plot(
+        run,
+        "Hydrogen fraction",
+        "The band is what the plan allows for PV error, where the blend is richest.",
+        "Hydrogen (% by volume)",
+        series,
+        rules,
+    )
 
 
 def wobbe_index(run: Run) -> Plot | None:

@@ -72,7 +72,7 @@ def of_schedule(run: Run, summary: Summary) -> Page:
     page = _page(run, what, f"The plan costs {summary['cost']:,.0f} and {holds}.")
     page.alarming, page.findings = bool(shortfalls), [sentence(each) for each in shortfalls[:_FINDINGS]]
     gap = "" if summary["gap"] is None else f", within {summary['gap']:.2%} of its proven bound"
-    page.sentences = [f"{_promise(run, summary)} A plan has no realised risk: hcng stress measures it."]
+    page.sentences = [f"{_promise(run, summary)} A stress test measures its real risk."]
     page.tiles = [
         Tile("Planned cost", f"{summary['cost']:,.0f}", f"{summary['reserve_cost']:,.0f} of it for reserve"),
         Tile(

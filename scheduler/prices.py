@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..models import gas
 from ..models.arrays import Array
 from .convex import Solution
 from .formulation import Formulation
+
+_IDLE_KNM3_PER_H = 1e-4
 
 
 class Prices(NamedTuple):
@@ -21,5 +25,20 @@ def nodal_prices(model: Formulation, solution: Solution) -> Prices:
     per_knm3 = -solution.duals[blocks["node"]].reshape(model.x.pressure.shape)
     return Prices(
         -solution.duals[blocks["power"], None] - congestion,
-        per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value),
+        _where_idle(model, per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value)),
     )
+
+
+def _where_idle(model: Formulation, per_mwh: Array) -> Array:
+    """A node with no pipe and no flow has no unique dual. One more MWh there comes from its cheapest supply."""
+    scenario, x = model.problem.scenario, model.x
+    network, units, sources = scenario.gas, scenario.gas.compressors, scenario.gas.sources
+    passing = scenario.gas_supply_knm3_per_h(x.source.value, x.discharge.value)
+    passing = passing + x.compressor_flow.value @ np.abs(network.compressor_incidence)
+    idle = (np.abs(passing) < _IDLE_KNM3_PER_H) & ~network.pipe_incidence.any(axis=0)
+    cheapest = np.full(per_mwh.shape, np.nan)
+    offered = np.where(sources.max_knm3_per_h > 0, sources.price_per_knm3 / network.properties.hhv_kwh_per_nm3, np.nan)
+    np.fmin.at(cheapest, (slice(None), sources.node), offered)
+    delivered = np.where(idle, cheapest, per_mwh)[:, units.from_node] * (1 + units.fuel_fraction)
+    np.fmin.at(cheapest, (slice(None), units.to_node), np.where(units.max_flow_knm3_per_h > 0, delivered, np.nan))
+    return np.where(idle, cheapest, per_mwh)

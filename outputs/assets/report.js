@@ -73,7 +73,7 @@ function fitted([data, layout], plot) {
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
   if (plot.clientWidth < 480) {
     layout.font.size = 11;
-    layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => label.replace(": ", ":<br>"));
+    layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => (label.length > 17 ? label.replace(": ", ":<br>") : label));
     if (data[0].type === "heatmap" && layout.yaxis.ticktext.length > 4) layout.height *= 1.3;
   }
   plot.style.height = `${layout.height}px`;

@@ -54,3 +54,15 @@ def test_prices_are_the_slopes_of_the_cost(tmp_path, settings, reverse, toleranc
         assert power[hour, bus] == pytest.approx(-slope(scenario, "pv_mw", hour, 2 + bus), rel=tolerance)
     for hour, node in ((18, 3), (3, 0), (12, 5)):
         assert gas[hour, node] == pytest.approx(slope(scenario, "gas_demand_mw", hour, 3 + node), rel=tolerance)
+
+
+def test_an_idle_node_is_priced_at_what_would_supply_it(tmp_path):
+    # Node 6 has only the dearer source and a compressor, and neither runs.
+    folder = edited(tmp_path / "s", ("gas_loads.csv", "town,", "probe,6,0,gas_load\ntown,"))
+    scenario = load(folder, DC | {"uncertainty.bound": "none"})
+    plan, forecast = schedule(scenario), scenario.forecast()
+    assert plan.dispatch.source_flow_knm3_per_h[12, 1] < 1e-6
+    demand_mw = forecast.gas_demand_mw.copy()
+    demand_mw[12, 0] = 1.0
+    extra = schedule(scenario, forecast=replace(forecast, gas_demand_mw=demand_mw)).cost - plan.cost
+    assert plan.dispatch.gas_price_per_mwh[12, 5] == pytest.approx(extra, rel=0.015)
