@@ -1,21 +1,29 @@
 """Commands that prepare scenarios."""
 
 import json
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from .options import Json, ScenarioName, Set
 
+if TYPE_CHECKING:
+    from ..models.scenario import Scenario
+
+_NAMES_SHOWN = 4
+
 
 def check(scenario: ScenarioName, overrides: Set = None, as_json: Json = False) -> None:
     """Check a scenario without solving it, and list every problem."""
-    from ..outputs.layout import element_names
-    from ..scenarios import load
+    from ..models import InputError
+    from ..scenarios import load, shortages
 
     loaded = load(scenario, overrides or ())
-    counts = {table: len(names) for table, names in element_names(loaded).items() if table != "system"}
+    if problems := shortages(loaded):
+        raise InputError(*problems)
+    counts = _counts(loaded)
     if as_json:
         print(json.dumps({"scenario": loaded.name, "valid": True, "elements": counts}))
     else:
@@ -38,4 +46,48 @@ def new(
         print(f"Wrote {len(files)} files to {folder}. Edit them, then: hcng check {folder}")
 
 
-COMMANDS = (check, new)
+def import_(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    grid: Annotated[
+        str | None, Option(metavar="FILE", help="A MATPOWER .m file, a pandapower .json file, or pandapower:NAME.")
+    ] = None,
+    gas: Annotated[Path | None, Option(metavar="FILE", help="A GasLib .net file, or a matgas .m file.")] = None,
+    nomination: Annotated[
+        Path | None, Option(metavar="FILE", help="A GasLib .scn file. Default: the one named like the network.")
+    ] = None,
+    close: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Shut this valve or other link. Repeatable.")
+    ] = None,
+    hold_nomination: Annotated[
+        bool, Option("--hold-nomination", help="Hold each gas source at its nominated flow.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a scenario from your own grid, gas network, or both, and list what was assumed."""
+    from ..scenarios import import_scenario
+    from ..scenarios.importing import NOTES_FILE
+
+    made = import_scenario(
+        folder, grid, gas, nomination=nomination, closed=close or (), hold_nomination=hold_nomination
+    )
+    counts = _counts(made.scenario)
+    if as_json:
+        found = {"folder": str(folder), "files": [path.name for path in made.files], "elements": counts}
+        told = {"assumptions": [note.worded() for note in made.assumptions], "warnings": made.warnings}
+        print(json.dumps(found | told | {"next_steps": made.next_steps}))
+    else:
+        parts = ", ".join(f"{count} {table.replace('_', ' ')}" for table, count in counts.items() if count)
+        print(f"Wrote {folder}: {parts}.\n\nAssumed (in full in {folder / NOTES_FILE}):")
+        print(*(f"  - {note.worded(_NAMES_SHOWN)}" for note in made.assumptions), sep="\n")
+        print("\nNext:", f"  - Run it as it is: hcng run {folder}", *(f"  - {s}" for s in made.next_steps), sep="\n")
+    for warning in made.warnings:
+        print(warning, file=sys.stderr)
+
+
+def _counts(scenario: "Scenario") -> dict[str, int]:
+    from ..outputs.layout import element_names
+
+    return {table: len(names) for table, names in element_names(scenario).items() if table != "system"}
+
+
+COMMANDS = (check, new, import_)

@@ -1,7 +1,19 @@
 """Files in, a checked Scenario out."""
 
+from .adequacy import shortages
 from .folders import BUNDLED, copy_scenario
+from .importing import Imported, import_scenario
 from .loading import load, load_stored
 from .weather import Weather, load_weather
 
-__all__ = ["BUNDLED", "Weather", "copy_scenario", "load", "load_stored", "load_weather"]
+__all__ = [
+    "BUNDLED",
+    "Imported",
+    "Weather",
+    "copy_scenario",
+    "import_scenario",
+    "load",
+    "load_stored",
+    "load_weather",
+    "shortages",
+]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models.arrays import Array, components
 from ..models.grid import Grid
+from .limits import MAX_GAS_LINKS, MAX_GAS_NODES
 from .sheet import Sheet
 from .tables import Parsed
 
@@ -57,6 +58,10 @@ def grid_problems(grid: Grid, network: str, tables: Mapping[str, Parsed]) -> Ite
 
 def gas_problems(tables: Mapping[str, Parsed]) -> Iterator[str]:
     nodes, pipes, compressors = tables["gas_nodes"], tables["pipes"], tables["compressors"]
+    for table, limit in ((nodes, MAX_GAS_NODES), (pipes, MAX_GAS_LINKS), (compressors, MAX_GAS_LINKS)):
+        if len(table.sheet.rows) > limit:
+            yield f"{table.sheet.label}: has {len(table.sheet.rows):,} rows, and the limit is {limit:,}."
+            return
     start, end = (np.concatenate([pipes.columns[key], compressors.columns[key]]) for key in ("from_node", "to_node"))
     if (start < 0).any() or (end < 0).any() or not (pipes.readable and compressors.readable):
         return  # already reported, and the cause of any gap

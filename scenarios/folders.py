@@ -1,7 +1,8 @@
 """Find a scenario on disk, and copy one."""
 
-import shutil
 import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ..models.errors import InputError, did_you_mean
@@ -41,18 +42,29 @@ def copy_scenario(source: str | Path, folder: str | Path) -> list[Path]:
     scenario = load(source)
     network = scenario.settings.grid.network
     originals = {name: settings_file.parent / name for name in scenario.files} | {FILE: settings_file}
-    copies = []
+    copies = {Path(name).name: original.read_bytes() for name, original in originals.items() if original.is_file()}
+    if network and Path(network).name != network:  # the grid file lived in another folder
+        import tomli_w
+
+        settings = tomllib.loads(read_text(settings_file))
+        settings["grid"]["network"] = Path(network).name
+        copies[FILE] = tomli_w.dumps(settings).encode()
+    return write_folder(folder, copies)
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Into a new or empty folder: all of the files, or none."""
+    require_empty(folder)
+    is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, original in originals.items():
-            if original.is_file():
-                copies.append(shutil.copyfile(original, folder / Path(name).name))
-        if network and Path(network).name != network:  # the grid file lived in another folder
-            import tomli_w
-
-            settings = tomllib.loads(read_text(settings_file))
-            settings["grid"]["network"] = Path(network).name
-            (folder / FILE).write_text(tomli_w.dumps(settings), encoding="utf-8")
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
     except OSError as error:
+        with suppress(OSError):
+            for name in files:
+                (folder / name).unlink(missing_ok=True)
+            if is_new:
+                folder.rmdir()
         raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
-    return copies
+    return [folder / name for name in files]

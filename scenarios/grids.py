@@ -16,7 +16,7 @@ from ..models.ac_flow import AcNetwork
 from ..models.arrays import Array, Index, Mask, placement
 from ..models.errors import InputError, did_you_mean
 from ..models.grid import Grid
-from . import matpower
+from . import limits, matpower
 from .tables import Parsed
 
 BUILT_IN = "pandapower:"
@@ -76,6 +76,8 @@ def read_pandapower(text: str, label: str) -> Any:
         raise InputError(f"{label}: pandapower cannot read this network: {error}") from None
     if not isinstance(net, pandapowerNet):
         raise InputError(f"{label}: this JSON is not a pandapower network.")
+    limits.require_at_most(len(net.bus), limits.MAX_BUSES, "buses", label)
+    limits.require_at_most(len(net.line) + len(net.trafo), limits.MAX_BRANCHES, "branches", label)
     return net
 
 
@@ -211,10 +213,10 @@ def _ratings_mw(net: Any) -> Array:
     return ratings
 
 
-def with_branch_limits(grid: Grid, limits: Parsed, problems: list[str]) -> Grid:
+def with_branch_limits(grid: Grid, table: Parsed, problems: list[str]) -> Grid:
     """A row rates each circuit between its two buses."""
     rating, rated = grid.rating_mw.copy(), {}
-    columns = limits.columns
+    columns = table.columns
     for row, (one, other, limit) in enumerate(
         zip(columns["from_bus"], columns["to_bus"], columns["limit_mw"], strict=True)
     ):
@@ -224,8 +226,8 @@ def with_branch_limits(grid: Grid, limits: Parsed, problems: list[str]) -> Grid:
         circuits = (np.minimum(grid.from_node, grid.to_node) == a) & (np.maximum(grid.from_node, grid.to_node) == b)
         buses = f"buses {grid.bus_name[one]} and {grid.bus_name[other]}"
         if not circuits.any():
-            problems.append(f"{limits.sheet.place(row, 'to_bus')}: no branch joins {buses}.")
+            problems.append(f"{table.sheet.place(row, 'to_bus')}: no branch joins {buses}.")
         elif rated.setdefault((a, b), limit) != limit and np.isfinite(limit + rated[a, b]):
-            problems.append(f"{limits.sheet.place(row, 'limit_mw')}: {buses} already have a limit of {rated[a, b]:g}.")
+            problems.append(f"{table.sheet.place(row, 'limit_mw')}: {buses} already have a limit of {rated[a, b]:g}.")
         rating[circuits] = limit or np.inf
     return replace(grid, rating_mw=rating)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ..models.errors import InputError
+from . import limits
 
 _TOKEN = re.compile(
     r"""(?P<skip>[ \t\u00a0]+|[%#][^\n]*|\.\.\.[^\n]*\n)
@@ -26,6 +27,7 @@ class Matrix:
 
 def read_assignments(text: str, label: str) -> dict[str, Matrix]:
     """Each `struct.field = value`, by field name."""
+    limits.require_at_most(len(text), limits.MAX_NETWORK_CHARACTERS, "characters", label)
     tokens, found, at = _tokens(text), {}, 0
 
     def refuse(line: int) -> InputError:
@@ -37,7 +39,7 @@ def read_assignments(text: str, label: str) -> dict[str, Matrix]:
 
     while at < len(tokens):
         kind, word, line = tokens[at]
-        if word in ("\n", ";", ",", "end", "return"):
+        if word in ("\n", ";", ",", "end", "endfunction", "return"):
             at += 1
         elif word == "function":
             while tokens[at][1] != "\n":

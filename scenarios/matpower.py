@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..models.arrays import Array, Index
+from ..models.arrays import Array, Index, Mask
 from ..models.errors import InputError
+from . import limits
 from .matlab import Matrix, read_assignments
 
 _COLUMNS = {
@@ -16,7 +17,7 @@ _COLUMNS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "rateB", "rateC", "mBase"}
-_PV, _REFERENCE, _ISOLATED = 2, 3, 4
+_PV, REFERENCE, ISOLATED = 2, 3, 4
 # The data and our results are per unit, so one voltage level serves all buses, whatever baseKV says.
 _KV = 100.0
 
@@ -36,9 +37,13 @@ class Case:
 
 def read_case(text: str, label: str) -> Case:
     found = read_assignments(text, label)
+    if "junction" in found and "bus" not in found:
+        raise InputError(f"{label}: this is a matgas file, not a grid. Give it to hcng import --gas.")
     problems = [f"{label}: mpc.{name} is missing." for name in ("baseMVA", *_COLUMNS) if name not in found]
     if problems:
         raise InputError(*problems)
+    limits.require_at_most(len(found["bus"].rows), limits.MAX_BUSES, "buses", label)
+    limits.require_at_most(len(found["branch"].rows), limits.MAX_BRANCHES, "branches", label)
     base = found["baseMVA"].rows[0][0] if found["baseMVA"].rows else 0.0
     if isinstance(base, str) or not 0 < base < np.inf:
         raise InputError(f"{label}, line {found['baseMVA'].line}, baseMVA: must be a number above 0.")
@@ -53,21 +58,35 @@ def read_case(text: str, label: str) -> Case:
         flag(
             "bus", ~np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1]), "bus_i", "is repeated."
         )
+        flag("bus", ~np.isin(bus["type"], (1, _PV, REFERENCE, ISOLATED)), "type", "must be 1, 2, 3 or 4.")
         flag("gen", ~np.isin(gen["bus"], numbers), "bus", "is not in mpc.bus.")
         flag("gen", (gen["Vg"] <= 0) & (gen["status"] > 0), "Vg", "must be above 0.")
         for end in ("fbus", "tbus"):
             flag("branch", ~np.isin(branch[end], numbers), end, "is not in mpc.bus.")
         flag("branch", branch["fbus"] == branch["tbus"], "tbus", "is the same as fbus.")
-        flag("branch", branch["x"] == 0, "x", "is 0, and a power flow needs a reactance.")
+        flag("branch", (branch["x"] == 0) & (branch["status"] > 0), "x", "is 0, and a power flow needs a reactance.")
         for column in ("rateA", "ratio"):
             flag("branch", branch[column] < 0, column, "must not be negative.")
-        if not (bus["type"] == _REFERENCE).any():
+        if not (bus["type"] == REFERENCE).any():
             problems.append(f"{label}, line {found['bus'].line}, type: no bus is the reference (type 3).")
-        if "dcline" in found and found["dcline"].rows:
+        if "dcline" in found and any(row[2:3] != [0] for row in found["dcline"].rows):
             problems.append(f"{label}, line {found['dcline'].line}: DC lines are not modelled. Replace them by loads.")
     if problems:
         raise InputError(*problems)
+    branch["x"] = np.where(branch["x"] == 0, 1.0, branch["x"])  # out of service, but pandapower still divides by it
     return Case(base, bus, gen, branch, found)
+
+
+def with_isolated(case: Case, buses: Mask) -> str:
+    """The text of the same case, with these buses out of service."""
+    lines = ["function mpc = grid", "mpc.version = '2';", f"mpc.baseMVA = {case.base_mva!r};"]
+    for table in (name for name in (*_COLUMNS, "gencost") if name in case.matrices):
+        rows = case.matrices[table].rows
+        if table == "bus":
+            rows = [[row[0], ISOLATED, *row[2:]] if out else row for row, out in zip(rows, buses, strict=True)]
+        cells = ("\t".join(repr(cell).removesuffix(".0") for cell in row) for row in rows)
+        lines += [f"mpc.{table} = [", *(f"\t{row};" for row in cells), "];"]
+    return "\n".join(lines) + "\n"
 
 
 def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dict[str, Array]:
@@ -93,7 +112,7 @@ def to_pandapower(case: Case) -> tuple[Any, Index]:
     bus, branch = case.bus, case.branch
     net = pp.create_empty_network(sn_mva=case.base_mva)
     names = [f"{number:.0f}" for number in bus["bus_i"]]
-    live = bus["type"] != _ISOLATED
+    live = bus["type"] != ISOLATED
     pp.create_buses(net, len(names), _KV, name=names, in_service=live, min_vm_pu=bus["Vmin"], max_vm_pu=bus["Vmax"])
     if len(loaded := np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))):
         pp.create_loads(net, loaded, bus["Pd"][loaded], bus["Qd"][loaded])
@@ -139,7 +158,7 @@ def _add_voltage_control(pp: Any, net: Any, case: Case) -> None:
     at, running = case.positions(gen["bus"]), gen["status"] > 0
     set_point = np.where(bus["Vm"] > 0, bus["Vm"], 1.0)
     set_point[at[running]] = gen["Vg"][running]
-    for k in np.flatnonzero(bus["type"] == _REFERENCE):
+    for k in np.flatnonzero(bus["type"] == REFERENCE):
         pp.create_ext_grid(net, k, vm_pu=set_point[k], va_degree=bus["Va"][k])
     if len(k := np.flatnonzero(running & (bus["type"][at] == _PV))):
         low, high = (np.clip(gen[limit][k], -1e6, 1e6) for limit in ("Qmin", "Qmax"))

@@ -7,8 +7,7 @@ import warnings
 from pathlib import Path
 
 from ..models.errors import InputError
-
-MAX_FILE_BYTES = 256 * 2**20
+from .limits import MAX_FILE_BYTES
 
 
 def read_text(path: Path, label: str | None = None) -> str:

@@ -1,0 +1,98 @@
+"""What no plan can mend, seen without solving: demand above supply, and demand that no supply reaches.
+
+Each test is a necessary condition only, so a scenario that has a feasible plan never fails one.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..models import gas
+from ..models.arrays import Array, Mask, components, placement
+from ..models.scenario import Scenario
+from ..models.state import HOURS_PER_DAY, Forecast
+
+_SLACK = 1 + 1e-6
+
+
+def shortages(scenario: Scenario) -> list[str]:
+    forecast = scenario.forecast(scenario.profile_rows)
+    return [*_power(scenario, forecast), *_gas(scenario, forecast)]
+
+
+def _power(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
+    grid, units, stations = scenario.grid, scenario.generators, scenario.stations
+    load_mw = scenario.electric_load_mw(forecast.load_scale)[:, 0] + grid.total_fixed_mw
+    needed_mw, most_mw = load_mw + stations.p_min_mw.sum(), units.p_max_mw.sum() + forecast.pv_mw.sum(axis=1)
+    if (short := needed_mw > most_mw * _SLACK + 1e-6).any():
+        hour = int(np.argmax(needed_mw - most_mw))
+        yield (
+            f"generators.csv, p_max_mw: demand is above supply in {short.sum()} hour(s). In hour {hour} the load is "
+            f"{needed_mw[hour]:,.6g} MW, and generators and PV give at most {most_mw[hour]:,.6g} MW."
+        )
+        return
+    hour, losses = int(load_mw.argmin()), 1.0 if scenario.settings.grid.power_flow == "dc" else 1.2
+    if units.p_min_mw.sum() > (taken_mw := load_mw[hour] + stations.p_ceiling_mw.sum()) * losses * _SLACK + 1e-6:
+        yield (
+            f"generators.csv, p_min_mw: the generators give at least {units.p_min_mw.sum():,.6g} MW, and in hour "
+            f"{hour} the load and the electrolysers take at most {taken_mw:,.6g} MW."
+        )
+
+    size, closed = len(grid.fixed_mw), grid.susceptance_mw_per_rad != 0
+    ends = np.concatenate([grid.from_node[closed], grid.to_node[closed]])
+    reach_mw = np.bincount(ends, np.tile(grid.rating_mw[closed], 2), size).astype(float)
+    reach_mw += np.bincount(grid.bus_node[units.bus], units.p_max_mw, size)
+    reach_mw += np.bincount(grid.bus_node[scenario.plants.bus], forecast.pv_mw.max(axis=0), size)
+    peak_mw = np.bincount(grid.bus_node, grid.load_mw, size) * forecast.load_scale.max() + grid.fixed_mw
+    for node in np.flatnonzero((peak_mw > reach_mw * _SLACK + 1e-6) & grid.node_energised):
+        yield (
+            f"{scenario.settings.grid.network}: bus {grid.bus_name[int(np.argmax(grid.bus_node == node))]} takes up to "
+            f"{peak_mw[node]:,.6g} MW, and its branches and own units give at most {reach_mw[node]:,.6g} MW."
+        )
+
+
+def _gas(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
+    """Over a whole day, since line pack may cover a peak but has to be made up by midnight."""
+    network, stations = scenario.gas, scenario.stations
+    if not (size := len(network.nodes)):
+        return
+    hourly_mw = scenario.heat_mw(forecast.gas_demand_mw) + scenario.fuel_mw(scenario.generators.p_min_mw)
+    daily_mw = (
+        hourly_mw[: len(hourly_mw) // HOURS_PER_DAY * HOURS_PER_DAY].reshape(-1, HOURS_PER_DAY, size).mean(axis=1)
+    )
+    natural_mw = network.sources.max_knm3_per_h * network.properties.hhv_kwh_per_nm3
+    hydrogen_mw = stations.discharge_max_knm3_per_h * gas.H2_HHV_MWH_PER_KNM3
+    supply_mw = natural_mw @ placement(network.sources.node, size) + hydrogen_mw @ placement(stations.gas_node, size)
+    reported = np.zeros(size, dtype=bool)
+    for part in _parts_with_no_inflow(network):
+        demand_mw: Array = np.cumsum(daily_mw[:, part].sum(axis=1)) / np.arange(1, len(daily_mw) + 1)
+        if reported[part].any() or demand_mw.max() <= supply_mw[part].sum() * _SLACK:
+            continue
+        reported |= part
+        name = network.nodes.name[int(np.argmax(daily_mw.max(axis=0) * part))]
+        if not supply_mw[part].any():
+            yield (
+                f'gas_nodes.csv: "{name}" has demand, but is cut off from every source. '
+                "Is a pipe missing, or a compressor the wrong way round?"
+            )
+        else:
+            where = "" if part.all() else f' in the part of the network around "{name}"'
+            yield (
+                f"gas_sources.csv, max_knm3_per_h: demand is above supply{where}. Loads and gas-fired units take "
+                f"{demand_mw.max():,.6g} MW on average, and sources and stations give at most "
+                f"{supply_mw[part].sum():,.6g} MW."
+            )
+
+
+def _parts_with_no_inflow(network: gas.GasNetwork) -> list[Mask]:
+    """Each group of nodes that pipes join, with all that lies upstream of it; and each connected part. Smallest first."""
+    pipes, units, size = network.pipes, network.compressors, len(network.nodes)
+    zone = components(size, pipes.from_node, pipes.to_node)
+    joined = components(size, zone[units.from_node], zone[units.to_node])[zone]
+    parts = [joined == first for first in np.unique(joined)]
+    for first in np.unique(zone):
+        part = zone == first
+        while (feeding := part[units.to_node] & ~part[units.from_node]).any():
+            part = part | np.isin(zone, zone[units.from_node[feeding]])
+        parts.append(part)
+    return sorted(parts, key=np.count_nonzero)
