@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandapower.networks
 import pandas as pd
 
 from hcng.outputs import open_run
@@ -19,7 +20,11 @@ PLANTS, STATIONS, GAS_FIRED = 12, 6, 12
 
 def build(folder: Path) -> None:
     """The imported networks, with the profiles and stations of `large`. Costs, PV and the coupling are invented."""
-    scenario = import_scenario(folder, "pandapower:case1354pegase", GAS).scenario
+    net = pandapower.networks.case1354pegase()
+    # With the 100 MVA that this copy gives many transformers, no dispatch is feasible, for pandapower either.
+    net.trafo.loc[net.trafo.sn_mva.round() == 100, "max_loading_percent"] = 0.0
+    pandapower.to_json(net, str(grid_file := folder.with_suffix(".json")))
+    scenario = import_scenario(folder, grid_file, GAS).scenario
     large, random = locate("large").parent, np.random.default_rng(0)
     shutil.copyfile(large / "profiles.csv", folder / "profiles.csv")
     with (folder / "scenario.toml").open("a") as file:
@@ -42,7 +47,10 @@ def build(folder: Path) -> None:
     sources.to_csv(folder / "gas_sources.csv", index=False)
     pd.read_csv(folder / "compressors.csv").assign(fuel_fraction=0.005).to_csv(folder / "compressors.csv", index=False)
 
-    for table, count, extra in (("pv", PLANTS, {"capacity_mw": 600}), ("stations", STATIONS, {"gas_node": nodes[:STATIONS]})):
+    for table, count, extra in (
+        ("pv", PLANTS, {"capacity_mw": 600}),
+        ("stations", STATIONS, {"gas_node": nodes[:STATIONS]}),
+    ):
         rows = pd.read_csv(large / f"{table}.csv").iloc[[0] * count]
         rows = rows.assign(name=[f"{table}_{k}" for k in range(count)], bus=buses[:count], **extra)
         rows.to_csv(folder / f"{table}.csv", index=False)

@@ -1,7 +1,9 @@
 """Read PV files into hourly forecast and actual output, in UTC."""
 
 import csv
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -12,96 +14,163 @@ import pandas as pd
 from ..models.arrays import Array
 from ..models.errors import InputError, did_you_mean
 from ..models.names import as_text
+from . import limits, pv_layout, times
+from .pv_layout import Layout
 from .sheet import Sheet, read_sheet
 from .text import read_text
 
-QUANTITIES = ["forecast_mw", "actual_mw", "capacity_mw"]
-_REQUIRED = ["time", "forecast_mw", "actual_mw"]
-_COLUMNS = [*_REQUIRED, "capacity_mw", "plant"]
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
+log = logging.getLogger(__name__)
+
+QUANTITIES = {"forecast": "forecast_mw", "actual": "actual_mw", "capacity": "capacity_mw"}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "null", "none", "-", "\u2013"}
+_HOUR_S = 3600
 ALL_PLANTS = ""
 
 
-def read_pv(paths: Sequence[str | Path], plants: Sequence[str], time_zone: str) -> dict[str, pd.DataFrame]:
-    """Hourly means by plant, or under ALL_PLANTS. A missing value is NaN. Times with no offset are local."""
-    frames, problems = [], []
+def read_pv(
+    paths: Sequence[str | Path], plants: Sequence[str], time_zone: str, options: Sequence[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Hourly means by plant, or under ALL_PLANTS. An hour with no value is NaN.
+
+    `options` are those of --pv-option. Times with no offset are in the scenario's `time_zone`, unless they say.
+    """
+    asked, frames, problems, layouts = pv_layout.parse_options(options), [], [], []
     for path in paths:
         try:
-            sheet = read_sheet(read_text(Path(path)), str(path), _COLUMNS)
-            frames.append(_records(sheet, plants, ZoneInfo(time_zone)))
+            text = read_text(Path(path))
+            limits.require_at_most(text.count("\n"), limits.MAX_PV_ROWS, "lines", str(path))
+            sheet = replace(read_sheet(text, str(path), asked.headers), decimal=asked.decimal)
+            layouts.append(layout := pv_layout.of_sheet(sheet, asked))
+            frames += _records(_in_region(sheet, layout), layout, plants, time_zone)
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems)
-    records = pd.concat(frames, ignore_index=True).drop_duplicates(["plant", "time", *QUANTITIES])
-    for row in records.loc[records.duplicated(["plant", "time"])].to_dict("records"):
-        problems.append(f"{row['place']}: {row['time']:%Y-%m-%d %H:%M} UTC is given twice, with different values.")
+    label = ", ".join(map(str, paths))
+    for role in ("forecast", "actual", "capacity", "plant", "region_column"):
+        if (role in ("forecast", "actual") or getattr(asked, role)) and not any(
+            getattr(each, role) for each in layouts
+        ):
+            name = getattr(asked, role) or QUANTITIES[role]
+            advice = f"Add the file that holds it, or name the column with --pv-option {role}=COLUMN."
+            raise InputError(f'{label}: no column "{name}". {advice}')
+    records = pd.concat(frames, ignore_index=True)
     found = set(records["plant"])
     if found != {ALL_PLANTS} and found != set(plants):
         absent = ", ".join(name for name in plants if name not in found)
         cause = f"no rows for {absent}" if absent else "some rows name no plant"
-        problems.append(f"{paths[0]}, plant: {cause}. Give every plant its own series, or one series for all.")
-    if problems:
-        raise InputError(*problems)
-    return {str(plant): _hourly(rows, time_zone) for plant, rows in records.groupby("plant")}
+        raise InputError(f"{paths[0]}, plant: {cause}. Give every plant its own series, or one series for all.")
+    return {str(plant): _hourly(rows, time_zone, label) for plant, rows in records.groupby("plant")}
 
 
-def _records(sheet: Sheet, plants: Sequence[str], zone: ZoneInfo) -> pd.DataFrame:
-    if problems := sheet.column_problems(_REQUIRED, _COLUMNS):
-        raise InputError(*problems)
+def _in_region(sheet: Sheet, layout: Layout) -> Sheet:
     if not sheet.rows:
         raise InputError(f"{sheet.label}: the file has no rows.")
-    unmarked = {as_text(plant): plant for plant in plants}
-    names = [unmarked.get(cell, cell) for cell in sheet.cells("plant")]
-    for name in dict.fromkeys(names):
-        if "plant" in sheet.header and name not in plants:
-            place = sheet.place(names.index(name), "plant")
+    if not layout.region_column:
+        if layout.region:
+            raise InputError(f"{sheet.label}: it has no region column. Name one with --pv-option region_column=COLUMN.")
+        return sheet
+    cells = sheet.cells(layout.region_column)
+    regions = sorted(set(cells))
+    if not layout.region and (len(regions) == 1 or layout.plant):
+        return sheet
+    rows = [row for row, cell in enumerate(cells) if cell and cell.casefold() == layout.region.casefold()]
+    if not rows:
+        cause = f'it has no region "{layout.region}"' if layout.region else f"it holds {len(regions)} regions"
+        raise InputError(f"{sheet.label}: {cause}. Which one? Give --pv-region with one of: {', '.join(regions[:40])}.")
+    return replace(sheet, rows=[sheet.rows[row] for row in rows], lines=[sheet.lines[row] for row in rows])
+
+
+def _records(sheet: Sheet, layout: Layout, plants: Sequence[str], time_zone: str) -> Iterator[pd.DataFrame]:
+    """For each plant: when each value starts, how long it lasts, and the value in MW."""
+    names, problems = sheet.cells(layout.plant), []
+    for name in dict.fromkeys(names if layout.plant else ()):
+        if name not in plants:
+            place = sheet.place(names.index(name), layout.plant)
             problems.append(f'{place}: "{name}" is not in pv.csv.{did_you_mean(name, plants)}')
-    times = _times(sheet, names, zone, problems)
-    values = {column: _megawatts(sheet, column, problems) for column in QUANTITIES}
+    values = np.column_stack([_numbers(sheet, getattr(layout, role), role, problems) for role in QUANTITIES])
+    cells = sheet.cells(layout.time)
+    if layout.date:  # a workbook gives a date a time of midnight
+        days = [day.removesuffix(" 00:00:00") for day in sheet.cells(layout.date)]
+        cells = [cell if cell.startswith(day) else f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
+    try:
+        stamps = times.parse_stamps(cells, lambda row: sheet.place(row, layout.time), layout.time_format)
+    except InputError as error:
+        raise InputError(*error.problems, *problems) from None
     if problems:
         raise InputError(*problems)
-    places = [sheet.place(row, "time") for row in range(len(names))]
-    return pd.DataFrame({"plant": names, "time": pd.to_datetime(times, utc=True), "place": places, **values})
+    if not layout.time_zone and not all(stamp.tzinfo for stamp in stamps):
+        log.warning(
+            f"{sheet.label}: times with no offset are read as {time_zone}; --pv-option time_zone= changes that."
+        )
+    zone, mark_ends = ZoneInfo(layout.time_zone or time_zone), layout.stamp == "end"
+    for plant, rows in pd.Series(names).groupby(names).indices.items():
+        places = [sheet.place(row, layout.time) for row in rows]
+        at_s = times.to_seconds([stamps[row] for row in rows], values[rows], zone, places.__getitem__, mark_ends)
+        lasts_s = -_steps_s(-at_s, sheet.label) if mark_ends else _steps_s(at_s, sheet.label)
+        scaled = values[rows] * pv_layout.UNITS[layout.unit]
+        if layout.unit.endswith("h"):
+            scaled[:, :2] *= _HOUR_S / np.abs(lasts_s)[:, None]
+        span = {"start_s": np.minimum(at_s, at_s + lasts_s), "lasts_s": np.abs(lasts_s)}
+        columns = dict(zip(QUANTITIES.values(), scaled.T, strict=True))
+        yield pd.DataFrame({"plant": plant, "place": places, **span, **columns}).dropna(subset="start_s")
 
 
-def _times(sheet: Sheet, plants: list[str], zone: ZoneInfo, problems: list[str]) -> list[datetime]:
-    times, seen = [], set()
-    for row, (cell, plant) in enumerate(zip(sheet.cells("time"), plants, strict=True)):
+def _numbers(sheet: Sheet, column: str, role: str, problems: list[str]) -> Array:
+    values = np.full(len(sheet.rows), np.nan)
+    for row, cell in enumerate(sheet.cells(column) if column else ()):
         try:
-            time = datetime.fromisoformat(cell.removesuffix(" UTC") + "Z" * cell.endswith(" UTC"))
-            if not 1900 < time.year < 2200:
-                raise ValueError
-        except ValueError:
-            problems.append(f'{sheet.place(row, "time")}: "{cell}" is not a time such as 2024-06-01T13:00Z.')
-            continue
-        if time.tzinfo is None:
-            repeated = (plant, time) in seen  # the hour that comes twice when clocks go back
-            seen.add((plant, time))
-            time = time.replace(tzinfo=zone, fold=int(repeated))
-        times.append(time.astimezone(UTC))
-    return times
-
-
-def _megawatts(sheet: Sheet, column: str, problems: list[str]) -> list[float]:
-    values = []
-    for row, cell in enumerate(sheet.cells(column)):
-        try:
-            values.append(np.nan if cell.lower() in _MISSING else sheet.number(cell))
-            if column == "capacity_mw" and values[-1] <= 0:
+            if cell.lower() not in _MISSING:
+                values[row] = sheet.number(cell)
+            if role == "capacity" and values[row] <= 0:
                 raise ValueError(f"{cell} must be above 0.")
+            if abs(values[row]) > 1e15:
+                raise ValueError(f"{cell} is beyond any plant.")
         except ValueError as error:
-            problems.append(f"{sheet.place(row, column)}: {error}")
+            advice = " Or give --pv-option decimal=, or decimal=." if "ambiguous" in str(error) else ""
+            problems.append(f"{sheet.place(row, column)}: {error}{advice}")
     return values
 
 
-def _hourly(rows: pd.DataFrame, time_zone: str) -> pd.DataFrame:
-    """Hours start on the local hour, which in some zones is half past in UTC."""
-    series = rows.set_index("time").sort_index()[QUANTITIES]
-    origin = datetime.combine(series.index.to_list()[0].date(), datetime.min.time(), ZoneInfo(time_zone)).astimezone(
-        UTC
-    )
-    return pd.DataFrame(series.resample("1h", origin=origin).mean())
+def _steps_s(at_s: Array, label: str) -> Array:
+    """Each value lasts until the next, but no longer than its neighbours do: anything more is a gap."""
+    distinct, position = np.unique(at_s, return_inverse=True)
+    apart_s = np.diff(distinct[np.isfinite(distinct)])
+    if not len(apart_s):
+        raise InputError(f"{label}: a series needs two or more different times.")
+    if apart_s.min() > _HOUR_S:
+        raise InputError(f"{label}: its rows are {apart_s.min() / _HOUR_S:g} hours apart, and the longest step is one.")
+    usual_s = np.asarray(pd.Series(apart_s).rolling(9, center=True, min_periods=1).quantile(0.5, "lower"))
+    step_s = np.minimum(np.minimum(apart_s, usual_s), _HOUR_S)
+    return step_s[np.minimum(position, len(step_s) - 1)]
+
+
+def _hourly(rows: pd.DataFrame, time_zone: str, label: str) -> pd.DataFrame:
+    """Means over time, so that energy is kept. Hours start on the local hour, in some zones half past in UTC."""
+    first = datetime.fromtimestamp(rows["start_s"].to_numpy().min(), ZoneInfo(time_zone)).replace(minute=0, second=0)
+    hours = int((rows["start_s"] + rows["lasts_s"] - first.timestamp() - 1).to_numpy().max() // _HOUR_S) + 1
+    index, means = pd.date_range(first.astimezone(UTC), periods=hours, freq="1h"), {}
+    for column in QUANTITIES.values():
+        given = rows.dropna(subset=column).drop_duplicates(["start_s", "lasts_s", column]).sort_values("start_s")
+        start_s, lasts_s, values = given[["start_s", "lasts_s", column]].to_numpy().T
+        for row in np.flatnonzero(np.diff(start_s) < lasts_s[:-1])[:1] if column != "capacity_mw" else ():
+            raise InputError(
+                f"{given['place'].loc[given.index[row : row + 2].to_numpy().max()]}: "
+                f"{datetime.fromtimestamp(start_s[row + 1], UTC):%Y-%m-%d %H:%M} UTC is given twice, with different "
+                "values. If the file holds several series or local times, see --pv-option region_column and time_zone."
+            )
+        hour, into_s = np.divmod(start_s - first.timestamp(), _HOUR_S)
+        within_s = np.minimum(lasts_s, _HOUR_S - into_s)
+        bins = np.concatenate([hour, hour + 1]).astype(np.intp)
+        share = np.concatenate([within_s, lasts_s - within_s]) / _HOUR_S
+        covered, total = (np.bincount(bins, each, hours + 1)[:hours] for each in (share, share * np.tile(values, 2)))
+        means[column] = total / np.where(covered > 0, covered, np.nan)
+        if len(partial := np.flatnonzero((covered > 0) & (covered < 1 - 1e-9))) and column != "capacity_mw":
+            log.warning(
+                f"{label}, {column}: {len(partial)} hour(s) are partly missing, and filled with the mean of the rest. "
+                f"The first is {first.astimezone(UTC) + timedelta(hours=int(partial[0])):%Y-%m-%d %H:%M} UTC."
+            )
+    return pd.DataFrame(means, index)
 
 
 def write_pv(path: Path, start: datetime, plants: Sequence[str], forecast_mw: Array, actual_mw: Array) -> None:

@@ -10,6 +10,8 @@ from functools import cached_property
 from typing import SupportsIndex
 
 from ..models.errors import InputError, did_you_mean
+from ..models.names import as_text
+from .limits import MAX_COLUMNS
 
 _HEADER_SEARCH_ROWS = 30
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -30,6 +32,7 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    decimal: str = ""  # the decimal mark, where the user has named it
 
     def place(self, row: SupportsIndex, column: str) -> str:
         return f"{self.label}, line {self.lines[row]}, {column}"
@@ -55,6 +58,8 @@ class Sheet:
     def number(self, text: str) -> float:
         """Raises ValueError with the cause."""
         text = text.replace("\u2212", "-")
+        if self.decimal and _EITHER_WAY.fullmatch(text):
+            return float(text.replace(text[-4], "." if text[-4] == self.decimal else ""))
         if _EITHER_WAY.fullmatch(text) and self._decimal_marks != {text[-4]}:
             raise ValueError(
                 f'"{text}" is ambiguous: its "{text[-4]}" may mark decimals or thousands. '
@@ -111,11 +116,17 @@ def read_sheet(text: str, label: str, expected: Collection[str]) -> Sheet:
 
 def _records(text: str, delimiter: str, label: str | None) -> list[tuple[int, list[str]]]:
     """Rows that hold anything, with their line numbers. With no label, a broken row just ends the list."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    plain = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
+    reader = csv.reader(io.StringIO(plain), delimiter=delimiter, skipinitialspace=True)
     records, line = [], 1
     try:
         for row in reader:
-            cells = [re.sub("[\u00a0\u202f\u2009]", " ", cell).replace("\u200b", "").strip() for cell in row]
+            if len(row) == 1 and delimiter in row[0]:  # a whole line that a spreadsheet took for one cell
+                row = next(csv.reader([row[0].replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
+            if len(row) > MAX_COLUMNS and label:
+                raise InputError(f"{label}, line {line}: has {len(row):,} columns, and the limit is {MAX_COLUMNS:,}.")
+            cells = [cell.strip() for cell in row]
+            cells = [cell[1:] if cell[:1] == "'" and as_text(cell[1:]) == cell else cell for cell in cells]
             if any(cells):
                 records.append((line, cells))
             line = reader.line_num + 1

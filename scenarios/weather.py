@@ -57,11 +57,13 @@ def load_weather(
     planner = scenario.settings.scheduler
     ahead = 0 if planner.horizon_h == planner.interval_h and not hours % planner.horizon_h else planner.horizon_h
     if not pv and not pv_history:
+        if pv_options:
+            raise InputError("--pv-option and --pv-region say how to read a PV file. Give one with --pv.")
         return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours + ahead, day or DEFAULT_START))
     if not len(scenario.plants):
         raise InputError("--pv: the scenario has no PV plant to drive. Add one to pv.csv.")
 
-    live, past = _read_both(scenario, pv, pv_history)
+    live, past = _read_both(scenario, pv_options, pv, pv_history)
     day = day or _default_start(scenario, live, past, needs_lead=fit and not past)
     first, capacity_mw = scenario.midnight(day), scenario.plants.capacity_mw
     history = {plant: rows.loc[rows.index < first] for plant, rows in (past or live).items()}
@@ -121,13 +123,13 @@ def _checked_hours(scenario: Scenario, days: int, capacity_mw: float | None) -> 
 Series = dict[str, "pd.DataFrame"]
 
 
-def _read_both(scenario: Scenario, *groups: list[str | Path]) -> list[Series]:
+def _read_both(scenario: Scenario, options: Sequence[str], *groups: list[str | Path]) -> list[Series]:
     from .pv_files import read_pv
 
     series, problems = [], []
     for paths in groups:
         try:
-            series.append(read_pv(paths, scenario.plants.name, scenario.settings.time_zone) if paths else {})
+            series.append(read_pv(paths, scenario.plants.name, scenario.settings.time_zone, options) if paths else {})
         except InputError as error:
             problems += error.problems
     if problems:
@@ -184,6 +186,11 @@ def _shares(
             raise InputError(
                 f"{label}, {first + timedelta(hours=int(hour)):%Y-%m-%d %H:%M} UTC, {rows.columns[column]}: is "
                 f"{shares[hour, column]:.3g} times the capacity. Check the units, capacity_mw and --pv-capacity."
+            )
+        if (above := (shares > 1.001).any(axis=1)).any():
+            log.warning(
+                f"{label}: {above.sum()} hour(s) reach up to {np.nanmax(shares):.2f} times the capacity, and are cut "
+                f"to it. It is taken as {capacity.max():g} MW; a capacity column or --pv-capacity sets it."
             )
         by_series[plant] = np.clip(shares, 0.0, 1.0)
     shared = next(iter(by_series.values()))
