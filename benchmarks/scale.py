@@ -29,6 +29,7 @@ def build(folder: Path) -> None:
     shutil.copyfile(large / "profiles.csv", folder / "profiles.csv")
     with (folder / "scenario.toml").open("a") as file:
         file.write("\n[uncertainty]\nhour_correlation = 0.7\nsite_correlation = 0.6\n")
+        file.write("\n[scheduler]\ntime_limit_s = 3600\n")  # so that the limit never flatters the time
     buses = np.array(scenario.grid.bus_name)[np.argsort(-scenario.grid.load_mw)[:PLANTS]]
     nodes = random.choice(np.array(scenario.gas.nodes.name)[scenario.gas.loads.node], GAS_FIRED, replace=False)
 

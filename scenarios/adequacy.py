@@ -85,7 +85,7 @@ def _gas(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
 
 
 def _parts_with_no_inflow(network: gas.GasNetwork) -> list[Mask]:
-    """Each group of nodes that pipes join, with all that lies upstream of it; and each connected part. Smallest first."""
+    """Each group that pipes join, with all that lies upstream of it; and each connected part. Smallest first."""
     pipes, units, size = network.pipes, network.compressors, len(network.nodes)
     zone = components(size, pipes.from_node, pipes.to_node)
     joined = components(size, zone[units.from_node], zone[units.to_node])[zone]

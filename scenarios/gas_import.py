@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
+from ..models import components
 from ..models.errors import InputError
 from ..models.gas import GasNetwork
 from ..models.settings import GasSettings
@@ -16,9 +17,9 @@ from .draft import Draft, Notes, Row, as_csv
 from .gas_case import GasCase
 from .gas_reduction import reduce
 from .gaslib import read_gaslib
-from .loading import load_stored
 from .matgas import read_matgas
 from .nomination import Start, find_start, turned_round
+from .tables import parse_table
 from .text import read_text
 
 DEFAULT_PRICE_PER_KNM3 = 300.0
@@ -96,12 +97,21 @@ def _hhv(case: GasCase) -> float:
 
 
 def _network(case: GasCase) -> GasNetwork:
-    """Through the scenario's own loader, so that the start is found on exactly what will be planned."""
-    tables = _tables(case, [node.p_max_bar for node in case.nodes], False)
-    files = {f"{table}.csv": as_csv(rows[0], rows) for table, rows in tables.items() if rows}
-    files["profiles.csv"] = as_csv(["hour", PROFILE], ({"hour": hour, PROFILE: 1} for hour in range(24)))
-    settings = {f"gas.{key}": value for key, value in case.properties.items()}
-    return load_stored(files | {"scenario.toml": "format = 1"}, settings).gas
+    """Through the scenario's own table parser, so that the start is found on exactly what will be planned."""
+    names, columns, problems = {"gas_node": [node.name for node in case.nodes], "profile": [PROFILE]}, {}, []
+    for table, rows in _tables(case, [node.p_max_bar for node in case.nodes], False).items():
+        text = as_csv(rows[0], rows) if rows else None
+        columns[table] = parse_table(table, text, f"{case.label}, as {table}.csv", names, problems).columns
+    if problems:
+        raise InputError(*problems)
+    return GasNetwork(
+        nodes=components.GasNodes(**columns["gas_nodes"]),
+        pipes=components.Pipes(**columns["pipes"]),
+        compressors=components.Compressors(**columns["compressors"]),
+        sources=components.GasSources(**columns["gas_sources"]),
+        loads=components.GasLoads(**columns["gas_loads"]),
+        properties=GasSettings.model_validate(case.properties),
+    )
 
 
 def _ample_knm3_per_h(case: GasCase) -> float:

@@ -72,7 +72,7 @@ def _read_cost(unit: Unit, row: list[float | str], place: str, notes: Notes) -> 
 
 
 def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
-    """As pandapower's own optimal power flow reads them: a gen is controllable unless it says not, an sgen if it says so."""
+    """As in pandapower's optimal power flow, a gen is controllable by default and an sgen is not."""
     bus_name, units = dict(zip(net.bus.index, bus_names(net), strict=True)), {}
     for table in ("ext_grid", "gen", "sgen"):
         for index, row in net[table].iterrows():

@@ -152,9 +152,7 @@ def _scale(file: _File, molar_mass_g_per_mol: float) -> _Scale:
         file.notes.add(f"Mass flows became volumes at {kg_per_knm3 / 1000:.4f} kg/Nm3, from the molar mass")
     elif units in ("usc", "english"):
         bar, km, diameter_m, flow = _PSI_BAR, _MILE_KM, _INCH_M, _MMSCFD_KNM3_PER_H
-        file.notes.add(
-            "Read as psi absolute (add 14.7 to psig), miles, inches, and MMSCFD at 60 °F and 1 atm; temperature in kelvin"
-        )
+        file.notes.add("Read as psi absolute (not psig), miles, inches, kelvin, and MMSCFD at 60 °F and 1 atm")
     else:
         raise InputError(f"{file.label}, line {given.line}: mgc.units must be 'si' or 'usc'.")
     if file.scalar("is_per_unit", 0.0):

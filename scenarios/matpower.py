@@ -1,6 +1,8 @@
 """A MATPOWER case as a pandapower network, keeping its bus numbers and the order of its branches."""
 
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -105,12 +107,19 @@ def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dic
     return dict(zip(names, values.T, strict=True))
 
 
+@cache
+def _empty_network() -> Any:
+    """Making one takes many times longer than copying it."""
+    return import_module("pandapower.create").create_empty_network()
+
+
 def to_pandapower(case: Case) -> tuple[Any, Index]:
     """The network, and each branch's row among pandapower's, which lists lines before transformers."""
     pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
 
     bus, branch = case.bus, case.branch
-    net = pp.create_empty_network(sn_mva=case.base_mva)
+    net = deepcopy(_empty_network())
+    net.sn_mva = case.base_mva
     names = [f"{number:.0f}" for number in bus["bus_i"]]
     live = bus["type"] != ISOLATED
     pp.create_buses(net, len(names), _KV, name=names, in_service=live, min_vm_pu=bus["Vmin"], max_vm_pu=bus["Vmax"])

@@ -98,6 +98,7 @@ class _SoftProgram:
     def __init__(self, rows: list[tuple[Any, Array, Array | float]]) -> None:
         prices = np.concatenate([np.full(len(bound), price) for _, bound, price in rows])
         self.prices, self.bounds = prices[prices > 0], np.concatenate([bound for _, bound, _ in rows])
+        self.bounds = np.minimum(self.bounds, 1e9)  # the solver prints a complaint about a row with no bound
         slack = sparse.identity(len(prices), format="csc")[:, prices > 0]
         self.matrix = sparse.hstack([sparse.vstack([matrix for matrix, _, _ in rows]), -slack], format="csc")
 

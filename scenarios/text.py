@@ -3,11 +3,19 @@
 import codecs
 import csv
 import io
+import logging
+import re
+import unicodedata
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from ..models.errors import InputError
 from .limits import MAX_FILE_BYTES
+
+log = logging.getLogger(__name__)
+
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path, label: str | None = None) -> str:
@@ -25,22 +33,30 @@ def read_text(path: Path, label: str | None = None) -> str:
 
 
 def _decode(data: bytes, label: str) -> str:
+    head, encoding = data[:200], "utf-8"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:200]:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+        encoding = "utf-16"
+    elif head.count(0) > len(head) / 8:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    with suppress(UnicodeError):
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
         if "\0" not in text:
-            return text.lstrip("\ufeff")
+            # macOS stores an accent as a character of its own, and the name would then match no other.
+            return unicodedata.normalize("NFC", _with_windows_letters(text, label)).lstrip("\ufeff")
     raise InputError(f"{label}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 or .xlsx.")
+
+
+def _with_windows_letters(text: str, label: str) -> str:
+    """Bytes that are not UTF-8 are taken for Windows-1252. No file says which code page it is in, so we say so."""
+    if not (first := _NOT_UTF8.search(text)):
+        return text
+    text = _NOT_UTF8.sub(lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+    line = text.count("\n", 0, first.start()) + 1
+    sample = text[max(first.start() - 8, 0) : first.end() + 8][:40].replace("\n", " ").replace("\r", "")
+    log.warning(f'{label}, line {line}: read as Windows-1252. If "{sample}" looks wrong, save the file as UTF-8.')
+    return text
 
 
 def _workbook_as_csv(data: bytes, label: str) -> str:

@@ -82,8 +82,9 @@ def to_seconds(stamps: Sequence[datetime], values: Array, zone: ZoneInfo, place:
     counts, seen = Counter(stamps), dict[datetime, int]()
     walls = np.array([stamp.replace(tzinfo=None) for stamp in stamps], dtype="datetime64[s]")
     rising = float((np.diff(walls) >= 0).sum() + 1) / len(stamps)
-    seconds = np.empty(len(stamps))
-    for row, stamp in enumerate(stamps):
+    seconds, shuffled, last = np.empty(len(stamps)), 0.2 < rising < 0.8, -1
+    for row in range(len(stamps))[:: 1 if rising > 0.5 else -1]:
+        stamp, before, last = stamps[row], seconds[last] if last >= 0 else -np.inf, row
         if stamp.tzinfo:
             seconds[row] = stamp.timestamp()
             continue
@@ -102,12 +103,12 @@ def to_seconds(stamps: Sequence[datetime], values: Array, zone: ZoneInfo, place:
             seconds[row] = np.nan
         elif early < late:
             first = seen.setdefault(stamp, row)
-            if 0.2 < rising < 0.8 and not np.array_equal(values[first], values[row], equal_nan=True):
+            if shuffled and not np.array_equal(values[first], values[row], equal_nan=True):
                 raise InputError(
                     f"{place(row)}: {stamp:%Y-%m-%d %H:%M} comes twice in {zone}, and the rows are in no order that "
                     "tells which is which. Sort the file by time, or give times with their offset."
                 )
-            if counts[stamp] > 1 and (first != row) == (rising > 0.5):
+            if first != row or (counts[stamp] == 1 and early <= before and not shuffled):
                 seconds[row] = late
     return np.round(seconds)
 

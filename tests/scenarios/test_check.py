@@ -45,10 +45,12 @@ def test_check_catches_units_and_loose_nodes(hcng, edit, expected):
         ),
     ],
 )
-def test_check_refuses_what_the_scheduler_would_have_to_relax(hcng, edits, expected):
+@pytest.mark.parametrize("solve", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_check_refuses_what_the_scheduler_would_have_to_relax(hcng, edits, expected, solve):
     status, _, err = hcng("check", edited(Path("s"), *edits))
     assert status == 2 and expected in err
-    assert schedule(load("s", {"grid.power_flow": "dc", "uncertainty.bound": "none"}), relax=True).shortfalls
+    if solve:
+        assert schedule(load("s", {"grid.power_flow": "dc", "uncertainty.bound": "none"}), relax=True).shortfalls
 
 
 def test_a_file_beyond_the_limit_is_refused_unread():

@@ -105,7 +105,7 @@ def test_a_station_that_faces_the_flow_is_bypassed_only_if_it_may_be():
     [
         ({'"200"': '"150"'}, "the exits take 200 kNm3/h, but the entries give at most 150"),
         ({'"200"': '"260"'}, "the entries give at least 260 kNm3/h, but the exits take 200"),
-        ({'"200"': '"380"', '"20"': '"200"'}, "node Liège would"),
+        ({'"200"': '"380"', '"20"': '"200"'}, "bar, and its ceiling is"),
     ],
 )
 def test_a_nomination_that_cannot_be_met_says_why(edits, expected):
@@ -120,7 +120,7 @@ def test_sources_can_be_held_and_links_closed():
     sources = gaslib(hold_nomination=True).scenario.gas.sources
     assert (sources.min_knm3_per_h[0], sources.max_knm3_per_h[0]) == (200, 200)
     assert_runs_clean()
-    assert "part around node e, the exits take 180" in gaslib(folder="shut", closed=["gate"]).warnings[0]
+    assert "part around node e, the exits take 180" in gaslib(folder="shut", closed=["gate"]).warnings[1]
     with pytest.raises(InputError, match='Did you mean "gate"'):
         gaslib(folder="typo", closed=["gat"])
 
@@ -159,7 +159,7 @@ def test_the_advice_on_coupling_can_be_followed_word_for_word():
     "name",
     [
         "GasLib-11.net",
-        "GasLib-40.net",
+        pytest.param("GasLib-40.net", marks=pytest.mark.slow),
         pytest.param("GasLib-135.net", marks=pytest.mark.slow),
         "matgas-case-6.m",
         pytest.param("matgas-gaslib-40.m", marks=pytest.mark.slow),
@@ -183,9 +183,12 @@ def test_gaslib_40_differs_between_its_formats_only_by_friction_and_gas_constant
     table = import_scenario("table", gas=shared("data/gas/matgas-gaslib-40.m")).scenario.gas
     np.testing.assert_allclose(xml.pipes.length_km, table.pipes.length_km, atol=1e-7)
     np.testing.assert_array_equal(xml.pipes.diameter_m, table.pipes.diameter_m)
-    np.testing.assert_allclose(table.pipes.friction / xml.pipes.friction, 0.676, atol=0.005)
+    roughness_mm = re.findall(r'<roughness unit="mm" value="(.*?)"', shared("data/gas/GasLib-40.net").read_text())
+    usual = np.array(roughness_mm) == "0.05"  # matgas gives the two smoother pipes the friction of the others
+    assert usual.sum() == 37
+    np.testing.assert_allclose((table.pipes.friction / xml.pipes.friction)[usual], 0.676, atol=0.005)
     # matgas takes each Nm3 of the nomination for 1 kg, and its lower friction makes up for that.
     drops = [(each.loads.heat_mw[0] / each.properties.hhv_kwh_per_nm3) ** 2 / each.conductance for each in (xml, table)]
-    np.testing.assert_allclose(*drops, rtol=0.03)
+    np.testing.assert_allclose(drops[0][usual], drops[1][usual], rtol=0.03)
     held = [each.pack_knm3_per_bar * each.properties.compressibility for each in (xml, table)]
     np.testing.assert_allclose(*held, rtol=1e-6)

@@ -99,6 +99,8 @@ SAVED_AS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "bom and crlf": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "windows": lambda text: text.encode("cp1252"),
+    "macos accents": lambda text: text.replace("è", "e\u0300").encode(),
+    "lines in quotes": lambda text: "".join(f'"{line}"\n' for line in text.splitlines()).encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "title and gaps": lambda text: ("Pipes, 2024\n\n" + text.replace("\n", "\n,,,\n")).encode(),
