@@ -90,7 +90,8 @@ def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
                 limits = given.get("min_p_mw", min(set_mw, 0.0)), given.get("max_p_mw", max(set_mw, 0.0))
                 if "max_p_mw" not in given:
                     notes.add("Units with no max_p_mw may give up to their p_mw", name)
-            units[table, index] = Unit(name, f"{label}, {table} {index}", bus_name[row.bus], *map(float, limits))
+            place = f"{label}, {table} {index}"
+            units[table, index] = Unit(name, place, bus_name[row.bus], float(limits[0]), float(limits[1]))
     for cost in net.poly_cost.itertuples():
         if unit := units.get((cost.et, cost.element)):
             unit.polynomial = np.nan_to_num([cost.cp2_eur_per_mw2, cost.cp1_eur_per_mw, cost.cp0_eur]).tolist()

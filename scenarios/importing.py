@@ -105,8 +105,8 @@ def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
 
     size_mw = float(f"{0.1 * grid.load_mw.sum():.1g}") if grid.load_mw.sum() > 0 else 50
     steps = [f"Add a PV plant to pv.csv, such as: {row('solar', bus, size_mw, 'pv', 'pv_error')}"]
+    node = gas.nodes.name[gas.sources.node[0]] if has_gas else ""
     if has_gas:
-        node = gas.nodes.name[gas.sources.node[0]]
         station = row("h2", bus, node, *_STATION.values())
         steps.append(f"Couple power to gas with a hydrogen station in stations.csv, such as: {station}")
     if has_gas and has_grid:

@@ -68,7 +68,7 @@ def _in_region(sheet: Sheet, layout: Layout) -> Sheet:
         raise InputError(f"{sheet.label}: the file has no rows.")
     if not layout.region_column:
         if layout.region:
-            raise InputError(f"{sheet.label}: it has no region column. Name one with --pv-option region_column=COLUMN.")
+            log.warning(f"{sheet.label}: it has no region column, so all of it is read. See --pv-option region_column.")
         return sheet
     cells = sheet.cells(layout.region_column)
     regions = sorted(set(cells))

@@ -38,7 +38,7 @@ def solve(
     nodes, pipes, units = network.nodes, network.pipes, network.compressors
     size, top_bar2, total = len(nodes), nodes.p_max_bar.max() ** 2, demand.sum() or 1.0
     counts = [size, len(pipes), len(units), len(network.sources)]
-    variables = sparse.identity(sum(counts), format="csr")
+    variables: Any = sparse.identity(sum(counts), format="csr")
     squared, flow, lifted, supplied = (
         variables[end - n : end] for n, end in zip(counts, np.cumsum(counts), strict=True)
     )
@@ -97,10 +97,12 @@ class _SoftProgram:
 
     def __init__(self, rows: list[tuple[Any, Array, Array | float]]) -> None:
         prices = np.concatenate([np.full(len(bound), price) for _, bound, price in rows])
-        self.prices, self.bounds = prices[prices > 0], np.concatenate([bound for _, bound, _ in rows])
-        self.bounds = np.minimum(self.bounds, 1e9)  # the solver prints a complaint about a row with no bound
-        slack = sparse.identity(len(prices), format="csc")[:, prices > 0]
-        self.matrix = sparse.hstack([sparse.vstack([matrix for matrix, _, _ in rows]), -slack], format="csc")
+        bounds = np.concatenate([bound for _, bound, _ in rows])
+        finite = np.isfinite(bounds)
+        self.prices, self.bounds = prices[finite & (prices > 0)], bounds[finite]
+        slack: Any = sparse.identity(len(self.bounds), format="csc")
+        stacked: Any = sparse.vstack([matrix for matrix, _, _ in rows], format="csr")
+        self.matrix = sparse.hstack([stacked[finite], -slack[:, prices[finite] > 0]], format="csc")
 
     def solve(self, weights: Array, linear: Array, equalities: Any, values: Array) -> Array | None:
         """Minimise `weights @ x**2 / 2 + linear @ x`."""

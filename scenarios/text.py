@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..models.errors import InputError
-from .limits import MAX_FILE_BYTES
+from .limits import MAX_CELLS, MAX_FILE_BYTES, require_at_most
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,9 @@ def read_text(path: Path, label: str | None = None) -> str:
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise InputError(f"{label}: the file has {size >> 20} MB, and the limit is {MAX_FILE_BYTES >> 20} MB.")
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(size + 1 if size else MAX_FILE_BYTES + 1)  # a pipe has no size, and may have no end
+        require_at_most(len(data), MAX_FILE_BYTES, "bytes or more", label)
     except OSError as error:
         raise InputError(f"{label}: cannot be read: {error.strerror}.") from None
     if data.startswith(b"PK\x03\x04"):
@@ -71,6 +73,8 @@ def _workbook_as_csv(data: bytes, label: str) -> str:
             values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=flag) for flag in (True, False))
     except Exception as error:  # a damaged archive fails in many ways
         raise InputError(f"{label}: cannot be read as an .xlsx workbook: {error}.") from None
+    for sheet in values.worksheets:  # one stray cell in a far corner makes the whole rectangle count
+        require_at_most(sheet.max_row * sheet.max_column, MAX_CELLS, f"cells up to {sheet.dimensions}", label)
     filled = [sheet for sheet in values.worksheets if any(cell is not None for row in sheet.values for cell in row)]
     if len(filled) != 1:
         names = ", ".join(sheet.title for sheet in filled) or "none"

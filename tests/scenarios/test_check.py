@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import openpyxl
 import pytest
 from networks import edited
 from samples import GASLIB, MATPOWER
@@ -58,6 +59,14 @@ def test_a_file_beyond_the_limit_is_refused_unread():
         file.truncate(limits.MAX_FILE_BYTES + 2**20)
     with pytest.raises(InputError, match="257 MB, and the limit is 256 MB"):
         read_text(Path("big.csv"))
+
+
+def test_a_workbook_with_a_cell_in_the_far_corner_is_refused():
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save("far.xlsx")
+    with pytest.raises(InputError, match="cells up to A1:XFD1048576, and the limit is"):
+        read_text(Path("far.xlsx"))
 
 
 def test_too_many_elements_or_days_are_refused(small):
