@@ -3,12 +3,19 @@
 import codecs
 import csv
 import io
+import logging
+import re
+import unicodedata
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from ..models.errors import InputError
+from .limits import MAX_CELLS, MAX_FILE_BYTES, require_at_most
 
-MAX_FILE_BYTES = 256 * 2**20
+log = logging.getLogger(__name__)
+
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path, label: str | None = None) -> str:
@@ -17,7 +24,9 @@ def read_text(path: Path, label: str | None = None) -> str:
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise InputError(f"{label}: the file has {size >> 20} MB, and the limit is {MAX_FILE_BYTES >> 20} MB.")
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(size + 1 if size else MAX_FILE_BYTES + 1)  # a pipe has no size, and may have no end
+        require_at_most(len(data), MAX_FILE_BYTES, "bytes or more", label)
     except OSError as error:
         raise InputError(f"{label}: cannot be read: {error.strerror}.") from None
     if data.startswith(b"PK\x03\x04"):
@@ -26,22 +35,30 @@ def read_text(path: Path, label: str | None = None) -> str:
 
 
 def _decode(data: bytes, label: str) -> str:
+    head, encoding = data[:200], "utf-8"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:200]:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+        encoding = "utf-16"
+    elif head.count(0) > len(head) / 8:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    with suppress(UnicodeError):
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
         if "\0" not in text:
-            return text.lstrip("\ufeff")
+            # macOS stores an accent as a character of its own, and the name would then match no other.
+            return unicodedata.normalize("NFC", _with_windows_letters(text, label)).lstrip("\ufeff")
     raise InputError(f"{label}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 or .xlsx.")
+
+
+def _with_windows_letters(text: str, label: str) -> str:
+    """Bytes that are not UTF-8 are taken for Windows-1252. No file says which code page it is in, so we say so."""
+    if not (first := _NOT_UTF8.search(text)):
+        return text
+    text = _NOT_UTF8.sub(lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+    line = text.count("\n", 0, first.start()) + 1
+    sample = text[max(first.start() - 8, 0) : first.end() + 8][:40].replace("\n", " ").replace("\r", "")
+    log.warning(f'{label}, line {line}: read as Windows-1252. If "{sample}" looks wrong, save the file as UTF-8.')
+    return text
 
 
 def _workbook_as_csv(data: bytes, label: str) -> str:
@@ -56,6 +73,8 @@ def _workbook_as_csv(data: bytes, label: str) -> str:
             values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=flag) for flag in (True, False))
     except Exception as error:  # a damaged archive fails in many ways
         raise InputError(f"{label}: cannot be read as an .xlsx workbook: {error}.") from None
+    for sheet in values.worksheets:  # one stray cell in a far corner makes the whole rectangle count
+        require_at_most(sheet.max_row * sheet.max_column, MAX_CELLS, f"cells up to {sheet.dimensions}", label)
     filled = [sheet for sheet in values.worksheets if any(cell is not None for row in sheet.values for cell in row)]
     if len(filled) != 1:
         names = ", ".join(sheet.title for sheet in filled) or "none"
