@@ -58,9 +58,7 @@ def awkward_scenario(folder):
     lines = (folder / "generators.csv").read_text().replace("ccgt", UNIT).splitlines()
     cells = zip(lines, ("co2_t_per_mwh", "0.9", "", ""), strict=True)
     (folder / "generators.csv").write_text("".join(f"{line},{cell}\n" for line, cell in cells))
-    write_table(
-        folder / "events.csv", "kind,element,start_hour,duration_h", [("branch", "2-3", 6, 2)]
-    )
+    write_table(folder / "events.csv", "kind,element,start_hour,duration_h", [("branch", "2-3", 6, 2)])
     return folder
 
 
