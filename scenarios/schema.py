@@ -64,7 +64,7 @@ TABLES = {
         {
             "bus": _BUS,
             "p_min_mw": Number(default=0.0, low=-1e9),
-            "p_max_mw": _AMOUNT,
+            "p_max_mw": Number(low=-1e9, high=1e9),
             "cost_per_mw2h": _FREE,
             "cost_per_mwh": _PRICE,
             "cost_per_h": _PRICE,

@@ -26,8 +26,9 @@ class Hour:
 def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, available_mw: Array) -> Iterator[Hour]:
     """`available_mw` is samples x hours x plants."""
     start = scenario.initial_state
+    rows = len(available_mw), 1
     state = State(
-        *(np.tile(each, (len(available_mw), 1)) for each in (start.storage_knm3, start.pressure_bar, start.h2_fraction))
+        np.tile(start.storage_knm3, rows), np.tile(start.pressure_bar, rows), np.tile(start.h2_fraction, rows)
     )
     for hour in range(len(dispatch)):
         plan, pv_mw, demand_mw = dispatch[hour], available_mw[:, hour], forecast.gas_demand_mw[hour]
