@@ -160,12 +160,25 @@ class _Hour:
         gap = self._ratio_gap_bar(rows)
         frees = saturated & self.network.running & np.where(flow > 1e-9, gap < -1e-6, gap > 1e-6)
 
-        self.shedding[rows] = (shedding | enters) & ~leaves
-        self.pressure[rows] = np.where(enters, DELIVERY_PRESSURE_BAR, pressure)
-        self.share[rows] = np.clip(share, 0.0, 1.0)
         self.saturated[rows] = (saturated | pins) & ~frees
+        shedding = (shedding | enters) & ~leaves
+        lifted = self._lifted(rows, shedding)
+        self.shedding[rows] = shedding & ~lifted
+        self.pressure[rows] = np.where(enters, DELIVERY_PRESSURE_BAR, pressure)
+        self.share[rows] = np.where(lifted, 1.0, np.clip(share, 0.0, 1.0))
         self.compressor_flow[rows] = np.where(pins, allowed, flow)
         return rows[(enters | leaves).any(axis=1) | (pins | frees).any(axis=1)]
+
+    def _lifted(self, rows: Index, shedding: Mask) -> Mask:
+        """Of the shedding nodes that compressors tie together by their ratios, all but the lowest must stop."""
+        if not shedding.any():
+            return shedding
+        units, level = self.network.compressors, shedding.astype(float)
+        holding, ratio = ~self.saturated[rows], self.ratio[rows] * (1 + 1e-9)  # at a ratio of 1, the suction sheds
+        for _ in range(len(units)):
+            np.maximum.at(level.T, units.to_node, np.where(holding, level[:, units.from_node] * ratio, 0.0).T)
+            np.maximum.at(level.T, units.from_node, np.where(holding, level[:, units.to_node] / ratio, 0.0).T)
+        return shedding & (level > 1 + 1e-10)
 
     def lump(self, rows: Index) -> None:
         """With no solution, treat the network as one vessel, so that the next hour starts from the right volume."""

@@ -4,12 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 from hcng.scenarios import copy_scenario
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 PAPER_DC = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
 DC = {"grid.power_flow": "dc"}
+# From 100 up, Hypothesis also draws the literals of whichever modules are loaded, so examples would vary by test order.
+SEEDS = st.integers(0, 99)
 
 
 def shared(name):

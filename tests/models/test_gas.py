@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from networks import random_network
+from hypothesis import example, given
+from networks import SEEDS, random_network
 from scipy.optimize import brentq
 
 from hcng.models import components, gas, gas_flow
@@ -113,7 +112,9 @@ def test_an_hour_with_no_solution_is_flagged_and_keeps_the_volume():
     assert 0.890968 * (found.pressure_bar[0, 1:].mean() - 50) == pytest.approx(2 - 5, abs=1e-5)
 
 
-@given(seed=st.integers(0, 10**6))
+@given(seed=SEEDS)
+@example(seed=51573)  # both ends of a compressor run dry
+@example(seed=451)
 def test_random_meshes_solve_and_conserve_gas_however_hard_they_are_drawn(tmp_path_factory, seed):
     net = load(random_network(tmp_path_factory.mktemp("net") / "s", seed)).gas
     net = replace(net, compressors=replace(net.compressors, fuel_fraction=0 * net.compressors.fuel_fraction))
