@@ -171,7 +171,7 @@ def _write_excel(run: Run, names: Sequence[str], path: Path) -> None:
     from openpyxl.utils import get_column_letter
 
     titles, contents = _sheet_titles(names), _contents(run, names)
-    contents.insert(0, "sheet", pd.Series([titles.get(name, "") for name in contents["table"]], contents.index))
+    contents = contents.assign(sheet=[titles.get(name, "") for name in contents["table"]])[["sheet", *contents]]
     sheets = {"contents": contents} | {titles[name]: _sheet(run, name) for name in names}
     for name in names:
         if (size := sheets[titles[name]].shape)[0] > _EXCEL_ROWS or size[1] > _EXCEL_COLUMNS:

@@ -36,8 +36,9 @@ def job(small, small_plan):
 def test_results_depend_on_neither_chunk_size_nor_sample_count(job):
     whole = job(samples=2300, workers=0)
     assert_same(whole, job(samples=2300, workers=0, chunk=1700))
-    np.testing.assert_array_equal(
-        job(samples=610).array("stress/samples/severity"), whole.array("stress/samples/severity")[:610]
+    # The same days. A last block of another length may round differently in BLAS, so not the same bits.
+    np.testing.assert_allclose(
+        job(samples=610).array("stress/samples/severity"), whole.array("stress/samples/severity")[:610], rtol=1e-12
     )
 
 

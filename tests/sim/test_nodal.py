@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from balances import Stored, before
 from hypothesis import given, settings
-from hypothesis import strategies as st
-from networks import DC, edited, random_network, write_table
+from networks import DC, SEEDS, edited, random_network, write_table
 
 from hcng.models import InputError, gas, mixing, operation
 from hcng.scenarios import load
@@ -27,7 +26,7 @@ def step(scenario, pressure, w, source, discharge, demand_mw, ratio=()):
     return hour
 
 
-@given(seed=st.integers(0, 10**6))
+@given(seed=SEEDS)
 @settings(max_examples=8)
 def test_both_gases_are_conserved_on_meshes_whose_flows_reverse(tmp_path_factory, seed):
     scenario = load(random_network(tmp_path_factory.mktemp("net") / "s", seed), NODAL)

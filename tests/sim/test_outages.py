@@ -3,7 +3,7 @@ import pytest
 from balances import assert_balanced
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import DC, edited, random_network, write_table
+from networks import DC, SEEDS, edited, random_network, write_table
 
 from hcng.models import InputError
 from hcng.scenarios import load
@@ -106,7 +106,7 @@ def check_random_outages(folder, seed, flow):
 
 
 @settings(max_examples=6)
-@given(seed=st.integers(0, 10**6), flow=st.sampled_from(["dc", "ac"]))
+@given(seed=SEEDS, flow=st.sampled_from(["dc", "ac"]))
 def test_random_outages_keep_every_balance(tmp_path_factory, seed, flow):
     check_random_outages(tmp_path_factory.mktemp("net") / "s", seed, flow)
 

@@ -7,7 +7,7 @@ import pytest
 from balances import assert_balanced, before
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import DC, PAPER_DC, edited, random_network, shared
+from networks import DC, PAPER_DC, SEEDS, edited, random_network, shared
 
 from hcng.models import InputError
 from hcng.scenarios import load
@@ -40,7 +40,7 @@ def test_with_no_error_the_simulation_reproduces_the_plan(request, name):
 
 
 @settings(max_examples=10)
-@given(seed=st.integers(0, 10**6), model=st.sampled_from(["paper", "trajectory"]))
+@given(seed=SEEDS, model=st.sampled_from(["paper", "trajectory"]))
 def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, model):
     folder = random_network(tmp_path_factory.mktemp("net") / "s", seed)
     scenario = load(folder, DC | {"uncertainty.model": model})

@@ -4,8 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
-from networks import DC, PAPER_DC, random_network, sunny_days, write_pv
+from networks import DC, PAPER_DC, SEEDS, random_network, sunny_days, write_pv
 
 from hcng.scenarios import load, load_weather
 from hcng.scheduler import schedule
@@ -37,7 +36,7 @@ def test_the_promise_holds_on_a_sample_of_large(large, large_plan):
 
 
 @settings(max_examples=10)
-@given(seed=st.integers(0, 10**6))
+@given(seed=SEEDS)
 def test_the_promise_holds_on_random_networks(tmp_path_factory, seed):
     scenario = load(random_network(tmp_path_factory.mktemp("net") / "s", seed))
     plan = schedule(scenario, relax=True)
@@ -82,7 +81,7 @@ def test_the_worst_days_replay_alike_in_the_co_simulation(request, name, scale):
             states = np.array([getattr(hour.state, path.split("/")[1])[0] for hour in hours])
             np.testing.assert_allclose(full.array(f"realised/{path}") - states, 0, atol=1e-7)
         quick = sorted((k, *row) for k, hour in enumerate(hours) for check in hour.checks for row in check.violations())
-        logged = sorted(full.violations.itertuples(index=False, name=None))
+        logged = sorted(full.violations.drop(columns="time").itertuples(index=False, name=None))
         assert [row[:3] for row in quick] == [row[:3] for row in logged]
         np.testing.assert_allclose([row[3:] for row in quick], [row[3:] for row in logged], atol=1e-6)
         kinds |= {row[1] for row in logged}
