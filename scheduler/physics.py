@@ -11,6 +11,8 @@ from .expressions import Expr
 from .problem import Problem
 from .program import Point
 
+_DILUTIONS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Swings:
@@ -57,12 +59,22 @@ def remixed(problem: Problem, point: Point) -> Point:
     return {**point, "h2_fraction": np.concatenate(fractions[1:])}
 
 
-def diluted(problem: Problem, point: Point) -> Point:
-    """A point from global mixing, with each station's discharge cut to about what its node allows."""
+def diluted(problem: Problem, point: Point, leeway: float = 0.0) -> Point:
+    """`remixed`, with each station's discharge cut to about what its node allows.
+
+    A node flooded with hydrogen has no slope that leads back. One is left alone if it is within `leeway` of the way
+    from its limit to pure hydrogen.
+    """
+    if not problem.scenario.gas.nodal:
+        return point
     nodes = problem.scenario.stations.gas_node
     most, point = quality.h2_range(problem.scenario.gas)[1][nodes], remixed(problem, point)
-    for _ in range(3):
-        share = np.minimum(divide(most, point["h2_fraction"][:, nodes], 1.0), 1.0)
+    for _ in range(_DILUTIONS):
+        fraction = point["h2_fraction"][:, nodes]
+        flooded = (fraction > most + leeway * (1 - most) + 1e-3) & (point["discharge"] > 0)
+        if not flooded.any():
+            break
+        share = np.where(flooded, divide(most, fraction), 1.0)
         swings = {name: point[name] * share for name in ("discharge", "discharge_rise", "discharge_fall")}
         point = remixed(problem, {**point, **swings})
     return point

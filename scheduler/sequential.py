@@ -1,6 +1,6 @@
 """The sequential method: linearise the gas laws, solve the convex program, and repeat from its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 from ..models.errors import SolverError
@@ -20,6 +20,7 @@ _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
+_FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
 
 
@@ -33,16 +34,14 @@ class Pace:
     converged: float
     leap: float = 15.0
     rounds: int = 60
-    scale: float = 1.0  # of the multipliers, and with them of the curvature
+    relaxed: bool = False  # whether the limits are soft
 
 
 COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
-WARM = Pace(
-    3e-3, 4.0, 2e-3, 2e-4, leap=20.0
-)  # from a plan for mostly the same hours, which is already near the optimum
+WARM = Pace(3e-3, 4.0, 2e-3, 2e-4, leap=20.0)  # from a plan for mostly the same hours, so near the optimum
 NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
 SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
-RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, scale=PENALTY)
+RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, relaxed=True)
 
 
 def solve(problem: Problem, start: Point | None = None) -> Outcome:
@@ -50,9 +49,7 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
     pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
     if not start and problem.scenario.gas.nodal:
-        # Nodal mixing has no slope without flows that balance, so take them from a sketch under global mixing.
-        even = problem.evenly_mixed()
-        start = diluted(problem, _iterate(even, cold_start(even), deadline, SKETCH).model.program.point)
+        start = _sketch(problem, deadline)
     strict = _iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
     if strict.converged:
         return strict
@@ -62,20 +59,29 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     return relaxed
 
 
+def _sketch(problem: Problem, deadline: float) -> Point | None:
+    """Nodal mixing has no slope without flows that balance, so take them from a rough plan under global mixing."""
+    even = problem.evenly_mixed()
+    for pace in (SKETCH, replace(SKETCH, relaxed=True)):
+        if (sketch := _iterate(even, cold_start(even), deadline, pace)).rounds:
+            return diluted(problem, sketch.model.program.point)
+    return None
+
+
 def _iterate(
     problem: Problem, point: Point, deadline: float, pace: Pace, warm: bool = False, rounds_before: int = 0
 ) -> Outcome:
     solver = choice = problem.scenario.settings.scheduler.solver
-    relaxed, weight, rounds, prices = pace is RELAXED, pace.first_weight, 0, None
+    relaxed, weight, rounds, prices = pace.relaxed, pace.first_weight, 0, None
+    scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
     model = Formulation(problem, point, Memory(allowance=no_allowance(problem) if warm else None), relaxed)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         _impose_laws(model, relaxed)
-        _keep_near(model, weight * pace.scale)
-        unit = problem.energy_price * pace.scale
+        _keep_near(model, weight * scale)
         solution = convex.solve(
             model.program,
             choice,
-            unit,
+            problem.energy_price * scale,
             persist=relaxed,
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
@@ -84,7 +90,9 @@ def _iterate(
             break
         rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
         memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace in (COLD, NODAL))
-        model = Formulation(problem, remixed(problem, model.program.moved(solution.step)), memory, relaxed)
+        point = model.program.moved(solution.step)
+        point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
+        model = Formulation(problem, point, memory, relaxed)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
         change = abs(model.merit - merit) / size
         if change < pace.converged and _is_exact(model, relaxed):

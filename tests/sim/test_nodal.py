@@ -174,3 +174,14 @@ def test_a_nodes_own_limits_are_held_by_the_plan_and_checked_in_the_simulation(t
 def test_what_needs_one_fraction_is_refused(other):
     with pytest.raises(InputError, match="nodal.*scheduler.mixing=global"):
         load("small", NODAL | other)
+
+
+def test_a_day_with_no_feasible_plan_is_relaxed():
+    plan = schedule(load("small", NODAL | {"grid.load_scale": 1.8, "uncertainty.bound": "none"}), relax=True)
+    assert plan.status == "relaxed" and "power_shed" in {item.kind for item in plan.shortfalls}
+    assert plan.max_residual < 1e-4
+
+
+def test_a_station_at_a_dead_end_does_not_flood_it(tmp_path):
+    plan = schedule(load(random_network(tmp_path / "s", 9), {"gas.mixing": "nodal"}))
+    assert plan.status == "optimal" and plan.dispatch.h2_fraction.max() < 0.2001
