@@ -12,6 +12,8 @@ from ..models.arrays import Array, Index, Mask
 from .expressions import Expr
 from .program import Program, Rows
 
+_DUAL_TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -129,7 +131,7 @@ def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Answe
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method, settings.time_limit = False, "qdldl", max(seconds, 1e-3)
     settings.tol_gap_abs, settings.tol_feas = 1e-6 * abs(conic.objective(conic.origin)) / unit, 1e-9
-    found = clarabel.DefaultSolver(
+    data = (
         sparse.diags(2 * conic.squares[free] / unit, format="csc"),
         slope / unit,
         sparse.vstack([rows[equal], -rows[floored], rows[capped], -sides[:, free]], format="csc"),
@@ -139,12 +141,17 @@ def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Answe
             clarabel.NonnegativeConeT(int(floored.sum() + capped.sum())),
             *[clarabel.SecondOrderConeT(3)] * len(conic.cones),
         ],
-        settings,
-    ).solve()
+    )
+    found = clarabel.DefaultSolver(*data, settings).solve()
+    if not hold_binaries and found.r_dual >= _DUAL_TOLERANCE and "Infeasible" not in str(found.status):
+        # Stalled short of a proof. Without equilibration it is slower, but the dual side keeps its digits.
+        settings.equilibrate_enable, settings.time_limit = False, max(seconds - found.solve_time, 1e-3)
+        found = clarabel.DefaultSolver(*data, settings).solve()
     solution = conic.origin.copy()
     solution[free] += found.x
     solution = np.clip(solution, conic.lower, conic.upper)
     # Big-M rows leave little interior, and often stall the last digits. Each side is of use if it alone is feasible.
     stopped = "Infeasible" not in str(found.status)
-    bound = conic.objective(conic.origin) + found.obj_val_dual * unit if stopped and found.r_dual < 1e-7 else -np.inf
+    proven = stopped and found.r_dual < _DUAL_TOLERANCE
+    bound = conic.objective(conic.origin) + found.obj_val_dual * unit if proven else -np.inf
     return Answer(solution if stopped and conic.violation(solution) < 1e-3 else None, bound)

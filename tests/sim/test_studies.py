@@ -100,7 +100,10 @@ def test_a_figure_is_never_overwritten_unasked():
 def test_dask_changes_no_figure():
     here, there = (rows_of("sweep", vary={"uncertainty.bound": ["normal", "outer"]}, workers=n) for n in (0, 1))
     for mine, theirs in zip(here, there, strict=True):
-        assert mine | {"solve_seconds": 0} == pytest.approx(theirs | {"solve_seconds": 0}, rel=1e-9, abs=1e-9)
+        assert mine.keys() == theirs.keys()
+        for key in mine.keys() - {"solve_seconds"}:
+            is_number = isinstance(theirs[key], float | list)
+            assert mine[key] == (pytest.approx(theirs[key], rel=1e-9, abs=1e-9) if is_number else theirs[key]), key
 
 
 @pytest.mark.slow
