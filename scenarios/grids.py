@@ -108,6 +108,10 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
         raise InputError(f"{label}: a branch in service has no reactance, and a power flow needs one.")
     rating_mw = _ratings_mw(net) if rating_mw is None else rating_mw
     names, bus_node = bus_names(net), lookup[net.bus.index].astype(np.intp)
+    try:
+        ac = _ac_network(net._ppc, rows, closed, (per_bus @ [1, 1j]) @ placement(bus_node, len(nodes)))
+    except FloatingPointError:
+        raise InputError(f"{label}: a branch's impedance or tap is too large or too small to compute with.") from None
     grid = Grid(
         bus_name=names,
         bus_node=bus_node,
@@ -122,7 +126,7 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
         susceptance_mw_per_rad=np.where(closed, net._ppc["baseMVA"] / np.where(closed, reactance, 1.0), 0.0),
         shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
         rating_mw=np.where(rating_mw > 0, rating_mw, np.inf),
-        ac=_ac_network(net._ppc, rows, closed, (per_bus @ [1, 1j]) @ placement(bus_node, len(nodes))),
+        ac=ac,
         network=net,
         network_row=rows,
     )

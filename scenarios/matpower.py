@@ -19,6 +19,7 @@ _COLUMNS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "rateB", "rateC", "mBase"}
+_LARGEST = 1e12
 _PV, REFERENCE, ISOLATED = 2, 3, 4
 # The data and our results are per unit, so one voltage level serves all buses, whatever baseKV says.
 _KV = 100.0
@@ -47,8 +48,8 @@ def read_case(text: str, label: str) -> Case:
     limits.require_at_most(len(found["bus"].rows), limits.MAX_BUSES, "buses", label)
     limits.require_at_most(len(found["branch"].rows), limits.MAX_BRANCHES, "branches", label)
     base = found["baseMVA"].rows[0][0] if found["baseMVA"].rows else 0.0
-    if isinstance(base, str) or not 0 < base < np.inf:
-        raise InputError(f"{label}, line {found['baseMVA'].line}, baseMVA: must be a number above 0.")
+    if isinstance(base, str) or not 1 / _LARGEST <= base <= _LARGEST:
+        raise InputError(f"{label}, line {found['baseMVA'].line}, baseMVA: must be a number above 0, such as 100.")
     bus, gen, branch = (_columns(found[name], name, label, problems) for name in _COLUMNS)
 
     def flag(table: str, rows: Any, column: str, cause: str) -> None:
@@ -102,6 +103,10 @@ def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dic
         for column, (name, cell) in enumerate(zip(names, row, strict=False)):
             if isinstance(cell, str) or np.isnan(cell) or (np.isinf(cell) and name not in _MAY_BE_INFINITE):
                 problems.append(f"{label}, line {line}, {name}: {cell!r} is not a finite number.")
+            elif abs(cell) > _LARGEST and name not in _MAY_BE_INFINITE:
+                problems.append(f"{label}, line {line}, {name}: {cell!r} is too large; the most is {_LARGEST:g}.")
+            elif 0 < abs(cell) < 1 / _LARGEST and name in ("x", "ratio"):
+                problems.append(f"{label}, line {line}, {name}: {cell!r} is too small for a power flow to divide by.")
             else:
                 values[k, column] = cell
     return dict(zip(names, values.T, strict=True))

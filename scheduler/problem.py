@@ -106,6 +106,7 @@ class Problem:
         prices = np.concatenate(
             [
                 units.cost_per_mwh + units.cost_per_mw2h * units.p_max_mw,
+                self.scenario.cost_curves.cost_per_mwh,
                 gas.sources.price_per_knm3 / gas.properties.hhv_kwh_per_nm3,
             ]
         )

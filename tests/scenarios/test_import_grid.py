@@ -117,3 +117,31 @@ def test_a_cost_curve_that_bends_down_is_refused_on_load():
     Path("s/cost_curves.csv").write_text("generator,p_mw,cost_per_h\ngen_2,100,900\ngen_2,0,0\ngen_2,50,500\n")
     with pytest.raises(InputError, match="line 4, cost_per_h: the cost per MWh falls from 10 to 8"):
         load("s")
+
+
+@pytest.mark.parametrize(
+    ("branch", "expected"),
+    [("1e300 0.08 0.02 170 0 0 0", "r: 1e.300 is too large"), ("0.01 0.08 0.02 170 0 0 1e-300", "ratio: .* too small")],
+)
+def test_a_number_that_would_overflow_is_refused_with_its_line(branch, expected):
+    with pytest.raises(InputError, match=rf"case.m, line \d+, {expected}"):
+        imported(MATPOWER.replace("10 20 0.01 0.08 0.02 170 0 0 0", f"10 20 {branch}"))
+
+
+def one_bus(load_mw, units, costs):
+    rows = "".join(f"1 0 0 99 -99 1 100 1 {most} {least};" for least, most in units)
+    return (
+        f"mpc.baseMVA = 100; mpc.bus = [1 3 {load_mw} 0 0 0 1 1 0 1 1 1.1 0.9];\n"
+        f"mpc.gen = [{rows}];\nmpc.branch = [];\nmpc.gencost = [{costs}];\n"
+    )
+
+
+def test_a_unit_that_only_consumes_is_supplied():
+    imported(one_bus(50, [(0, 100), (-30, -10)], "2 0 0 2 20 0; 2 0 0 2 0 0"))
+    assert hourly_cost() == pytest.approx(20 * 60, rel=1e-5)
+
+
+def test_dear_cost_curves_are_still_cheaper_than_shedding():
+    imported(one_bus(120, [(0, 100)], "1 0 0 2 0 0 100 9e5"))
+    plan = schedule(load("s", DC), relax=True)
+    np.testing.assert_allclose(plan.dispatch.shed_mw, 20, atol=1e-3)
