@@ -46,7 +46,7 @@ class Decisions:
         return self.source_rise - self.source_fall
 
 
-def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
+def declare(program: Program, problem: Problem, relaxed: bool, held: bool = False) -> Decisions:
     """In a relaxed plan, outcomes are bounded only by what is physically possible."""
     scenario, forecast, inf = problem.scenario, problem.forecast, np.inf
     units, stations, network = scenario.generators, scenario.stations, scenario.gas
@@ -60,6 +60,9 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
 
     def outcome(name: str, count: int, limits: tuple, possible: tuple) -> Expr:
         return variable(name, count, *(possible if relaxed else limits))
+
+    def response(name: str, count: int, most: Array | float) -> Expr:
+        return variable(name, count, *((program.point[name],) * 2 if held else (0.0, most)))
 
     station_range = stations.p_min_mw, stations.p_ceiling_mw
     pressure_range = [[DELIVERY_PRESSURE_BAR], [inf]] if relaxed else [nodes.p_min_bar, nodes.p_max_bar]
@@ -82,12 +85,12 @@ def declare(program: Program, problem: Problem, relaxed: bool) -> Decisions:
         h2_fraction=outcome(
             "h2_fraction", network.zones, _h2_range(problem), (-1.0 * network.nodal, 1.0 if len(nodes) else 0.0)
         ),
-        generator_swing=variable("generator_swing", len(units), 0.0, np.where(units_respond, swing, 0.0)),
-        station_swing=variable("station_swing", len(stations), 0.0, np.where(stations_respond, swing, 0.0)),
-        discharge_rise=variable("discharge_rise", len(stations), 0.0, gas_swing),
-        discharge_fall=variable("discharge_fall", len(stations), 0.0, gas_swing),
-        source_rise=variable("source_rise", len(sources), 0.0, gas_swing),
-        source_fall=variable("source_fall", len(sources), 0.0, gas_swing),
+        generator_swing=response("generator_swing", len(units), np.where(units_respond, swing, 0.0)),
+        station_swing=response("station_swing", len(stations), np.where(stations_respond, swing, 0.0)),
+        discharge_rise=response("discharge_rise", len(stations), gas_swing),
+        discharge_fall=response("discharge_fall", len(stations), gas_swing),
+        source_rise=response("source_rise", len(sources), gas_swing),
+        source_fall=response("source_fall", len(sources), gas_swing),
         shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, np.maximum(problem.load_mw, 0.0))),
         surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
         gas_shed_mw=outcome("gas_shed_mw", len(network.loads), (0.0, 0.0), (0.0, forecast.gas_demand_mw)),

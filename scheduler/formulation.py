@@ -29,15 +29,20 @@ class Memory:
 
 
 class Formulation:
-    """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them."""
+    """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them.
 
-    def __init__(self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False) -> None:
-        self.problem, self.program = problem, Program(point)
-        self.x = declare(self.program, problem, relaxed)
+    If the swings are `held` at the point, the `trajectory` margins are constants.
+    """
+
+    def __init__(
+        self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False, held: bool = False
+    ) -> None:
+        self.problem, self.program, self.held = problem, Program(point), held
+        self.x = declare(self.program, problem, relaxed, held)
         self.allowance = ac_allowance(problem, self.x, memory.allowance)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
-            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents)
+            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held)
         else:
             self.margins = PaperMargins(self.program, problem, self.x)
         self.laws = gas_laws(problem, self.x) | self.margins.laws
@@ -97,7 +102,8 @@ class Formulation:
         self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
         answered = total(x.generator_swing) + total(x.station_swing) + x.uncovered_mw
-        self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
+        if not self.held:
+            self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
         self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
         self.limits.last_resort("power_surplus", SYSTEM, x.surplus_mw)
         self.limits.last_resort("gas_shed", problem.scenario.gas.loads.name, x.gas_shed_mw)

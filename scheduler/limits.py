@@ -60,7 +60,7 @@ class Limits:
     ) -> None:
         """A control, whose own bounds are the limits, keeps room to move `down` and `up`."""
         limit = self._note(kind, names, value.value, down.value, up.value, lower, upper)
-        moves = down.varies | up.varies | self.relaxed
+        moves = down.varies | up.varies | (down.value + up.value > 0) | self.relaxed
         slack = self._slack(kind, int(moves.sum()), _MARGIN_WEIGHT)
         self.program.within(f"{kind} down", (value - down)[moves] + slack, lower=limit.lower[moves])
         self.program.within(f"{kind} up", (value + up)[moves] - slack, upper=limit.upper[moves])

@@ -14,12 +14,15 @@ from .physics import diluted, remixed
 from .prices import nodal_prices
 from .problem import Problem
 from .program import Point
+from .sensitivity import GAS_OUTCOMES
+from .trajectory import TrajectoryMargins
 
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
+_MANY_CONES = 150
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
 
@@ -74,7 +77,8 @@ def _iterate(
     solver = choice = problem.scenario.settings.scheduler.solver
     relaxed, weight, rounds, prices = pace.relaxed, pace.first_weight, 0, None
     scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
-    model = Formulation(problem, point, Memory(allowance=no_allowance(problem) if warm else None), relaxed)
+    memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
+    model = Formulation(problem, point, memory, relaxed)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         _impose_laws(model, relaxed)
         _keep_near(model, weight * scale)
@@ -86,6 +90,10 @@ def _iterate(
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
         )
+        if solution is None and model.held:
+            may_hold = False
+            model = Formulation(problem, model.program.point, memory, relaxed)
+            continue
         if solution is None:
             break
         rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
@@ -97,8 +105,17 @@ def _iterate(
         change = abs(model.merit - merit) / size
         if change < pace.converged and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
+        if may_hold and change < pace.settled and _has_costly_cones(model):
+            # The swings have settled, and the rounds that are left only close residuals: far faster without the cones.
+            model = Formulation(problem, point, memory, held=True)
         weight = min(weight * (pace.leap if change < pace.settled else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
+
+
+def _has_costly_cones(model: Formulation) -> bool:
+    """Each cone on a gas outcome ties the pipelines' sparse equations to every swing."""
+    cones = sum(int(model.limits.watched[kind].sum()) for kind in GAS_OUTCOMES)
+    return isinstance(model.margins, TrajectoryMargins) and cones > _MANY_CONES
 
 
 def _is_exact(model: Formulation, relaxed: bool) -> bool:

@@ -29,15 +29,19 @@ class Tangents:
 
 
 class TrajectoryMargins:
-    def __init__(self, program: Program, problem: Problem, x: Decisions, earlier: dict[str, Tangents]) -> None:
+    def __init__(
+        self, program: Program, problem: Problem, x: Decisions, earlier: dict[str, Tangents], held: bool
+    ) -> None:
+        self.held = held
         self.program, self.problem, self.x, self.earlier = program, problem, x, earlier
         self.laws: dict[str, Expr] = {}
         self.tangents: dict[str, Tangents] = {}
         hours = problem.uncertain_hours
         swings = control_swings(problem, x)[hours]
         # One variable for each, as rise and fall apart would double the size of the dense block.
-        self.controls = program.helper(swings.shape, value=swings.value)
-        program.equal("control swings", self.controls - swings)
+        self.controls = swings if held else program.helper(swings.shape, value=swings.value)
+        if not held:
+            program.equal("control swings", self.controls - swings)
         self.correlation = problem.forecast.correlation_over(hours)
         self.sensitivity = sensitivities(problem, {name: expr.value for name, expr in vars(x).items()}, hours)
         self.response = {
@@ -57,6 +61,8 @@ class TrajectoryMargins:
     def swing(self, kind: str, chosen: Mask) -> Expr:
         if kind not in self.response:
             return Expr.constant(np.zeros(int(chosen.sum())))
+        if self.held:
+            return Expr.constant(self.size(kind)[chosen])
         hour, hours = np.nonzero(chosen)[0], self.problem.uncertain_hours
         exposed = np.isin(hour, hours) if kind == "branch" else hour >= hours[0]
         margin = self.program.helper(hour.shape, 0.0, np.where(exposed, np.inf, 0.0))
