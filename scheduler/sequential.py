@@ -80,7 +80,8 @@ def _iterate(
     memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
     model = Formulation(problem, point, memory, relaxed)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
-        _impose_laws(model, relaxed)
+        # The pipes' response turns on their flows, so from a cold start it waits for those.
+        _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
         _keep_near(model, weight * scale)
         solution = convex.solve(
             model.program,
@@ -123,9 +124,11 @@ def _is_exact(model: Formulation, relaxed: bool) -> bool:
     return holds and model.imbalance_mw < _MAX_IMBALANCE_MW and model.max_residual < MAX_RESIDUAL
 
 
-def _impose_laws(model: Formulation, relaxed: bool) -> None:
+def _impose_laws(model: Formulation, relaxed: bool, with_response: bool) -> None:
     program = model.program
     for name, law in model.laws.items():
+        if name in model.margins.laws and not with_response:
+            continue
         in_bar2 = name.startswith("pipe")
         law = law / (2 * model.problem.pressure_size_bar) if in_bar2 else law
         if relaxed:

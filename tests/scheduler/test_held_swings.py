@@ -10,9 +10,9 @@ from hcng.sim import stress
 @pytest.fixture
 def held_rounds(monkeypatch):
     """Whether each program solved had its swings held."""
-    seen, impose = [], sequential._impose_laws
+    seen, keep_near = [], sequential._keep_near
     monkeypatch.setattr(sequential, "_MANY_CONES", 0)
-    monkeypatch.setattr(sequential, "_impose_laws", lambda model, soft: (seen.append(model.held), impose(model, soft)))
+    monkeypatch.setattr(sequential, "_keep_near", lambda model, w: (seen.append(model.held), keep_near(model, w)))
     return seen
 
 
