@@ -71,6 +71,7 @@ def gas_network(run: Run, hour: int | None = None, colour: str | None = None) ->
         Layer("Hydrogen", "% by volume", 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction")),
         Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "gas_nodes")),
     ]
+    colour = colour or ("hydrogen" if run.settings["gas"]["mixing"] == "nodal" else None)
     return _network(run, "gas_nodes", links, layers, hour, colour)
 
 

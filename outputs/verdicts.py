@@ -55,6 +55,11 @@ def of_run(run: Run, summary: Summary) -> Page:
         page.sentences.append(
             f"On {count(relaxed, 'day')}, no plan could hold every limit, and a relaxed one was used."
         )
+    if run.settings["gas"]["mixing"] == "nodal" and run.settings["scheduler"]["mixing"] == "global":
+        page.sentences.append(
+            "The plan took the blend to be even, while the simulation tracked it node by node. "
+            "That alone can cross a limit, whatever the PV does."
+        )
     page.findings = _worst_violations(run, found)
     against = f"{(cost - planned) / abs(planned):+.2%} on" if planned else "against"
     page.tiles = [

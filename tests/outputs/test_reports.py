@@ -222,3 +222,11 @@ def test_importing_the_package_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "h5py" in loaded
     assert not set(loaded) & {"plotly", "pandas", "matplotlib", "xarray", "openpyxl", "networkx", "jinja2"}
+
+
+def test_under_nodal_mixing_the_map_opens_on_the_blend():
+    result = run(load("small", {"grid.power_flow": "dc", "gas.mixing": "nodal", "scheduler.mixing": "global"}))
+    network = result.figure("gas_network")
+    shown = network.layers[network.layer]
+    assert shown.name == "Hydrogen" and np.ptp(shown.values, axis=1).max() > 20
+    assert "took the blend to be even" in report(result).read_text(encoding="utf-8")
