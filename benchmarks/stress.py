@@ -1,6 +1,7 @@
 """Stress tests: the replay against the co-simulation (both dc), two workers against one, and memory."""
 
 from functools import partial
+from math import inf
 
 from hcng.scenarios import load, load_weather
 from hcng.scheduler import schedule
@@ -22,11 +23,13 @@ def main() -> None:
         what = f"{name}: replay ({1 / replayed_s:,.0f} days/s) over co-simulation ({1 / simulated_s:.1f} days/s)"
         report(what, simulated_s / replayed_s, "x", low=target)
 
-    seconds = {}
-    for workers in (1, 2):
-        with local_cluster(workers) as address:
+    seconds = {1: inf, 2: inf}
+    with local_cluster(1) as one, local_cluster(2) as two:
+        for address in (one, two):
             sample(trials["small"], 5000, venue=Venue(address))  # so that the workers have done their imports
-            seconds[workers], _ = timed(partial(sample, trials["small"], 100_000, venue=Venue(address)), 2)
+        for workers, address in [(1, one), (2, two)] * 2:  # in turn, since a machine's speed drifts
+            taken_s, _ = timed(partial(sample, trials["small"], 100_000, venue=Venue(address)), 1)
+            seconds[workers] = min(seconds[workers], taken_s)
     report(f"two workers ({seconds[2]:.1f} s) over one ({seconds[1]:.1f} s)", seconds[1] / seconds[2], "x", low=1.6)
 
     taken_s, megabytes = in_fresh_process("", "sim.stress('small', samples=1_000_000, workers=0)")

@@ -15,6 +15,12 @@ from ..models.errors import InputError
 WORTH_A_CLUSTER_S = 15.0  # starting one takes a few seconds
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
+_LOCAL_CONFIG = {
+    # Dask's default hands each freed array back to the system, and a replay then faults its pages in again.
+    "distributed.nanny.pre-spawn-environ": {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+    | dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), 1),
+    "distributed.worker.profile.enabled": False,  # nobody reads it, and its sampling holds up the task
+}
 
 
 @dataclass(frozen=True)
@@ -92,19 +98,23 @@ def connect(venue: Venue) -> Iterator[Any]:
 @contextmanager
 def local_cluster(workers: int) -> Iterator[str]:
     """The address of a cluster on loopback, with one process and one thread per worker."""
+    import dask.config
     from distributed import LocalCluster
 
     # New workers would run the user's script again, unless it had a `__main__` guard. They need nothing from it.
     script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
-        with LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,  # pyright: ignore[reportArgumentType]
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster:
+        with (
+            dask.config.set(_LOCAL_CONFIG),
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,  # pyright: ignore[reportArgumentType]
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
             yield cluster.scheduler_address  # pyright: ignore[reportAttributeAccessIssue]
     finally:
         sys.modules["__main__"] = script
