@@ -120,8 +120,7 @@ def study(
     The paper's studies take its response model and a lossless grid, unless the scenario or --set names another.
     """
     from .. import scenarios, sim
-    from ..outputs.study_store import figure_path, summarise_study
-    from . import study_display
+    from ..outputs.study_store import figure_path
 
     if vary and len(vary) > 1:
         raise BadParameter("a sweep varies one setting.", param_hint="--vary")
@@ -144,16 +143,9 @@ def study(
             overwrite=force,
             progress=advance,
         )
-    try:
-        summary = result.summary
-    except KeyError:  # outputs/summaries.py does not know the kind
-        summary = {"kind": "study", "file": str(result.path), "scenario": result.settings["name"]}
-        summary |= summarise_study(result)
-    if as_json:
-        display.show(summary, as_json)
-    else:
-        print(*study_display.lines(summary), sep="\n")
-        print(f"\nResults: {result.path}\nFigure:  {figure_path(result.path)}")
+    display.show(result.summary, as_json)
+    if not as_json:
+        print(f"Figure:  {figure_path(result.path)}")
 
 
 COMMANDS = (stress, study)

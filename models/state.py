@@ -10,6 +10,11 @@ from .arrays import Array, Index, divide
 HOURS_PER_DAY = 24
 
 
+def repeating_last_day(rows: Index, known: int) -> Index:
+    """Rows past the first `known` become the same time of day in the last day known."""
+    return rows - HOURS_PER_DAY * np.maximum((rows - known) // HOURS_PER_DAY + 1, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Outputs:
     """What the controls gave in an hour, which their ramps start from. NaN where it is unknown."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 import h5py
 
@@ -41,7 +42,7 @@ def choose_path(
 
 
 @contextmanager
-def replacing(path: Path, keep: bool) -> Iterator[h5py.File]:
+def drafting(path: Path, keep: bool) -> Iterator[IO[bytes]]:
     """Write a new version of the file, from a copy of it if `keep`, and swap it in whole.
 
     HDF5 does not survive a crash in mid-write, but a rename is atomic. Readers keep the version that they opened.
@@ -51,13 +52,19 @@ def replacing(path: Path, keep: bool) -> Iterator[h5py.File]:
     try:
         if keep:
             shutil.copyfile(path, draft)
-        # Through a Python file, a full disk is an ordinary OSError and leaves the HDF5 library in good order.
         with open(draft, "r+b" if keep else "w+b") as stream:
-            with h5py.File(stream, "r+" if keep else "w") as file:
-                yield file
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def replacing(path: Path, keep: bool) -> Iterator[h5py.File]:
+    """The draft as an HDF5 file."""
+    # Through a Python file, a full disk is an ordinary OSError and leaves the HDF5 library in good order.
+    with drafting(path, keep) as stream, h5py.File(stream, "r+" if keep else "w") as file:
+        yield file

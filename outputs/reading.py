@@ -205,12 +205,15 @@ class Run:
                 rounds=int(solves["rounds"][k]),
                 max_residual=float(solves["max_residual"][k]),
                 gap=None if math.isnan(solves["gap"][k]) else float(solves["gap"][k]),
-                shortfalls=tuple(
-                    Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(solves["shortfalls"][k])
-                ),
+                shortfalls=read_shortfalls(solves["shortfalls"][k]),
             )
             for k in range(len(edges) - 1)
         ]
+
+
+def read_shortfalls(text: str) -> tuple[Shortfall, ...]:
+    """From the JSON in a solve's row."""
+    return tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(text))
 
 
 def _is_hourly(path: str) -> bool:

@@ -4,15 +4,14 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.schedule import Dispatch
-from ..models.state import HOURS_PER_DAY
+from ..models.state import repeating_last_day
 from .problem import Problem
 from .response import point_of
 
 
 def warm_start(problem: Problem, earlier: Dispatch, elapsed_h: int) -> dict[str, Array]:
     """The earlier plan moved on by `elapsed_h`. Hours past its end take the same time of day from it."""
-    rows = elapsed_h + np.arange(problem.hours)
-    rows -= HOURS_PER_DAY * np.maximum((rows - len(earlier)) // HOURS_PER_DAY + 1, 0)
+    rows = repeating_last_day(elapsed_h + np.arange(problem.hours), len(earlier))
     plan = Dispatch(**{name: values[np.clip(rows, 0, len(earlier) - 1)] for name, values in earlier.arrays().items()})
     band_mw = problem.band_mw
     return point_of(plan) | {

@@ -1,6 +1,5 @@
 """Many runs, over seeds and scenarios, as one job. A member that fails is reported, and the rest finish."""
 
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +11,7 @@ from typing import Any
 from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..outputs import open_run
-from ..outputs.files import choose_path, default_paths
+from ..outputs.files import choose_path, default_paths, drafting
 from ..scenarios.config import Overrides
 from ..scenarios.weather import Files
 from .cluster import Venue, run_tasks
@@ -90,7 +89,8 @@ def batch(
         if isinstance(result, Exception):
             members[order[position]] = replace(member, path=None, error=f"{type(result).__name__}: {result}")
         elif member.path:
-            _save(member.path, result)
+            with drafting(member.path, keep=False) as stream:
+                stream.write(result)
         if progress:
             progress(done, len(tasks))
     return members
@@ -109,10 +109,3 @@ def _run_member(jobs: list[Job], task: tuple[int, int]) -> bytes:
 
     with tempfile.TemporaryDirectory() as folder:
         return co_simulate(replace(jobs[task[0]], seed=task[1]), Path(folder) / "member.h5").path.read_bytes()
-
-
-def _save(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.partial")
-    draft.write_bytes(content)
-    os.replace(draft, path)

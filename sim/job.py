@@ -1,6 +1,5 @@
 """Everything that decides a run's results: stored in its file, so that the run can be resumed or repeated."""
 
-import json
 from dataclasses import dataclass, fields, replace
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,10 +9,10 @@ import numpy as np
 from ..models.arrays import Array
 from ..models.errors import InputError
 from ..models.scenario import Scenario
-from ..models.schedule import Dispatch, Schedule, Shortfall
-from ..models.state import HOURS_PER_DAY
+from ..models.schedule import Dispatch, Schedule
+from ..models.state import HOURS_PER_DAY, repeating_last_day
 from ..outputs import Run, store
-from ..outputs.reading import opened
+from ..outputs.reading import opened, read_shortfalls
 from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, parse_overrides
 
@@ -92,8 +91,8 @@ def stored_job(run: Run, overrides: Overrides = ()) -> Job:
     day = run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date()
     weather = load_weather(scenario, run.options["days"], day)
     if "pv_actual_mw" in inputs or len(inputs["day_scores"]):  # PV came from files, not from the profiles
-        rows = np.arange(weather.forecast.hours)  # a longer look-ahead than was stored repeats the last day
-        rows -= HOURS_PER_DAY * np.maximum((rows - len(inputs["pv_forecast_mw"])) // HOURS_PER_DAY + 1, 0)
+        # The look-ahead may now be longer than what was stored.
+        rows = repeating_last_day(np.arange(weather.forecast.hours), len(inputs["pv_forecast_mw"]))
         forecast = replace(
             weather.forecast,
             pv_mw=inputs["pv_forecast_mw"][rows],
@@ -110,9 +109,7 @@ def stored_job(run: Run, overrides: Overrides = ()) -> Job:
 def _stored_plans(solves: list[dict[str, Any]], inputs: dict[str, Array]) -> list[Schedule]:
     rest, plans = Dispatch(**{field.name: inputs[f"plan_{field.name}"] for field in fields(Dispatch)}), []
     for solve in solves:
-        shortfalls = tuple(
-            Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(solve["shortfalls"])
-        )
+        shortfalls = read_shortfalls(solve["shortfalls"])
         known = {field.name: solve[field.name] for field in fields(Schedule) if field.name in solve}
         plans.append(Schedule(**known | {"dispatch": rest[: solve["hour"]], "shortfalls": shortfalls}))
         rest = rest[solve["hour"] :]

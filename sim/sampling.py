@@ -22,6 +22,11 @@ BLOCK = 500
 _TASK_S = 1.0  # long enough to hide Dask's overhead, short enough to lose little with a worker
 
 
+def portable(scenario: Scenario) -> Scenario:
+    """Without its files and its pandapower network, which spares workers that import."""
+    return replace(scenario, grid=replace(scenario.grid, network=None), files={})
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """One plan under one law of error."""
@@ -40,8 +45,7 @@ class Trial:
         forecast = weather.forecast.window(0, len(plan.dispatch))
         setting = Setting(forecast, scenario.settings.uncertainty, plan.radius, weather.past_errors)
         response = linear_response(scenario, plan.dispatch, forecast, plan.radius) if errors == "paper" else None
-        portable = replace(scenario, grid=replace(scenario.grid, network=None), files={})  # spares workers pandapower
-        return cls(portable, plan, setting, errors, seed, response)
+        return cls(portable(scenario), plan, setting, errors, seed, response)
 
     def standard_errors(self, block: int, scale: float) -> Array:
         return scale * LAWS[self.errors](self.setting, np.random.default_rng([self.seed, block]), BLOCK)

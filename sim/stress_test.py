@@ -15,7 +15,7 @@ from ..models.schedule import Schedule
 from ..models.state import HOURS_PER_DAY
 from ..outputs import Run, open_run, store, stress_store
 from ..outputs.files import choose_path
-from ..scenarios import load_weather
+from ..scenarios import Weather, load_weather
 from ..scenarios.weather import Files
 from .cluster import Venue
 from .plans import load_plans
@@ -60,8 +60,7 @@ def stress(
     scenario, venue = as_scenario(scenario), Venue(cluster, workers)
     path = choose_path(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder)
     weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
-    if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
-        raise InputError("--errors history: the history holds no whole day without a gap.")
+    check_history(errors, weather)
     stored_plan = plan is not None
     if plan is None:
         plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
@@ -99,6 +98,11 @@ def stress(
 
 def _worst_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}-worst")
+
+
+def check_history(errors: str, weather: Weather) -> None:
+    if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
+        raise InputError("--errors history: the history holds no whole day without a gap.")
 
 
 def _check(samples: int, errors: str, scales: list[float], worst: int, chunk: int | None, has_history: bool) -> None:

@@ -23,8 +23,8 @@ from ..scenarios.weather import Files
 from . import variants
 from .cluster import Venue, run_tasks
 from .running import as_scenario, check_seed, weather_inputs
-from .sampling import Trial, sample
-from .stress_test import MAX_SAMPLES
+from .sampling import Trial, portable, sample
+from .stress_test import MAX_SAMPLES, check_history
 from .variants import Variant
 
 Row = dict[str, Any]
@@ -79,15 +79,13 @@ def study(
         return load_weather(each, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
 
     weather, cases, keys = weather_of(scenario), {}, []
-    if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
-        raise InputError("--errors history: the history holds no whole day without a gap.")
+    check_history(errors, weather)
     for variant in chosen:  # all are checked before any is solved, and twins are solved once
         case = variants.applied(scenario, variant)
         if case.settings.scheduler.write_model:
             raise InputError("scheduler.write_model: a study has many models. Write one with `hcng schedule`.")
         keys.append((case.settings.model_dump_json(), variant.storage_factor))
-        portable = replace(case, grid=replace(case.grid, network=None), files={})  # spares workers pandapower
-        cases.setdefault(keys[-1], (portable, weather if vary is None else weather_of(case)))
+        cases.setdefault(keys[-1], (portable(case), weather if vary is None else weather_of(case)))
 
     found = dict(
         zip(cases, _evaluate_all(Testing(samples, errors, seed), [*cases.values()], venue, progress), strict=True)
