@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FOLDERS := cli models outputs scenarios scheduler sim
 
 .PHONY: demo test test-long lint bench
 
@@ -16,6 +17,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+	@# import-linter reads a package from one folder, so give it the layout that is installed.
+	rm -rf build/lint && mkdir -p build/lint && cp -r hcng build/lint && cp -r $(FOLDERS) build/lint/hcng
+	cd build/lint && ../../$(BIN)/lint-imports --no-cache --config ../../pyproject.toml
 
 # One part alone: make bench ONLY=planning
 bench: .venv/.bench

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from hcng.models import Scenario, risk
+from hcng.models import Scenario
 from hcng.models.arrays import placement
+from hcng.models.uncertainty import risk
 
 CAP_S = 60.0
 # The fastest settings that we found. With its defaults, Ipopt does not finish large within the cap.

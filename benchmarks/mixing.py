@@ -4,7 +4,7 @@ from functools import partial
 
 from hcng.scenarios import load
 from hcng.scheduler import schedule
-from hcng.sim.replay import replay
+from hcng.sim.experiments.replay import replay
 
 from .measure import report, timed
 

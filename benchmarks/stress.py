@@ -5,8 +5,8 @@ from math import inf
 
 from hcng.scenarios import load, load_weather
 from hcng.scheduler import schedule
-from hcng.sim.cluster import Venue, local_cluster
-from hcng.sim.sampling import Trial, sample
+from hcng.sim.experiments.cluster import Venue, local_cluster
+from hcng.sim.experiments.sampling import Trial, sample
 
 from .measure import in_fresh_process, report, timed
 from .stepping import co_simulated_day_s

@@ -60,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _report(error: Exception) -> int:
-    from ..models.errors import InputError, NoFeasiblePlan, SolverError
+    from ..models import InputError, NoFeasiblePlan, SolverError
 
     if isinstance(error, InputError):
         hidden = len(error.problems) - _MAX_PROBLEMS

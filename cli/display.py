@@ -66,10 +66,41 @@ def _energy(summary: Summary) -> list[tuple[str, str, str]]:
     ]
 
 
-def _study(summary: Summary) -> Iterable[str]:
-    from .study_display import lines
+def _study(summary: Summary) -> Iterator[str]:
+    from ..outputs.store.study import TITLES, grouped
 
-    return lines(summary)
+    for study, rows in grouped(summary["rows"], "study").items():
+        yield f"{summary['scenario']}: {TITLES[study]}\n"
+        yield from _study_table(study, rows)
+        yield ""
+    yield "Days violated: `paper` is the paper's linear test, with one error all day; `exact` is the exact gas physics."
+
+
+def _study_table(study: str, rows: Sequence[Any]) -> Iterator[str]:
+    columns = [
+        ("variant", "variant", ""),
+        ("x", {"risk": "risk", "fixed-h2": "fraction"}.get(study, "value"), "g"),
+        ("cost", "cost", ",.0f"),
+        ("reserve_cost", "reserve", ",.0f"),
+        ("radius", "radius", ".2f"),
+        ("gap", "gap", ".2%"),
+        ("ejvp_paper", "violated: paper", ".2%"),
+        ("ejvp_exact", "exact", ".2%"),
+        ("most_crossed", "mostly", ""),
+    ]
+    columns = [each for each in columns if each[0] == "cost" or any(row.get(each[0]) not in (None, "") for row in rows)]
+    cells = [[_study_cell(row, name, style) for name, _, style in columns] for row in rows]
+    yield from table([[title for _, title, _ in columns], *cells], "".join(">" if each[2] else "<" for each in columns))
+    for row in rows:
+        if row["note"]:
+            at = "" if row["x"] is None else f" at {row['x']:g}"
+            yield f"  * {row['variant']}{at}: {row['note']}"
+
+
+def _study_cell(row: Summary, name: str, style: str) -> str:
+    if row[name] is None:
+        return f"{row['status']}*" if name == "cost" else ""
+    return format(row[name], style)
 
 
 def _run(summary: Summary) -> Iterator[str]:

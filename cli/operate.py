@@ -145,7 +145,7 @@ def batch(
     as_json: Json = False,
 ) -> None:
     """Run each scenario with each seed, in parallel. Exits with 1 if any member failed."""
-    from ..sim import batches
+    from ..sim.experiments import batches
 
     with display.progress("Running", "members") as advance:
         members = batches.batch(

@@ -65,7 +65,7 @@ def import_(
 ) -> None:
     """Make a scenario from your own grid, gas network, or both, and list what was assumed."""
     from ..scenarios import import_scenario
-    from ..scenarios.importing import NOTES_FILE
+    from ..scenarios.importers.importing import NOTES_FILE
 
     made = import_scenario(
         folder, grid, gas, nomination=nomination, closed=close or (), hold_nomination=hold_nomination
@@ -85,7 +85,7 @@ def import_(
 
 
 def _counts(scenario: "Scenario") -> dict[str, int]:
-    from ..outputs.layout import element_names
+    from ..outputs.store.layout import element_names
 
     return {table: len(names) for table, names in element_names(scenario).items() if table != "system"}
 

@@ -99,7 +99,7 @@ def compare(
 ) -> None:
     """Put results side by side, with the settings and inputs that differ."""
     from .. import outputs
-    from ..outputs.reporting import comparison_report
+    from ..outputs.pages.reporting import comparison_report
 
     runs = [outputs.open_run(file) for file in files]
     found = outputs.compare(runs)

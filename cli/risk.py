@@ -120,7 +120,7 @@ def study(
     The paper's studies take its response model and a lossless grid, unless the scenario or --set names another.
     """
     from .. import scenarios, sim
-    from ..outputs.study_store import figure_path
+    from ..outputs.store.study import figure_path
 
     if vary and len(vary) > 1:
         raise BadParameter("a sweep varies one setting.", param_hint="--vary")

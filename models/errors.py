@@ -1,13 +1,7 @@
 """The failures that a user can act on."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .schedule import Schedule
 
 
 class InputError(ValueError):
@@ -19,18 +13,6 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
-
-
-class NoFeasiblePlan(RuntimeError):
-    """No plan holds every limit. `schedule` is the one that violates them least."""
-
-    def __init__(self, schedule: Schedule) -> None:
-        super().__init__(schedule)
-        self.schedule = schedule
-
-    def __str__(self) -> str:
-        first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
-        return "\n".join([f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)])
 
 
 class SolverError(RuntimeError):

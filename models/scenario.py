@@ -10,8 +10,8 @@ import numpy as np
 
 from .arrays import Array, Index, Names, Quantity, placement, total
 from .components import CostCurves, Event, Failure, Generators, Plants, Stations
-from .gas import GasNetwork, total_line_pack_knm3
-from .grid import Grid
+from .gas.network import GasNetwork, total_line_pack_knm3
+from .grid.network import Grid
 from .settings import Settings
 from .state import HOURS_PER_DAY, Forecast, State
 

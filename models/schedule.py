@@ -111,6 +111,18 @@ class Schedule:
         return {key: getattr(self, key) for key in keys} | {"shortfalls": [str(item) for item in self.shortfalls]}
 
 
+class NoFeasiblePlan(RuntimeError):
+    """No plan holds every limit. `schedule` is the one that violates them least."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        super().__init__(schedule)
+        self.schedule = schedule
+
+    def __str__(self) -> str:
+        first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
+        return "\n".join([f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)])
+
+
 def hour_spans(hours: Sequence[int]) -> str:
     """For example "hours 3, 17-19"."""
     runs = np.split(np.asarray(hours), np.flatnonzero(np.diff(hours) != 1) + 1)

@@ -2,7 +2,7 @@
 
 from .comparison import compare
 from .exporting import export
-from .reading import Run, open_run
-from .reporting import report
+from .pages.reporting import report
+from .run import Run, open_run
 
 __all__ = ["Run", "compare", "export", "open_run", "report"]

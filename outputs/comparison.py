@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import InputError
-from .reading import Run, open_run, opened
-from .verdicts import percent
+from .run import Run, open_run
+from .store.reading import opened
+from .summaries import percent
 
 Comparison = dict[str, Any]
 

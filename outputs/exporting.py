@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..models.errors import InputError, did_you_mean
-from ..models.names import as_text
-from .files import choose_path
-from .reading import Run, open_run
+from ..models.tables.names import as_text
+from .run import Run, open_run
+from .store.files import choose_path
 
 if TYPE_CHECKING:
     import pandas as pd

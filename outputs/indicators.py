@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from ..models.arrays import Array
-from ..models.gas import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
-from ..models.quality import AIR_MOLAR_MASS_G_PER_MOL
-from .reading import Run
+from ..models.gas.network import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
+from ..models.gas.quality import AIR_MOLAR_MASS_G_PER_MOL
+from .store.reading import Result
 
 
-def total(run: Run, path: str) -> Array:
+def total(run: Result, path: str) -> Array:
     """Per hour, summed over the elements."""
     return np.nansum(run.array(path), axis=1)
 
 
-def curtailed_mw(run: Run) -> Array:
+def curtailed_mw(run: Result) -> Array:
     return np.maximum(total(run, f"{run.outcome}/pv/available_mw") - total(run, f"{run.outcome}/pv/p_mw"), 0.0)
 
 
-def co2_t_per_h(run: Run) -> dict[str, Array]:
+def co2_t_per_h(run: Result) -> dict[str, Array]:
     """From all natural gas supplied, gas-fired units' included; from other units; and what hydrogen displaces."""
     factors, units = run.settings["emissions"], run.columns("scenario/tables/generators")
     own = np.where(np.isnan(units["co2_t_per_mwh"]), factors["generator_t_per_mwh"], units["co2_t_per_mwh"])
@@ -32,7 +32,7 @@ def co2_t_per_h(run: Run) -> dict[str, Array]:
     }
 
 
-def wobbe_kwh_per_nm3(run: Run, h2_fraction: Array) -> Array:
+def wobbe_kwh_per_nm3(run: Result, h2_fraction: Array) -> Array:
     """Higher heating value over the root of the density relative to air, for ideal gases (ISO 6976)."""
     gas = run.settings["gas"]
     hhv = (1 - h2_fraction) * gas["hhv_kwh_per_nm3"] + h2_fraction * H2_HHV_MWH_PER_KNM3
@@ -40,18 +40,18 @@ def wobbe_kwh_per_nm3(run: Run, h2_fraction: Array) -> Array:
     return hhv / np.sqrt(molar_mass / AIR_MOLAR_MASS_G_PER_MOL)
 
 
-def in_force(run: Run, column: str) -> Any:
+def in_force(run: Result, column: str) -> Any:
     """Per hour, a column of the solve whose plan was in force."""
     solves = run.columns("schedule/solves")
     return solves[column][np.searchsorted(solves["hour"], np.arange(run.hours), side="right") - 1]
 
 
-def price_per_mwh(run: Run, table: str) -> Array:
+def price_per_mwh(run: Result, table: str) -> Array:
     """Hours x "buses" or "gas_nodes". NaN under a relaxed plan, whose duals price its penalties and not energy."""
     return np.where(in_force(run, "status")[:, None] == "relaxed", np.nan, run.array(f"schedule/{table}/price_per_mwh"))
 
 
-def pv_error_mw(run: Run) -> tuple[Array, Array]:
+def pv_error_mw(run: Result) -> tuple[Array, Array]:
     """Per hour: the total forecast error, and the standard deviation that the plan assumed for it."""
     error = total(run, "realised/pv/available_mw") - total(run, "schedule/pv/available_mw")
     sigma, path = run.array("schedule/pv/sigma_mw"), "scenario/inputs/site_correlation"
@@ -59,7 +59,7 @@ def pv_error_mw(run: Run) -> tuple[Array, Array]:
     return error, np.sqrt(np.maximum((sigma @ correlation * sigma).sum(axis=1), 0.0))
 
 
-def totals(run: Run) -> dict[str, Any]:
+def totals(run: Result) -> dict[str, Any]:
     """Over all hours. A range is [least, most], or None where there is nothing to measure."""
     co2, fraction = co2_t_per_h(run), run.array(f"{run.outcome}/gas_nodes/h2_fraction")
     blended = float(total(run, f"{run.outcome}/stations/discharge_knm3_per_h").sum())

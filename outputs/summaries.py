@@ -10,10 +10,10 @@ from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
 from ..models.violations import KINDS, Kind
 from .indicators import in_force, totals
-from .reading import Run
+from .store.reading import Result
 
 
-def summarise(run: Run) -> dict[str, Any]:
+def summarise(run: Result) -> dict[str, Any]:
     uncertainty = run.settings["uncertainty"]
     origin = {
         "kind": run.kind,
@@ -30,17 +30,17 @@ def summarise(run: Run) -> dict[str, Any]:
     return origin | {"run": _run, "schedule": _schedule, "stress": _stress, "study": _study}[run.kind](run)
 
 
-def _study(run: Run) -> dict[str, Any]:
-    from .study_store import summarise_study
+def _study(run: Result) -> dict[str, Any]:
+    from .store.study import summarise_study
 
     return summarise_study(run)
 
 
-def _schedule(run: Run) -> dict[str, Any]:
+def _schedule(run: Result) -> dict[str, Any]:
     return run.schedules()[0].summary() | {"hours": run.hours} | totals(run)
 
 
-def _run(run: Run) -> dict[str, Any]:
+def _run(run: Result) -> dict[str, Any]:
     costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
     found = logged(run)
     relaxed_hours = np.flatnonzero(in_force(run, "status") == "relaxed")
@@ -57,7 +57,7 @@ def _run(run: Run) -> dict[str, Any]:
     } | totals(run)
 
 
-def logged(run: Run) -> dict[str, Any]:
+def logged(run: Result) -> dict[str, Any]:
     """The columns of /violations, with `counted`: whether the plan promises that kind."""
     found = run.columns("violations")
     found["counted"] = np.array([kind_of(kind).counted for kind in found["kind"]], dtype=bool)
@@ -69,7 +69,7 @@ def kind_of(name: str) -> Kind:
     return KINDS.get(name) or Kind("{}", "", 0.0)
 
 
-def _stress(run: Run) -> dict[str, Any]:
+def _stress(run: Result) -> dict[str, Any]:
     samples, cost = run.options["samples"], run.array("stress/samples/cost")
     kinds, limits, curve = (rows_of(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
     shown = next(point for point in curve if point["scale"] == run.options["scale"])
@@ -105,7 +105,7 @@ def _stress(run: Run) -> dict[str, Any]:
     }
 
 
-def rows_of(run: Run, group: str) -> list[dict[str, Any]]:
+def rows_of(run: Result, group: str) -> list[dict[str, Any]]:
     columns = {name: values.tolist() for name, values in run.columns(group).items()}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -116,3 +116,8 @@ def _worst(kind: str, found: dict[str, Any]) -> str:
     day, hour = divmod(int(found["hour"][row]), HOURS_PER_DAY)
     clause = kind_of(kind).describe(found["element"][row], found["limit"][row], excess[row])
     return f"{clause} (day {day + 1}, hour {hour})"
+
+
+def percent(share: float) -> str:
+    digits = 3 if share >= 0.01 else 2
+    return np.format_float_positional(100 * share, precision=digits, fractional=False, trim="-") + "%"

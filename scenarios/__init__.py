@@ -1,10 +1,11 @@
 """Files in, a checked Scenario out."""
 
 from .adequacy import shortages
-from .folders import BUNDLED, copy_scenario
-from .importing import Imported, import_scenario
+from .copying import copy_scenario
+from .folders import BUNDLED
+from .importers.importing import Imported, import_scenario
 from .loading import load, load_stored
-from .weather import Weather, load_weather
+from .series.weather import Weather, load_weather
 
 __all__ = [
     "BUNDLED",

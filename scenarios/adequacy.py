@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models import gas
 from ..models.arrays import Array, Mask, components, placement
+from ..models.gas import network as gas
 from ..models.scenario import Scenario
 from ..models.state import HOURS_PER_DAY, Forecast
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..models.arrays import Array, components
-from ..models.grid import Grid
-from .limits import MAX_GAS_LINKS, MAX_GAS_NODES
-from .sheet import Sheet
-from .tables import Parsed
+from ..models.grid.network import Grid
+from .reading.limits import MAX_GAS_LINKS, MAX_GAS_NODES
+from .reading.sheet import Sheet
+from .reading.tables import Parsed
 
 
 def row_problems(tables: Mapping[str, Parsed]) -> Iterator[str]:

@@ -1,13 +1,11 @@
-"""Find a scenario on disk, and copy one."""
+"""Find a scenario on disk, and write a folder."""
 
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from ..models.errors import InputError, did_you_mean
 from .config import FILE
-from .text import read_text
 
 _BUNDLED_HOME = Path(__file__).parent / "bundled"
 BUNDLED = ("small", "large")
@@ -31,25 +29,6 @@ def locate(source: str | Path) -> Path:
 def require_empty(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: already exists and is not an empty folder. Choose another name.")
-
-
-def copy_scenario(source: str | Path, folder: str | Path) -> list[Path]:
-    """Copy a scenario's input files into a new folder, as a starting point, and return the copies."""
-    from .loading import load
-
-    settings_file, folder = locate(source), Path(folder)
-    require_empty(folder)
-    scenario = load(source)
-    network = scenario.settings.grid.network
-    originals = {name: settings_file.parent / name for name in scenario.files} | {FILE: settings_file}
-    copies = {Path(name).name: original.read_bytes() for name, original in originals.items() if original.is_file()}
-    if network and Path(network).name != network:  # the grid file lived in another folder
-        import tomli_w
-
-        settings = tomllib.loads(read_text(settings_file))
-        settings["grid"]["network"] = Path(network).name
-        copies[FILE] = tomli_w.dumps(settings).encode()
-    return write_folder(folder, copies)
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:

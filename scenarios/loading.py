@@ -6,18 +6,19 @@ from pathlib import Path
 
 from ..models import components
 from ..models.errors import InputError, did_you_mean
-from ..models.gas import GasNetwork
+from ..models.gas.network import GasNetwork
 from ..models.scenario import Scenario
 from ..models.settings import Settings
-from . import consistency, grids
+from . import consistency
 from .config import FILE, Overrides, parse_settings
-from .cost_curves import build_curves
 from .folders import locate
-from .outage_tables import build_outages
-from .schema import TABLES
-from .sheet import fold
-from .tables import parse_profiles, parse_table
-from .text import read_text
+from .grids import networks as grids
+from .reading.cost_curves import build_curves
+from .reading.outage_tables import build_outages
+from .reading.schema import TABLES
+from .reading.sheet import fold
+from .reading.tables import parse_profiles, parse_table
+from .reading.text import read_text
 
 _SHEETS = (*TABLES, "profiles")
 _ENDINGS = (".csv", ".xlsx")

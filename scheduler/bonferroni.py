@@ -6,13 +6,13 @@ from time import perf_counter
 import numpy as np
 
 from ..models.arrays import Array, divide, total
-from ..models.risk import unimodal_radius
+from ..models.uncertainty.risk import unimodal_radius
 from . import sequential
-from .decisions import cold_start
+from .algebra.program import Point
 from .extraction import Outcome
 from .formulation import Formulation, Memory
-from .problem import Problem
-from .program import Point
+from .model.decisions import cold_start
+from .model.problem import Problem
 
 ByKind = dict[str, Array]  # hours x elements
 _MAX_ROUNDS = 12

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..models import gas
 from ..models.arrays import Array, divide, total
-from ..models.costs import hourly_costs
+from ..models.gas import network as gas
+from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
 from .formulation import Formulation
-from .physics import compressor_ratio
+from .model.physics import compressor_ratio
 from .prices import Prices
 
 MAX_RESIDUAL = 1e-4

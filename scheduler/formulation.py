@@ -4,19 +4,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models import gas, quality, station
+from ..models import station
 from ..models.arrays import Array, Mask, total
-from ..models.ramps import ramps
+from ..models.gas import network as gas
+from ..models.gas import quality
+from ..models.operation.ramps import ramps
 from ..models.violations import SYSTEM
-from .decisions import declare
-from .expressions import Expr
+from .algebra.expressions import Expr
+from .algebra.program import Point, Program
 from .limits import Limits, Watched
-from .losses import Allowance, ac_allowance
-from .margins import Margins, PaperMargins
-from .physics import gas_laws
-from .problem import Problem
-from .program import Point, Program
-from .trajectory import Tangents, TrajectoryMargins
+from .margins.paper import Margins, PaperMargins
+from .margins.trajectory import Tangents, TrajectoryMargins
+from .model.decisions import declare
+from .model.losses import Allowance, ac_allowance
+from .model.physics import gas_laws
+from .model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from ..models.arrays import Array, Index, Mask, Names
 from ..models.schedule import Shortfall
 from ..models.violations import KINDS
-from .expressions import Expr
-from .margins import Margins
-from .problem import Problem
-from .program import Program
+from .algebra.expressions import Expr
+from .algebra.program import Program
+from .margins.paper import Margins
+from .model.problem import Problem
 
 Watched = dict[str, Mask]
 PENALTY = 200.0  # times what the energy is worth

@@ -3,9 +3,9 @@
 from time import perf_counter
 
 from . import bonferroni, sequential
+from .algebra.program import Point
 from .extraction import Outcome
-from .problem import Problem
-from .program import Point
+from .model.problem import Problem
 
 
 def solve(problem: Problem, start: Point | None = None) -> Outcome:
@@ -13,7 +13,7 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     deadline = perf_counter() + settings.scheduler.time_limit_s
     if settings.scheduler.method == "sequential":
         return _continuous(problem, start, deadline)
-    from . import misocp
+    from .misocp import search as misocp
 
     misocp.model_path(problem)  # fails now if the name is taken
     return misocp.solve(_continuous(problem, start, deadline), deadline)

@@ -6,13 +6,12 @@ from time import perf_counter
 
 from threadpoolctl import ThreadpoolController
 
-from ..models.errors import NoFeasiblePlan
 from ..models.scenario import Scenario
-from ..models.schedule import Dispatch, Schedule
+from ..models.schedule import Dispatch, NoFeasiblePlan, Schedule
 from ..models.state import Forecast, State
 from . import methods
 from .extraction import to_schedule
-from .problem import Problem
+from .model.problem import Problem
 from .warm_start import warm_start
 
 _threads = cache(ThreadpoolController)  # finding the libraries takes longer than a round

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models import gas
 from ..models.arrays import Array
-from .convex import Solution
+from ..models.gas import network as gas
+from .algebra.convex import Solution
 from .formulation import Formulation
 
 _IDLE_KNM3_PER_H = 1e-4

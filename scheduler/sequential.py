@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 
 from ..models.errors import SolverError
-from . import convex
-from .decisions import cold_start
+from .algebra import convex
+from .algebra.program import Point
 from .extraction import MAX_RESIDUAL, Outcome
 from .formulation import Formulation, Memory
 from .limits import PENALTY
-from .losses import no_allowance
-from .physics import diluted, remixed
+from .margins.sensitivity import GAS_OUTCOMES
+from .margins.trajectory import TrajectoryMargins
+from .model.decisions import cold_start
+from .model.losses import no_allowance
+from .model.physics import diluted, remixed
+from .model.problem import Problem
 from .prices import nodal_prices
-from .problem import Problem
-from .program import Point
-from .sensitivity import GAS_OUTCOMES
-from .trajectory import TrajectoryMargins
 
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
@@ -53,10 +53,10 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
     if not start and problem.scenario.gas.nodal:
         start = _sketch(problem, deadline)
-    strict = _iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
+    strict = iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
     if strict.converged:
         return strict
-    relaxed = _iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
+    relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
     if not relaxed.rounds:
         raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
     return relaxed
@@ -66,14 +66,15 @@ def _sketch(problem: Problem, deadline: float) -> Point | None:
     """Nodal mixing has no slope without flows that balance, so take them from a rough plan under global mixing."""
     even = problem.evenly_mixed()
     for pace in (SKETCH, replace(SKETCH, relaxed=True)):
-        if (sketch := _iterate(even, cold_start(even), deadline, pace)).rounds:
+        if (sketch := iterate(even, cold_start(even), deadline, pace)).rounds:
             return diluted(problem, sketch.model.program.point)
     return None
 
 
-def _iterate(
+def iterate(
     problem: Problem, point: Point, deadline: float, pace: Pace, warm: bool = False, rounds_before: int = 0
 ) -> Outcome:
+    """Rounds from this point, until they converge, fail or run out."""
     solver = choice = problem.scenario.settings.scheduler.solver
     relaxed, weight, rounds, prices = pace.relaxed, pace.first_weight, 0, None
     scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature

@@ -5,8 +5,8 @@ import numpy as np
 from ..models.arrays import Array
 from ..models.schedule import Dispatch
 from ..models.state import repeating_last_day
-from .problem import Problem
-from .response import point_of
+from .margins.response import point_of
+from .model.problem import Problem
 
 
 def warm_start(problem: Problem, earlier: Dispatch, elapsed_h: int) -> dict[str, Array]:

@@ -1,8 +1,8 @@
 """The co-simulation, the stress test and the studies."""
 
-from .batches import batch
+from .experiments.batches import batch
+from .experiments.stress_test import stress
+from .experiments.studies import study
 from .running import plan_day, run
-from .stress_test import stress
-from .studies import study
 
 __all__ = ["batch", "plan_day", "run", "stress", "study"]

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import InputError
-from ..outputs import Run, open_run, store
-from .agent import SchedulerAgent, StoredPlanAgent
-from .devices import AffineController, GasSimulator, StationSimulator
-from .environment import DemandSimulator, Forecaster, PvSimulator
-from .grid import GridSimulator
-from .guests import Guest
+from ..outputs import Run, open_run
+from ..outputs.store import writing as store
 from .job import Job, stored_arrays
-from .outages import OutageSimulator
-from .recorder import Progress, Recorder
-from .simulator import Clock
-from .world import Part, simulate
+from .simulators.agent import SchedulerAgent, StoredPlanAgent
+from .simulators.devices import AffineController, GasSimulator, StationSimulator
+from .simulators.environment import DemandSimulator, Forecaster, PvSimulator
+from .simulators.grid import GridSimulator
+from .simulators.guests import Guest
+from .simulators.outages import OutageSimulator
+from .simulators.recorder import Progress, Recorder
+from .simulators.simulator import Clock
+from .simulators.world import Part, simulate
 
 
 def co_simulate(

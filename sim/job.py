@@ -11,8 +11,9 @@ from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch, Schedule
 from ..models.state import HOURS_PER_DAY, repeating_last_day
-from ..outputs import Run, store
-from ..outputs.reading import opened, read_shortfalls
+from ..outputs import Run
+from ..outputs.store import writing as store
+from ..outputs.store.reading import opened, read_shortfalls
 from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, parse_overrides
 

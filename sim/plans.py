@@ -6,7 +6,8 @@ from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..models.schedule import Schedule
 from ..models.state import HOURS_PER_DAY
-from ..outputs import layout, open_run
+from ..outputs import open_run
+from ..outputs.store import layout
 
 
 def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = False) -> list[Schedule]:

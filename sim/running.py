@@ -6,15 +6,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..models import risk
 from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..models.schedule import Schedule
-from ..outputs import Run, open_run, store
-from ..outputs.files import choose_path, default_paths
+from ..models.uncertainty import risk
+from ..outputs import Run, open_run
+from ..outputs.store import writing as store
+from ..outputs.store.files import choose_path, default_paths
 from ..scenarios import load, load_weather
 from ..scenarios.config import Overrides
-from ..scenarios.weather import Files
+from ..scenarios.series.weather import Files
 from .job import Job, stored_job, weather_inputs
 from .plans import load_plans
 

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from networks import edited, write_table
 
-from hcng.outputs import store
-from hcng.outputs.layout import Column
+from hcng.outputs.store import writing as store
+from hcng.outputs.store.layout import Column
 
 
 def tiled(source, target, hours):

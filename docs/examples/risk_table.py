@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from hcng import scenarios, scheduler, sim
-from hcng.models.error_laws import LAWS
+from hcng.models.uncertainty.error_laws import LAWS
 
 SAMPLES = 4000
 BOUNDS = ("moment", "split", "calibrated", "two-sided", "normal")

@@ -6,8 +6,9 @@ from networks import edited
 from samples import GASLIB, MATPOWER
 
 from hcng.models import InputError
-from hcng.scenarios import BUNDLED, import_scenario, limits, load, load_weather, shortages
-from hcng.scenarios.text import read_text
+from hcng.scenarios import BUNDLED, import_scenario, load, load_weather, shortages
+from hcng.scenarios.reading import limits
+from hcng.scenarios.reading.text import read_text
 from hcng.scheduler import schedule
 
 

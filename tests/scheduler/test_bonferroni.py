@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from networks import PAPER_DC
 
-from hcng.models.risk import unimodal_radius
+from hcng.models.uncertainty.risk import unimodal_radius
 from hcng.scenarios import load
 from hcng.scheduler import bonferroni, methods, schedule
-from hcng.scheduler.problem import Problem
+from hcng.scheduler.model.problem import Problem
 
 AVERAGED, OPTIMIZED = ({"uncertainty.bound": name} for name in ("bonferroni", "optimized-bonferroni"))
 

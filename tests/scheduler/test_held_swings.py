@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from hcng.scheduler import convex, schedule, sequential
+from hcng.scheduler import schedule, sequential
+from hcng.scheduler.algebra import convex
 from hcng.sim import stress
 
 

@@ -4,7 +4,10 @@ from balances import Stored, before
 from hypothesis import given, settings
 from networks import DC, SEEDS, edited, random_network, write_table
 
-from hcng.models import InputError, gas, mixing, operation
+from hcng.models import InputError
+from hcng.models.gas import mixing
+from hcng.models.gas import network as gas
+from hcng.models.operation import hour as operation
 from hcng.scenarios import load
 from hcng.scheduler import schedule
 from hcng.sim import run, stress

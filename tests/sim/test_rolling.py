@@ -5,7 +5,8 @@ import pytest
 from balances import assert_balanced
 from networks import DC, edited, sunny_days, write_pv
 
-from hcng.models import State, pv
+from hcng.models import State
+from hcng.models.uncertainty import pv
 from hcng.scenarios import load
 from hcng.scheduler import schedule
 from hcng.sim import run, stress

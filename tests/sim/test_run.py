@@ -12,7 +12,8 @@ from networks import DC, PAPER_DC, SEEDS, edited, random_network, shared
 from hcng.models import InputError
 from hcng.scenarios import load
 from hcng.scheduler import schedule
-from hcng.sim import agent, plan_day, run, stress
+from hcng.sim import plan_day, run, stress
+from hcng.sim.simulators import agent
 
 
 def with_error(scenario, factor):
@@ -132,7 +133,7 @@ def test_a_failed_power_flow_is_recorded_and_not_passed_off_as_a_result(tmp_path
 
 
 def test_a_failed_gas_solve_is_recorded_and_the_line_pack_carries_on(small, small_plan, monkeypatch):
-    monkeypatch.setattr("hcng.models.gas_flow._MAX_STEPS", 1)
+    monkeypatch.setattr("hcng.models.gas.flow._MAX_STEPS", 1)
     result = run(small, plan=small_plan)
     assert result.summary["violations"]["gas_solve_failed"] == 24
     assert np.isnan(result.array("realised/gas_nodes/pressure_bar")).all()

@@ -1,0 +1,1 @@
+"""The gas network: its tables, its laws, and the solvers of an hour."""

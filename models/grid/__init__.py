@@ -1,0 +1,1 @@
+"""The electricity grid, in DC and in AC."""

@@ -1,0 +1,82 @@
+"""AC power flow for many operating points at once, for the planner. The simulation uses pandapower itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Index
+
+Complex = NDArray[np.complex128]
+_TOLERANCE_MW = 1e-6
+_REFRESHES, _STEPS = 8, 5
+
+
+@dataclass(frozen=True, eq=False)
+class AcNetwork:
+    """Admittances are sparse, in MVA at 1 pu. The per-node arrays leave out shunts, which the admittances hold."""
+
+    node_admittance: Any
+    from_admittance: Any  # branches x nodes: the current into the from end
+    to_admittance: Any
+    free_angles: Index  # every energised node but the reference
+    free_magnitudes: Index  # those where no unit holds the voltage
+    start_pu: Complex  # set-points, and the angles that phase shifters impose
+    load_mva: Complex  # at a load scale of 1
+    fixed_mva: Complex
+
+
+def solve_voltages(network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None) -> Complex:
+    """Points x nodes; NaN where there is no solution.
+
+    The points are alike, so they share one Jacobian. Any that this fails for get their own, unless
+    they failed last time too, which `start_pu` shows as NaN.
+    """
+    start = np.broadcast_to(network.start_pu, injection_mva.shape)
+    start = start if start_pu is None else np.where(np.isfinite(start_pu), start_pu, start)
+    with np.errstate(all="ignore"):
+        voltage = _chord(network, injection_mva, start, _STEPS)
+        for point in np.flatnonzero(np.isnan(voltage[:, 0]) & (start_pu is None or np.isfinite(start_pu[:, 0]))):
+            voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1)[0]
+    return voltage
+
+
+def _chord(network: AcNetwork, injection_mva: Complex, voltage: Complex, steps: int) -> Complex:
+    angles, magnitudes = network.free_angles, network.free_magnitudes
+    angle, magnitude, factors = np.angle(voltage), np.abs(voltage), None
+    for step in range(_REFRESHES * _STEPS if steps > 1 else 2 * _REFRESHES):
+        voltage = magnitude * np.exp(1j * angle)
+        miss = injection_mva - voltage * (network.node_admittance @ voltage.T).T.conj()
+        miss = np.hstack([miss.real[:, angles], miss.imag[:, magnitudes]])
+        solved = np.abs(miss).max(axis=1, initial=0.0) < _TOLERANCE_MW
+        if solved.all():
+            return voltage
+        if step % steps == 0:
+            factors = _factorise(network, np.median(magnitude, axis=0) * np.exp(1j * np.median(angle, axis=0)))
+        if factors is None:
+            break
+        move = factors.solve(miss.T).T
+        angle[:, angles] += move[:, : len(angles)]
+        magnitude[:, magnitudes] += move[:, len(angles) :]
+    return np.where(solved[:, None], voltage, np.nan)  # pyright: ignore[reportPossiblyUnboundVariable]
+
+
+def _factorise(network: AcNetwork, voltage: Complex) -> Any:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    admittance, angles, magnitudes = network.node_admittance.tocoo(), network.free_angles, network.free_magnitudes
+    size, nodes = len(voltage), np.arange(len(voltage))
+    i, j = np.concatenate([admittance.row, nodes]), np.concatenate([admittance.col, nodes])
+    across = voltage[admittance.row] * (admittance.data * voltage[admittance.col]).conj()
+    own = voltage * (network.node_admittance @ voltage).conj()
+    by_angle = 1j * np.concatenate([-across, own])
+    by_magnitude = np.concatenate([across, own]) / np.abs(voltage[j])
+    values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+    at = np.concatenate([i, i, i + size, i + size]), np.concatenate([j, j + size, j, j + size])
+    free = np.concatenate([angles, magnitudes + size])
+    try:
+        return splu(sparse.csc_matrix((values, at), shape=(2 * size, 2 * size))[:, free][free])
+    except RuntimeError:  # singular
+        return None

@@ -1,0 +1,84 @@
+"""What can fail, and the system that is left when it has."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Mask, Names, placement
+from ..gas.network import GasNetwork
+from ..grid.network import Grid
+from ..scenario import Scenario
+
+OutOfService = Mapping[str, Sequence[int]]  # by kind: positions in its table
+
+
+def element_names(scenario: Scenario) -> dict[str, Names]:
+    return {
+        "generator": scenario.generators.name,
+        "branch": scenario.grid.branch_name,
+        "electrolyser": scenario.stations.name,
+        "compressor": scenario.gas.compressors.name,
+        "source": scenario.gas.sources.name,
+    }
+
+
+def in_service(scenario: Scenario, out: OutOfService) -> dict[str, Mask]:
+    return {kind: ~np.isin(np.arange(len(names)), out.get(kind, ())) for kind, names in element_names(scenario).items()}
+
+
+def with_outages(scenario: Scenario, out: OutOfService) -> Scenario:
+    """Failed devices get limits of zero. So do those cut off from the reference bus, or from every pipe."""
+    if not any(out.values()):
+        return scenario
+    up = in_service(scenario, out)
+    grid, gas = _without_branches(scenario.grid, up["branch"]), _without_compressors(scenario.gas, up["compressor"])
+    powered, piped = grid.bus_energised, np.append(~gas.isolated, True)  # a gas node of -1 needs no pipe
+    units, stations, curves = scenario.generators, scenario.stations, scenario.cost_curves
+    running = up["generator"] & powered[units.bus] & piped[units.gas_node]
+    stations = _zeroed(stations, up["electrolyser"] & powered[stations.bus], "p_min_mw", "p_max_mw")
+    sources = _zeroed(gas.sources, up["source"] & piped[gas.sources.node], "min_knm3_per_h", "max_knm3_per_h")
+    return replace(
+        scenario,
+        grid=grid,
+        gas=replace(gas, sources=sources),
+        generators=_zeroed(units, running, "p_min_mw", "p_max_mw", "cost_per_h"),
+        cost_curves=_zeroed(curves, running[curves.generator], "cost_per_mwh", "cost_per_h"),
+        plants=_zeroed(scenario.plants, powered[scenario.plants.bus], "capacity_mw"),
+        stations=_zeroed(stations, piped[stations.gas_node], "discharge_max_knm3_per_h"),
+    )
+
+
+def _zeroed(table: Any, kept: Mask, *columns: str) -> Any:
+    return replace(table, **{column: np.where(kept, getattr(table, column), 0.0) for column in columns})
+
+
+def _without_compressors(gas: GasNetwork, up: Mask) -> GasNetwork:
+    """A failed compressor is shut, with no bypass."""
+    up = up & gas.reaches_a_pipe(up)[gas.compressors.from_node]
+    return replace(gas, compressors=_zeroed(gas.compressors, up, "max_flow_knm3_per_h"))
+
+
+def _without_branches(grid: Grid, up: Mask) -> Grid:
+    if up.all():
+        return grid
+    from scipy import sparse
+
+    live = _zeroed(grid, up, "susceptance_mw_per_rad").node_energised
+    up, ac = up & live[grid.from_node], grid.ac
+    opened, kept = sparse.diags(1.0 - up), sparse.diags(1.0 * up)
+    ends = [sparse.csr_matrix(placement(nodes, len(live)).T) for nodes in (grid.from_node, grid.to_node)]
+    ac = replace(
+        ac,
+        node_admittance=ac.node_admittance
+        - ends[0] @ opened @ ac.from_admittance
+        - ends[1] @ opened @ ac.to_admittance,
+        from_admittance=kept @ ac.from_admittance,
+        to_admittance=kept @ ac.to_admittance,
+        free_angles=ac.free_angles[live[ac.free_angles]],
+        free_magnitudes=ac.free_magnitudes[live[ac.free_magnitudes]],
+    )
+    load_mw: Array = np.where(live[grid.bus_node], grid.load_mw, 0.0)
+    stranded_mw = float(np.maximum(grid.load_mw - load_mw, 0.0).sum())
+    return replace(_zeroed(grid, up, "susceptance_mw_per_rad"), ac=ac, load_mw=load_mw, stranded_mw=stranded_mw)

@@ -1,0 +1,1 @@
+"""Tables of components: how their columns are declared, and how they are shown."""

@@ -1,0 +1,66 @@
+"""The radius: how many standard deviations of margin a risk level needs.
+
+The unimodal bounds are equation (27b) of Liu et al., with unimodality 1; see docs/model.md.
+"""
+
+from math import ceil, sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..settings import UncertaintySettings
+
+
+def gauss_radius(risk: float, gamma2: float) -> float:
+    """Gauss's inequality, which bounds both tails of a unimodal law at once."""
+    return 2 / 3 * sqrt(gamma2 / risk)
+
+
+def unimodal_radius(risk: float, gamma1: float, gamma2: float) -> float:
+    """The tight bound on one tail of a unimodal law with a bounded mean and second moment."""
+    gamma = min(gamma1, 0.75 * gamma2)
+    if risk < 4 * gamma / (9 * gamma2):
+        return gauss_radius(risk, gamma2)
+    spread2, mean = max(3 * gamma2 - 4 * gamma, 1e-12), 2 * sqrt(gamma)
+    kept = 1 - risk - (sqrt(risk * mean**2 + 3 * (1 - risk) * spread2) - sqrt(risk) * mean) ** 2 / (9 * spread2)
+    return (sqrt(mean**2 + 3 * (1 / risk - 1) * spread2) + 2 * mean) * kept / 3
+
+
+def moment_radius(risk: float, gamma1: float, gamma2: float) -> float:
+    """The tight bound on one tail from the first two moments alone."""
+    if gamma1 / gamma2 <= risk:
+        return sqrt(gamma1) + sqrt((gamma2 - gamma1) * (1 - risk) / risk)
+    return sqrt(gamma2 / risk)
+
+
+def conformal_radius(risk: float, day_scores: Array) -> float:
+    """The score that a new day, exchangeable with these, exceeds with probability at most `risk`."""
+    rank = ceil((len(day_scores) + 1) * (1 - risk) - 1e-9)
+    if rank > len(day_scores):
+        raise InputError(
+            f"uncertainty.bound: calibrated needs at least {ceil(1 / risk - 1 - 1e-9)} past days at a risk of "
+            f"{risk:g}, and has {len(day_scores)}. Give them with --pv-history."
+        )
+    return float(np.sort(day_scores)[rank - 1])
+
+
+def radius(settings: UncertaintySettings, day_scores: Array) -> float:
+    """`day_scores` holds each past day's largest error, in standard deviations."""
+    risk, gamma1, gamma2 = settings.risk, settings.gamma1, settings.gamma2
+    match settings.bound:
+        case "split" | "bonferroni" | "optimized-bonferroni":  # for those two, a floor: the scheduler counts the limits
+            return unimodal_radius(risk / 2, gamma1, gamma2)
+        case "outer":
+            return unimodal_radius(risk, gamma1, gamma2)
+        case "two-sided":
+            return gauss_radius(risk, gamma2)
+        case "normal":
+            return NormalDist().inv_cdf(1 - risk / 2)
+        case "moment":
+            return moment_radius(risk / 2, gamma1, gamma2)
+        case "calibrated":
+            return conformal_radius(risk, day_scores)
+        case "none":
+            return 0.0

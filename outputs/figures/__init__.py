@@ -1,0 +1,63 @@
+"""Every figure of the reports, as a function of a result file: `figures.pressure(run, "Arlon").save("arlon.svg")`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ...models.errors import InputError, did_you_mean
+from ..store.reading import Result
+from .charts import Figure
+from .hourly import (
+    emissions,
+    gas_prices,
+    gas_reserve,
+    gas_supply,
+    h2_fraction,
+    hourly_cost,
+    line_pack,
+    power_balance,
+    power_prices,
+    power_reserve,
+    pressure,
+    pressure_range,
+    pv,
+    storage,
+    wobbe_index,
+)
+from .maps import gas_network, power_network
+from .overall import cost_by_item, cost_distribution, risk_by_kind, risk_curve, violation_calendar, violation_map
+from .study import study_cost, study_paper_risk, study_risk
+
+Maker = Callable[..., Figure | None]
+
+_OF_A_PLAN: tuple[Maker, ...] = (
+    *(power_balance, pv, gas_supply, h2_fraction, storage, line_pack, pressure, pressure_range),
+    *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
+    *(power_network, gas_network),
+)
+_BY_KIND: dict[str, tuple[Maker, ...]] = {
+    "run": (*_OF_A_PLAN, violation_map, violation_calendar),
+    "schedule": _OF_A_PLAN,
+    "stress": (cost_distribution, risk_by_kind, risk_curve, violation_map, *_OF_A_PLAN),
+    "study": (study_cost, study_risk, study_paper_risk),
+}
+
+
+def available(run: Result) -> dict[str, Figure]:
+    """By name, each figure that has something to show."""
+    if not (run.hours or run.kind == "study"):
+        return {}
+    return {make.__name__: found for make in _BY_KIND[run.kind] if (found := make(run))}
+
+
+def figure(run: Result, name: str, **choices: Any) -> Figure:
+    makers = {make.__name__: make for make in _BY_KIND[run.kind]}
+    if name not in makers:
+        hint = did_you_mean(name, makers) or f" There are: {', '.join(makers)}."
+        raise InputError(f'{run.path}: a {run.kind} has no figure "{name}".{hint}')
+    takes = list(inspect.signature(makers[name]).parameters)[1:]
+    for choice in choices.keys() - set(takes):
+        raise InputError(f'figure {name}: takes {" and ".join(takes) or "no choices"}, and no "{choice}".')
+    if not (run.hours or run.kind == "study") or (found := makers[name](run, **choices)) is None:
+        raise InputError(f'{run.path}: has nothing to show in figure "{name}". It has: {", ".join(available(run))}.')
+    return found

@@ -1,0 +1,288 @@
+"""Draw a figure with Plotly, as the plain data that both plotly.js and plotly.py take."""
+
+import html
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models.arrays import Array
+from .shapes import GREY, GRID, HEAT, INK, LOADINGS, Bars, HeatMap, Network, Plot, Rule, Series, Shape, shortened
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+Spec = dict[str, Any]
+
+HOUR_MS = 3_600_000
+_FONT = {"family": "-apple-system, Segoe UI, Roboto, Helvetica, Arial, sans-serif", "size": 12, "color": INK}
+_UP, _ACROSS = {1: "top", 0: "middle", -1: "bottom"}, {1: "right", 0: "center", -1: "left"}
+_DATE_TICKS = [
+    {"dtickrange": [None, 23 * HOUR_MS], "value": "%H:%M\n%-d %b"},
+    {"dtickrange": [23 * HOUR_MS, 27 * 24 * HOUR_MS], "value": "%-d %b"},
+    {"dtickrange": [27 * 24 * HOUR_MS, None], "value": "%b\n%Y"},
+]
+_NUMBER = ",.4~r"
+
+
+def text(words: str) -> str:
+    """Plotly reads tags and links in any label, and decodes these entities."""
+    return html.escape(words, quote=False).replace("%{", "%&#123;")
+
+
+def specification(figure: Shape) -> Spec:
+    """Of a plot, at the resolution that it has."""
+    match figure:
+        case Plot():
+            return _plot(figure)
+        case Bars():
+            return _bars(figure)
+        case HeatMap():
+            return _heat_map(figure)
+        case Network():
+            return _network(figure)
+    raise TypeError(figure)
+
+
+def standalone(figure: Shape) -> "go.Figure":
+    import plotly.graph_objects as go
+
+    drawn = go.Figure(specification(figure.overview() if isinstance(figure, Plot) else figure))
+    title = f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title
+    return drawn.update_layout(title={"text": text(title), "y": 0.98, "yanchor": "top"}, margin_t=80, template="none")
+
+
+def _layout(height: int, x: Spec, y: Spec, legend: bool) -> Spec:
+    axis = {"gridcolor": GRID, "zerolinecolor": GREY, "automargin": True}
+    return {
+        "height": height,
+        "font": _FONT,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 10, "r": 18, "t": 10, "b": 10},
+        "showlegend": legend,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"namelength": -1},
+        "xaxis": axis | x,
+        "yaxis": axis | y,
+    }
+
+
+def _titled(label: str) -> Spec:
+    return {"title": {"text": text(label), "standoff": 8, "font": {"size": 12}}}
+
+
+def _stamp(start: datetime, hours: int = 0) -> str:
+    return f"{start + timedelta(hours=hours):%Y-%m-%d %H:%M}"
+
+
+def _see_through(colour: str, opacity: float) -> str:
+    return f"rgba({', '.join(str(int(colour[k : k + 2], 16)) for k in (1, 3, 5))}, {opacity})"
+
+
+def _plot(plot: Plot) -> Spec:
+    traces = [trace for series in plot.series for trace in _traces(plot, series)]
+    x_axis = _titled(plot.x_label) | {"showgrid": False, "zeroline": False, "ticks": "outside", "linecolor": GREY}
+    if plot.start is None:
+        every = np.concatenate([each.x for each in plot.series if each.x is not None])
+        ends = [float(every.min()), float(every.max())]
+    else:
+        ends = [_stamp(plot.start), _stamp(plot.start, len(plot.series[0].y) * plot.step_h)]
+        x_axis |= {"type": "date", "range": ends, "minallowed": ends[0], "maxallowed": ends[1], "tickangle": 0}
+        x_axis |= {"tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d %H:%M"}
+    traces += [
+        _rule(rule, ends, first=rule.name not in [r.name for r in plot.rules[:k]]) for k, rule in enumerate(plot.rules)
+    ]
+    y_axis = _titled(plot.y_label) | {"tickformat": ",~r", "fixedrange": plot.start is not None}
+    layout = _layout(340, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
+    return {"data": traces, "layout": layout | {"hovermode": "x unified"}}
+
+
+def _rule(rule: Rule, ends: list[Any], first: bool) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": text(rule.name),
+        "legendgroup": text(rule.name),
+        "showlegend": first,
+        "x": ends,
+        "y": [rule.level] * 2,
+        "line": {"color": rule.colour, "width": 1.5, "dash": "dash"},
+        "hoverinfo": "skip",
+    }
+
+
+def _traces(plot: Plot, series: Series) -> list[Spec]:
+    offset_h, y, low = plot.points(series)
+    name, shape = text(series.name), "hv" if series.style in ("area", "step") else "linear"
+    trace: Spec = {"type": "scatter", "mode": "lines", "name": name, "legendgroup": name, "y": y}
+    trace["hovertemplate"] = f"%{{y:{_NUMBER if np.nanmax(np.abs(y), initial=0) < 1000 else ',.0f'}}}"
+    if plot.start is None:
+        trace["x"] = series.x
+    else:
+        trace |= {"x0": _stamp(plot.start, offset_h), "dx": plot.step_h * HOUR_MS}
+    line = {"color": series.colour, "shape": shape, "width": 0}
+    if series.style == "area":
+        side = "below" if np.nansum(y) < 0 else "above"
+        return [trace | {"stackgroup": side, "line": line, "fillcolor": _see_through(series.colour, 0.85)}]
+    if low is None:
+        line |= {"width": 1.3 if series.colour == INK else 2, "dash": "dot" if series.dashed else "solid"}
+        return [trace | {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}]
+    line["width"] = 0 if series.faint else 0.5
+    fill = {"fill": "tonexty", "fillcolor": _see_through(series.colour, 0.4 if series.faint else 0.55), "line": line}
+    return [trace | {"y": low, "line": line, "showlegend": False, "name": f"{name}, low"}, trace | fill]
+
+
+def _rows(labels: tuple[str, ...]) -> Spec:
+    """By position, since Plotly would merge equal labels and take "4" for a number."""
+    return {
+        "tickvals": list(range(len(labels))),
+        "ticktext": [text(shortened(label)) + " " for label in labels],
+        "range": [len(labels) - 0.5, -0.5],
+        "showgrid": False,
+        "zeroline": False,
+        "fixedrange": True,
+    }
+
+
+def _bars(bars: Bars) -> Spec:
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": text(series.name),
+            "x": series.y,
+            "y": list(range(len(bars.labels))),
+            "text": ["" if np.isnan(value) else format(value, bars.number_format) for value in series.y],
+            "textposition": "outside",
+            "cliponaxis": False,
+            "marker": {"color": series.colour},
+            "hovertext": [text(label) for label in bars.labels],
+            "hoverinfo": "text",
+        }
+        for series in bars.series
+    ]
+    values = np.concatenate([each.y for each in bars.series])
+    span = [1.3 * np.nanmin(values, initial=0.0), 1.3 * np.nanmax(values, initial=0.0) or 1.0]
+    height = max(320, 90 + len(bars.labels) * (10 + 16 * len(traces)))
+    x_axis = _titled(bars.x_label) | {"range": span, "fixedrange": True, "tickangle": 0}
+    layout = _layout(height, x_axis, _rows(bars.labels), legend=len(traces) > 1)
+    return {"data": traces, "layout": layout | {"bargap": 0.35}}
+
+
+def _heat_map(heat: HeatMap) -> Spec:
+    whole = bool((heat.values % 1 == 0).all())
+    most = max(float(heat.values.max()), 1.0 if whole else 0.0)
+    trace = {
+        "type": "heatmap",
+        "z": np.where(heat.values > 0, heat.values, np.nan),
+        "zmin": 0,
+        "zmax": most,
+        "colorscale": [[k / (len(HEAT) - 1), colour] for k, colour in enumerate(HEAT)],
+        "colorbar": _colour_bar(heat.value_label) | ({"dtick": 1} if whole and most <= 5 else {}),
+        "ygap": 2,
+        "xgap": 2 if heat.values.shape[1] <= 31 else 0,
+        "hoverongaps": False,
+        "hovertemplate": f"%{{y}}<br>%{{x}}: %{{z:{_NUMBER}}}<extra></extra>",
+    }
+    x_axis = _titled(heat.x_label) | {"showgrid": False, "zeroline": False, "ticks": "outside", "tickangle": 0}
+    if heat.start is None:
+        trace |= {"x0": heat.first, "dx": 1}
+        x_axis |= {"tick0": heat.first, "dtick": 1 + heat.values.shape[1] // 10, "fixedrange": True}
+    else:
+        trace |= {"x0": _stamp(heat.start), "dx": 24 * HOUR_MS}
+        x_axis |= {"type": "date", "tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d"}
+    layout = _layout(max(200, 90 + 22 * len(heat.labels)), x_axis, _rows(heat.labels), legend=False)
+    return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
+
+
+def _colour_bar(title: str) -> Spec:
+    return {"title": {"text": text(title), "side": "right"}, "thickness": 10, "outlinewidth": 0, "xpad": 4}
+
+
+def _broken(paths: Array, axis: int) -> Array:
+    """Several lines in one trace."""
+    return np.pad(paths[..., axis], ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+
+
+def _network(network: Network) -> Spec:
+    """A trace per class of loading, then arrows, links' labels and nodes. report.js redraws them for other hours."""
+    paths, flow, classes = network.paths, network.flow[network.hour], network.loading_class()
+    layer, named = network.layers[network.layer], network.named
+    lines = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "name": each.name,
+            "x": _broken(paths[classes == k], 0),
+            "y": _broken(paths[classes == k], 1),
+            "line": {"color": each.colour, "width": each.width, "dash": "dot" if each.dotted else "solid"},
+            "hoverinfo": "skip",
+        }
+        for k, each in enumerate(LOADINGS)
+    ]
+    # Each arrow sits mid-link, turned away from a hidden point before it.
+    along = (paths[:, 2] - paths[:, 0]) * network.arrows()[:, None]
+    pairs = np.stack([paths[:, 1] - 0.01 * along, paths[:, 1]], axis=1).reshape(-1, 2)
+    size = 11 if named else 9
+    hollow = [link.startswith("Compressor") for link in network.links]
+    arrows = {
+        "x": pairs[:, 0],
+        "y": pairs[:, 1],
+        "hoverinfo": "skip",
+        "meta": size,
+        "marker": {
+            "symbol": "arrow",
+            "angleref": "previous",
+            "size": np.column_stack([0 * classes, size * along.any(axis=1)]).ravel().tolist(),
+            "color": ["white" if each else INK for each in hollow for _ in range(2)],
+            "line": {"color": INK, "width": 1},
+            "opacity": 1,
+        },
+    }
+    labels = {
+        "x": paths[:, 1, 0],
+        "y": paths[:, 1, 1],
+        "marker": {"size": 14, "color": "rgba(0, 0, 0, 0)"},
+        "customdata": np.column_stack([np.abs(flow), np.abs(flow) / network.rating]),
+        "hovertext": [text(name) for name in network.links],
+        "hovertemplate": [
+            f"%{{hovertext}}<br>%{{customdata[0]:,.3~r}} {network.unit}"
+            + (f", %{{customdata[1]:.0%}} of {rating:,g}" if np.isfinite(rating) else "")
+            + "<extra></extra>"
+            for rating in network.rating
+        ],
+        "hoverlabel": {"bgcolor": "white"},
+    }
+    nodes = {
+        "mode": "markers+text" if named else "markers",
+        "x": network.position[:, 0],
+        "y": network.position[:, 1],
+        "text": [text(shortened(name, 16)) for name in network.nodes] if named else None,
+        "textposition": [f"{_UP[y]} {_ACROSS[x]}" for x, y in network.label_sides()] if named else None,
+        "textfont": {"size": 11, "shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"},
+        "cliponaxis": False,
+        "hovertext": [
+            f"<b>{text(name)}</b>{'<br>' * bool(devices)}{text(shortened(devices, 80))}"
+            for name, devices in zip(network.nodes, network.devices, strict=True)
+        ],
+        "hovertemplate": f"%{{hovertext}}<br>%{{marker.color:{_NUMBER}}} %{{meta}}<extra></extra>",
+        "meta": layer.unit,
+        "marker": {
+            "symbol": list(network.shapes),
+            "size": 15 if named else 9,
+            "color": layer.values[network.hour],
+            "cmin": layer.span[0],
+            "cmax": layer.span[1],
+            "colorscale": "Viridis",
+            "colorbar": _colour_bar(f"{layer.name} ({layer.unit})") | {"len": 0.75},
+            "line": {"color": INK, "width": 0.8},
+        },
+    }
+    marks = [{"type": "scatter", "mode": "markers", "showlegend": False} | each for each in (arrows, labels, nodes)]
+    low, high = network.position.min(axis=0), network.position.max(axis=0)
+    pad = np.maximum(high - low, 0.5) * (np.array([0.14, 0.08]) if named else 0.03)
+    x_axis, y_axis = ({"visible": False, "range": [low[k] - pad[k], high[k] + pad[k]]} for k in (0, 1))
+    layout = _layout(400 if len(network.nodes) <= 10 else 520, x_axis, y_axis, legend=True)
+    layout["legend"]["title"] = {"text": "Loading"}
+    return {"data": [*lines, *marks], "layout": layout | {"hovermode": "closest"}}

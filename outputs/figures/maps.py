@@ -1,0 +1,183 @@
+"""The two networks as diagrams. Scenarios have no coordinates, so distance on the page stands for links between."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Names
+from ...models.errors import InputError, did_you_mean
+from ...models.state import HOURS_PER_DAY
+from .. import indicators
+from ..store.reading import Result
+from ..summaries import logged
+from .charts import Network
+from .shapes import Layer
+
+_MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
+# For each table of nodes: a title, a caption, and the columns that place devices on them.
+_SIDES = {
+    "buses": (
+        "Power grid",
+        "Squares have generators or PV, and diamonds a hydrogen station.",
+        {"generators": "bus", "pv": "bus", "stations": "bus"},
+    ),
+    "gas_nodes": (
+        "Gas network",
+        "Squares have a source, and diamonds a hydrogen station. Hollow arrows are compressors.",
+        {"gas_sources": "node", "generators": "gas_node", "gas_loads": "node", "stations": "gas_node"},
+    ),
+}
+
+
+class _Links(NamedTuple):
+    names: Names
+    ends: Index  # links x 2
+    flow: Array
+    rating: Array
+    unit: str
+
+
+def power_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
+    """At `hour`, by default the most loaded, with buses coloured by "price" or "voltage"."""
+    branches = run.columns("scenario/tables/branches")
+    ends = np.column_stack([branches["from_bus"], branches["to_bus"]])
+    if not len(ends):
+        return None
+    layers = [Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "buses"))]
+    if run.outcome == "realised" and run.settings["grid"]["power_flow"] == "ac":
+        layers.append(Layer("Voltage", "pu", run.array("realised/buses/vm_pu")))
+    drawn = ends.min(axis=1) >= 0  # the star point of a three-winding transformer is no bus
+    names = tuple(f"Branch {name}" for name, kept in zip(run.names("branches"), drawn, strict=True) if kept)
+    links = _Links(names, ends[drawn], _branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
+    return _network(run, "buses", links, layers, hour, colour)
+
+
+def gas_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
+    """At `hour`, by default the most loaded, with nodes coloured by "pressure", "hydrogen" or "price"."""
+    if not run.names("gas_nodes"):
+        return None
+    tables = {name: run.columns(f"scenario/tables/{name}") for name in ("pipes", "compressors")}
+    links = _Links(
+        tuple(f"{table[:-1].capitalize()} {name}" for table in tables for name in run.names(table)),
+        np.vstack([np.column_stack([each["from_node"], each["to_node"]]) for each in tables.values()]).astype(int),
+        np.hstack([_flow(run, table, "flow_knm3_per_h") for table in tables]),
+        np.concatenate([each["max_flow_knm3_per_h"] for each in tables.values()]),
+        "kNm³/h",
+    )
+    layers = [
+        Layer("Pressure", "bar", run.array(f"{run.outcome}/gas_nodes/pressure_bar")),
+        Layer("Hydrogen", "% by volume", 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction")),
+        Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "gas_nodes")),
+    ]
+    colour = colour or ("hydrogen" if run.settings["gas"]["mixing"] == "nodal" else None)
+    return _network(run, "gas_nodes", links, layers, hour, colour)
+
+
+def _network(
+    run: Result, table: str, links: _Links, layers: list[Layer], hour: int | None, colour: str | None
+) -> Network:
+    layers = [each for each in layers if np.isfinite(each.values).any()] or layers[:1]
+    known = [each.name.lower() for each in layers]
+    if colour is not None and colour not in known:
+        raise InputError(f'colour: "{colour}" is not one of {", ".join(known)}.{did_you_mean(colour, known)}')
+    if hour is not None and not 0 <= hour < run.hours:
+        raise InputError(f"hour: {hour} is not between 0 and {run.hours - 1}, the hours of {run.path}.")
+    (title, caption, attached), nodes = _SIDES[table], run.names(table)
+    position, rating = _positions(len(nodes), links.ends), np.maximum(links.rating, 1e-9)
+    network = Network(
+        title,
+        caption,
+        nodes,
+        *_devices(run, len(nodes), attached),
+        position=position,
+        links=links.names,
+        paths=_paths(position, links.ends),
+        flow=links.flow,
+        rating=rating,
+        unit=links.unit,
+        layers=layers,
+        hour=0,
+        layer=known.index(colour) if colour else 0,
+    )
+    hour = int(peak_loading(network).argmax()) if hour is None else hour
+    caption += "" if network.named else " Only links over half full have arrows."
+    return replace(network, caption=caption, hour=hour, moment=hour_label(run, hour))
+
+
+def peak_loading(network: Network) -> Array:
+    """Per hour, the highest share of a rating."""
+    return np.nanmax(np.abs(network.flow) / network.rating, axis=1, initial=0.0)
+
+
+def hour_label(run: Result, hour: int) -> str:
+    day, of_day = divmod(hour, HOURS_PER_DAY)
+    return f"day {day + 1}, hour {of_day} ({run.start + timedelta(hours=hour):%Y-%m-%d %H:%M} UTC)"
+
+
+def _branch_flow_mw(run: Result) -> Array:
+    """At the from end; but where a rating was crossed, at the heavier end, which is the one judged."""
+    flow = _flow(run, "branches", "p_mw")
+    if run.kind == "run":
+        found, column = logged(run), {name: k for k, name in enumerate(run.names("branches"))}
+        for row in np.flatnonzero(found["kind"] == "branch"):
+            flow[found["hour"][row], column[found["element"][row]]] = found["value"][row]
+    return flow
+
+
+def _flow(run: Result, table: str, quantity: str) -> Array:
+    flow, status = run.array(f"{run.outcome}/{table}/{quantity}"), f"{run.outcome}/{table}/in_service"
+    return np.where(run.array(status) == 0, np.nan, flow) if run.has(status) else flow
+
+
+def _devices(run: Result, count: int, attached: dict[str, str]) -> tuple[Names, Names]:
+    """What stands at each node, in words, and the shape that this gives it."""
+    nouns = {"generators": "generator", "pv": "PV", "stations": "station", "gas_sources": "source", "gas_loads": "user"}
+    words, shapes = defaultdict(list), ["circle"] * count
+    for table, column in attached.items():
+        for name, node in zip(run.names(table), run.array(f"scenario/tables/{table}/{column}"), strict=True):
+            words[int(node)].append(f"{nouns[table]} {name}")
+            if node >= 0 and (table in ("stations", "gas_sources") or column == "bus"):
+                shapes[int(node)] = "diamond" if table == "stations" else "square"
+    return tuple(", ".join(words[node]) for node in range(count)), tuple(shapes)
+
+
+def _positions(count: int, ends: Index) -> Array:
+    """Nodes x 2, the same on every call, with the long side across."""
+    import networkx as nx
+
+    graph = nx.empty_graph(count)
+    graph.add_edges_from(ends.tolist())
+    nx.add_path(graph, [min(island) for island in nx.connected_components(graph)])  # or islands would fly apart
+    if count <= 2:
+        return np.column_stack([np.linspace(-1, 1, count), np.zeros(count)])
+    found = nx.kamada_kawai_layout(graph) if count <= _MAX_EXACT_LAYOUT else None
+    position = np.array([found[node] for node in range(count)]) if found else _by_pivots(graph, count)
+    position -= position.mean(axis=0)
+    position = position @ np.linalg.svd(position, full_matrices=False)[2].T
+    return position / np.abs(position).max()
+
+
+def _by_pivots(graph: Any, count: int) -> Array:
+    """Classical scaling of the distances to a few pivots (Brandes and Pich, 2006)."""
+    import networkx as nx
+    from scipy.sparse.csgraph import shortest_path
+
+    pivots = np.linspace(0, count - 1, 50).astype(int)
+    squared = shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True, indices=pivots).T ** 2
+    squared = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
+    return np.linalg.svd(squared, full_matrices=False)[0][:, :2]
+
+
+def _paths(position: Array, ends: Index) -> Array:
+    """Parallel links bow apart."""
+    start, end = position[ends[:, 0]], position[ends[:, 1]]
+    middle, parallel = (start + end) / 2, defaultdict(list)
+    for link, pair in enumerate(ends.tolist()):
+        parallel[min(pair), max(pair)].append(link)
+    for (one, other), links in parallel.items():
+        across = (position[other] - position[one]) @ np.array([[0, 1], [-1, 0]])
+        middle[links] += 0.3 * (np.arange(len(links)) - (len(links) - 1) / 2)[:, None] * across
+    return np.stack([start, middle, end], axis=1)

@@ -1,0 +1,132 @@
+"""The figures that sum up a whole run or stress test. Each is None where there is nothing to show."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ...models.state import HOURS_PER_DAY
+from ..indicators import total
+from ..store.reading import Result
+from ..summaries import kind_of, logged, rows_of
+from .charts import Bars, HeatMap, Plot
+from .shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
+
+_MAX_ROWS = 20
+_HOUR_OF_DAY = "Hour of the day (h)"
+
+
+def cost_by_item(run: Result) -> Bars:
+    if run.kind == "run":
+        costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
+    else:
+        flow = run.array("schedule/gas_sources/flow_knm3_per_h")
+        costs = {
+            "gas": float((flow @ run.array("scenario/tables/gas_sources/price_per_knm3")).sum()),
+            "reserve": float(total(run, "schedule/system/reserve_cost").sum()),
+        }
+        costs["generation"] = float(total(run, "schedule/system/cost").sum()) - sum(costs.values())
+    shown = sorted((item for item in costs if abs(costs[item]) >= 0.5), key=lambda item: -costs[item])
+    return Bars(
+        "Cost by item",
+        "Reserve is paid for whether it is used or not.",
+        "Cost (currency)",
+        tuple(item.replace("_", " ").capitalize() for item in shown),
+        [Series("Cost", "bar", BLUE, np.array([costs[item] for item in shown]))],
+    )
+
+
+def limit_label(kind: str, element: str) -> str:
+    words = kind.replace("_", " ").replace("h2", "H₂")
+    return words if element == "system" else f"{words}: {element}"
+
+
+def violation_map(run: Result) -> HeatMap | None:
+    """The limits crossed most often, by hour of the day."""
+    if run.kind == "stress":
+        rows = [row for row in rows_of(run, "stress/limits") if kind_of(row["kind"]).counted]
+        limits = [(row["kind"], row["element"]) for row in rows]
+        values = 100 * np.array([row["days_by_hour"] for row in rows[:_MAX_ROWS]]) / run.options["samples"]
+    else:
+        limits, crossed = _crossed(run)
+        values = _by_day(crossed).sum(axis=1)
+    if not limits:
+        return None
+    caption = f"Which limit is crossed at what time of day.{_cut(limits)}"
+    unit = "Days (%)" if run.kind == "stress" else "Days"
+    return HeatMap("Violations by hour", caption, _HOUR_OF_DAY, unit, _labels(limits), values)
+
+
+def violation_calendar(run: Result) -> HeatMap | None:
+    limits, crossed = _crossed(run)
+    if not limits or run.hours <= HOURS_PER_DAY:
+        return None
+    caption = f"Which limit is crossed on what day.{_cut(limits)}"
+    values = _by_day(crossed).sum(axis=2)
+    if run.hours <= MAX_HOURS_SHOWN:
+        return HeatMap("Violations by day", caption, "Day of the run", "Hours", _labels(limits), values, first=1)
+    return HeatMap("Violations by day", caption, "Day (UTC)", "Hours", _labels(limits), values, start=run.start)
+
+
+def _crossed(run: Result) -> tuple[list[tuple[str, str]], Any]:
+    """Counted limits, the most often crossed first, and for the first few of them, limits x hours."""
+    found = logged(run)
+    keys = list(zip(found["kind"][found["counted"]], found["element"][found["counted"]], strict=True))
+    limits = [key for key, _ in Counter(keys).most_common()]
+    row = {key: k for k, key in enumerate(limits[:_MAX_ROWS])}
+    crossed = np.zeros((len(row), run.hours))
+    for key, hour in zip(keys, found["hour"][found["counted"]], strict=True):
+        if key in row:
+            crossed[row[key], hour] = 1.0
+    return limits, crossed
+
+
+def _by_day(crossed: Any) -> Any:
+    padded = np.pad(crossed, ((0, 0), (0, -crossed.shape[1] % HOURS_PER_DAY)))
+    return padded.reshape(len(padded), padded.shape[1] // HOURS_PER_DAY, HOURS_PER_DAY)
+
+
+def _labels(limits: list[tuple[str, str]]) -> tuple[str, ...]:
+    return tuple(limit_label(*key) for key in limits[:_MAX_ROWS])
+
+
+def _cut(limits: list[tuple[str, str]]) -> str:
+    return f" These are the {_MAX_ROWS} most often crossed, of {len(limits)}." * (len(limits) > _MAX_ROWS)
+
+
+def risk_by_kind(run: Result) -> Bars | None:
+    rows = [row for row in rows_of(run, "stress/kinds") if kind_of(row["kind"]).counted]
+    if not rows:
+        return None
+    rows.sort(key=lambda row: -row["days"])
+    shares = np.array([100 * row["days"] / run.options["samples"] for row in rows])
+    return Bars(
+        "Days violated, by kind of limit",
+        "A day can count under several kinds.",
+        "Days (%)",
+        tuple(limit_label(row["kind"], "system") for row in rows),
+        [Series("Days", "bar", BLUE, shares)],
+        ".2f",
+    )
+
+
+def risk_curve(run: Result) -> Plot | None:
+    curve = run.columns("stress/curve")
+    if len(scale := curve["scale"]) < 2:
+        return None
+    series = [
+        Series("95% interval", "line", BLUE, 100 * curve["ejvp_high"], 100 * curve["ejvp_low"], scale, faint=True),
+        Series("Days violated", "points", BLUE, 100 * curve["ejvp"], x=scale),
+    ]
+    caption = "The same plan, with every PV error multiplied."
+    return Plot("Risk against error size", caption, "Days violated (%)", series, x_label="Error, as a multiple (×)")
+
+
+def cost_distribution(run: Result) -> Plot:
+    cost = run.array("stress/samples/cost")
+    tail = np.geomspace(min(1 / len(cost), 0.01), 0.01, 30)
+    share = np.unique(np.concatenate([[0.0], tail, np.linspace(0.01, 1, 199)]))
+    series = [Series("Replayed days", "line", BLUE, np.nanquantile(cost, 1 - share), x=100 * share)]
+    rules = [Rule("Planned", float(total(run, "schedule/system/cost").sum()), INK)]
+    caption = "The replayed days, from the dearest to the cheapest."
+    return Plot("Cost of a day", caption, "Cost (currency)", series, rules, x_label="Days that cost more (%)")

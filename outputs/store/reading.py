@@ -1,0 +1,134 @@
+"""Read a result file."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from ...models.arrays import Array, Names
+from ...models.errors import InputError, did_you_mean
+from ...models.schedule import Dispatch, Schedule, Shortfall
+from . import layout
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HOURLY = ("realised", "schedule", "costs")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """The file, once it is known to be a result that this version can read."""
+    if not path.is_file():
+        raise InputError(f"{path}: {'is a folder, not a result file' if path.is_dir() else 'no such file'}.")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path}: this is not an HDF5 file, so not an hcng result.")
+    try:
+        with h5py.File(path, "r") as file:
+            found = file.attrs.get("format")
+            if not isinstance(found, np.integer) or (found <= layout.FORMAT and "kind" not in file.attrs):
+                raise InputError(f"{path}: this HDF5 file is not an hcng result.")
+            if found > layout.FORMAT:
+                raise InputError(f"{path}: format {found} needs a newer hcng; this one reads format {layout.FORMAT}.")
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: the file is damaged or cut short ({error}).") from None
+
+
+@dataclass(frozen=True)
+class Result:
+    """A result file, as far as it went when it was opened, and its datasets as they are stored."""
+
+    path: Path
+    kind: str
+    seed: int
+    complete: bool
+    start: datetime
+    hours: int
+    settings: dict[str, Any] = field(repr=False)
+    options: dict[str, Any]
+
+    @property
+    def outcome(self) -> str:
+        """The group that says what happened: "realised" for a run, and otherwise "schedule"."""
+        return "realised" if self.kind == "run" else "schedule"
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The text of the scenario's input files."""
+        with opened(self.path) as file:
+            return {unquote(name): data.asstr()[()] for name, data in file["scenario/files"].items()}
+
+    def has(self, path: str) -> bool:
+        with opened(self.path) as file:
+            return path in file
+
+    def array(self, path: str) -> Array:
+        """A dataset, such as "realised/gas_nodes/pressure_bar"."""
+        with opened(self.path) as file:
+            if not isinstance(file.get(path), h5py.Dataset):
+                known: list[str] = []
+                file.visit(known.append)
+                raise InputError(f'{self.path}: has no dataset "{path}".{did_you_mean(path, known)}')
+            return file[path][: self.hours] if _is_hourly(path) else file[path][()]
+
+    def names(self, table: str) -> Names:
+        with opened(self.path) as file:
+            return tuple(file[f"{'realised' if 'realised' in file else 'schedule'}/{table}/name"].asstr()[()])
+
+    def columns(self, group: str) -> dict[str, Any]:
+        """A group of equally long columns, such as "violations"."""
+        with opened(self.path) as file:
+            found = {name: data for name, data in file[group].items() if not data.is_scale}
+            return {name: data.asstr()[()] if data.dtype == object else data[()] for name, data in found.items()}
+
+    @property
+    def time(self) -> "pd.DatetimeIndex":
+        import pandas as pd
+
+        return pd.date_range(self.start, periods=self.hours, freq="1h", name="time")
+
+    def schedules(self) -> list[Schedule]:
+        """The plans in force, in order, each cut to the hours for which it was."""
+        with opened(self.path) as file:
+            hourly = {f.name: file[f"schedule/{layout.SCHEDULED[f.name].path}"][: self.hours] for f in fields(Dispatch)}
+        if self.settings["gas"]["mixing"] == "global":
+            hourly |= {name: _one_zone(hourly[name]) for name in ("h2_fraction", "h2_fraction_margin")}
+        dispatch, solves = Dispatch(**hourly), self.columns("schedule/solves")
+        edges = [*(hour for hour in solves["hour"] if hour < self.hours), self.hours]
+        return [
+            Schedule(
+                dispatch=dispatch[edges[k] : edges[k + 1]],
+                status=solves["status"][k],
+                radius=float(solves["radius"][k]),
+                solver=solves["solver"][k],
+                solve_seconds=float(solves["solve_seconds"][k]),
+                rounds=int(solves["rounds"][k]),
+                max_residual=float(solves["max_residual"][k]),
+                gap=None if math.isnan(solves["gap"][k]) else float(solves["gap"][k]),
+                shortfalls=read_shortfalls(solves["shortfalls"][k]),
+            )
+            for k in range(len(edges) - 1)
+        ]
+
+
+def read_shortfalls(text: str) -> tuple[Shortfall, ...]:
+    """From the JSON in a solve's row."""
+    return tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(text))
+
+
+def _is_hourly(path: str) -> bool:
+    parts = path.strip("/").split("/")
+    return parts[0] in _HOURLY and "solves" not in parts and parts[-1] != "name"
+
+
+def _one_zone(by_node: Array) -> Array:
+    return by_node[:, :1] if by_node.shape[1] else np.zeros((len(by_node), 1))

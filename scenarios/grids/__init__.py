@@ -1,0 +1,1 @@
+"""Grid files in, a Grid out."""

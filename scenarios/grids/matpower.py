@@ -1,0 +1,181 @@
+"""A MATPOWER case as a pandapower network, keeping its bus numbers and the order of its branches."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Mask
+from ...models.errors import InputError
+from ..reading import limits
+from ..reading.matlab import Matrix, read_assignments
+
+_COLUMNS = {
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
+}
+_MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "rateB", "rateC", "mBase"}
+_LARGEST = 1e12
+_PV, REFERENCE, ISOLATED = 2, 3, 4
+# The data and our results are per unit, so one voltage level serves all buses, whatever baseKV says.
+_KV = 100.0
+
+
+@dataclass(frozen=True)
+class Case:
+    base_mva: float
+    bus: dict[str, Array]
+    gen: dict[str, Array]
+    branch: dict[str, Array]
+    matrices: dict[str, Matrix]
+
+    def positions(self, numbers: Array) -> Index:
+        order = np.argsort(self.bus["bus_i"])
+        return order[np.searchsorted(self.bus["bus_i"], numbers, sorter=order)]
+
+
+def read_case(text: str, label: str) -> Case:
+    found = read_assignments(text, label)
+    if "junction" in found and "bus" not in found:
+        raise InputError(f"{label}: this is a matgas file, not a grid. Give it to hcng import --gas.")
+    problems = [f"{label}: mpc.{name} is missing." for name in ("baseMVA", *_COLUMNS) if name not in found]
+    if problems:
+        raise InputError(*problems)
+    limits.require_at_most(len(found["bus"].rows), limits.MAX_BUSES, "buses", label)
+    limits.require_at_most(len(found["branch"].rows), limits.MAX_BRANCHES, "branches", label)
+    base = found["baseMVA"].rows[0][0] if found["baseMVA"].rows else 0.0
+    if isinstance(base, str) or not 1 / _LARGEST <= base <= _LARGEST:
+        raise InputError(f"{label}, line {found['baseMVA'].line}, baseMVA: must be a number above 0, such as 100.")
+    bus, gen, branch = (_columns(found[name], name, label, problems) for name in _COLUMNS)
+
+    def flag(table: str, rows: Any, column: str, cause: str) -> None:
+        problems.extend(f"{label}, line {found[table].lines[row]}, {column}: {cause}" for row in np.flatnonzero(rows))
+
+    if not problems:
+        numbers = bus["bus_i"]
+        flag("bus", numbers != np.round(numbers), "bus_i", "must be a whole number.")
+        flag(
+            "bus", ~np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1]), "bus_i", "is repeated."
+        )
+        flag("bus", ~np.isin(bus["type"], (1, _PV, REFERENCE, ISOLATED)), "type", "must be 1, 2, 3 or 4.")
+        flag("gen", ~np.isin(gen["bus"], numbers), "bus", "is not in mpc.bus.")
+        flag("gen", (gen["Vg"] <= 0) & (gen["status"] > 0), "Vg", "must be above 0.")
+        for end in ("fbus", "tbus"):
+            flag("branch", ~np.isin(branch[end], numbers), end, "is not in mpc.bus.")
+        flag("branch", branch["fbus"] == branch["tbus"], "tbus", "is the same as fbus.")
+        flag("branch", (branch["x"] == 0) & (branch["status"] > 0), "x", "is 0, and a power flow needs a reactance.")
+        for column in ("rateA", "ratio"):
+            flag("branch", branch[column] < 0, column, "must not be negative.")
+        if not (bus["type"] == REFERENCE).any():
+            problems.append(f"{label}, line {found['bus'].line}, type: no bus is the reference (type 3).")
+        if "dcline" in found and any(row[2:3] != [0] for row in found["dcline"].rows):
+            problems.append(f"{label}, line {found['dcline'].line}: DC lines are not modelled. Replace them by loads.")
+    if problems:
+        raise InputError(*problems)
+    branch["x"] = np.where(branch["x"] == 0, 1.0, branch["x"])  # out of service, but pandapower still divides by it
+    return Case(base, bus, gen, branch, found)
+
+
+def with_isolated(case: Case, buses: Mask) -> str:
+    """The text of the same case, with these buses out of service."""
+    lines = ["function mpc = grid", "mpc.version = '2';", f"mpc.baseMVA = {case.base_mva!r};"]
+    for table in (name for name in (*_COLUMNS, "gencost") if name in case.matrices):
+        rows = case.matrices[table].rows
+        if table == "bus":
+            rows = [[row[0], ISOLATED, *row[2:]] if out else row for row, out in zip(rows, buses, strict=True)]
+        cells = ("\t".join(repr(cell).removesuffix(".0") for cell in row) for row in rows)
+        lines += [f"mpc.{table} = [", *(f"\t{row};" for row in cells), "];"]
+    return "\n".join(lines) + "\n"
+
+
+def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dict[str, Array]:
+    names = _COLUMNS[table].split()
+    values = np.zeros((len(matrix.rows), len(names)))
+    for k, (row, line) in enumerate(zip(matrix.rows, matrix.lines, strict=True)):
+        if len(row) < len(names) or len(row) != len(matrix.rows[0]):
+            wanted = max(len(names), len(matrix.rows[0]))
+            problems.append(f"{label}, line {line}: this row of mpc.{table} has {len(row)} values, not {wanted}.")
+            continue
+        for column, (name, cell) in enumerate(zip(names, row, strict=False)):
+            if isinstance(cell, str) or np.isnan(cell) or (np.isinf(cell) and name not in _MAY_BE_INFINITE):
+                problems.append(f"{label}, line {line}, {name}: {cell!r} is not a finite number.")
+            elif abs(cell) > _LARGEST and name not in _MAY_BE_INFINITE:
+                problems.append(f"{label}, line {line}, {name}: {cell!r} is too large; the most is {_LARGEST:g}.")
+            elif 0 < abs(cell) < 1 / _LARGEST and name in ("x", "ratio"):
+                problems.append(f"{label}, line {line}, {name}: {cell!r} is too small for a power flow to divide by.")
+            else:
+                values[k, column] = cell
+    return dict(zip(names, values.T, strict=True))
+
+
+@cache
+def _empty_network() -> Any:
+    """Making one takes many times longer than copying it."""
+    return import_module("pandapower.create").create_empty_network()
+
+
+def to_pandapower(case: Case) -> tuple[Any, Index]:
+    """The network, and each branch's row among pandapower's, which lists lines before transformers."""
+    pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
+
+    bus, branch = case.bus, case.branch
+    net = deepcopy(_empty_network())
+    net.sn_mva = case.base_mva
+    names = [f"{number:.0f}" for number in bus["bus_i"]]
+    live = bus["type"] != ISOLATED
+    pp.create_buses(net, len(names), _KV, name=names, in_service=live, min_vm_pu=bus["Vmin"], max_vm_pu=bus["Vmax"])
+    if len(loaded := np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))):
+        pp.create_loads(net, loaded, bus["Pd"][loaded], bus["Qd"][loaded])
+    _add_voltage_control(pp, net, case)
+
+    start, end = case.positions(branch["fbus"]), case.positions(branch["tbus"])
+    closed = (branch["status"] > 0) & live[start] & live[end]
+    tap = np.where(branch["ratio"] == 0, 1.0, branch["ratio"])
+    is_line = (tap == 1) & (branch["angle"] == 0)
+    ohm = _KV**2 / case.base_mva
+    if len(k := np.flatnonzero(is_line)):
+        nanofarad = branch["b"][k] / ohm / (2 * np.pi * net.f_hz) * 1e9
+        r, x = branch["r"][k] * ohm, branch["x"][k] * ohm
+        pp.create_lines_from_parameters(net, start[k], end[k], 1.0, r, x, nanofarad, 1.0, in_service=closed[k])
+    susceptance_mvar = bus["Bs"].copy()
+    if len(k := np.flatnonzero(~is_line)):
+        vk = 100 * np.copysign(np.hypot(branch["r"][k], branch["x"][k]), branch["x"][k])
+        pp.create_transformers_from_parameters(
+            net,
+            start[k],
+            end[k],
+            sn_mva=case.base_mva,
+            vn_hv_kv=_KV * tap[k],
+            vn_lv_kv=_KV,
+            vkr_percent=100 * branch["r"][k],
+            vk_percent=vk,
+            pfe_kw=0.0,
+            i0_percent=0.0,
+            shift_degree=branch["angle"][k],
+            in_service=closed[k],
+        )
+        # pandapower's transformer has no charging, so it becomes a shunt at each end.
+        half_mvar = branch["b"][k] * closed[k] * case.base_mva / 2
+        np.add.at(susceptance_mvar, start[k], half_mvar / tap[k] ** 2)
+        np.add.at(susceptance_mvar, end[k], half_mvar)
+    if len(k := np.flatnonzero((bus["Gs"] != 0) | (susceptance_mvar != 0))):
+        pp.create_shunts(net, k, q_mvar=-susceptance_mvar[k], p_mw=bus["Gs"][k])
+    return net, np.argsort(np.argsort(~is_line, kind="stable"))
+
+
+def _add_voltage_control(pp: Any, net: Any, case: Case) -> None:
+    bus, gen = case.bus, case.gen
+    at, running = case.positions(gen["bus"]), gen["status"] > 0
+    set_point = np.where(bus["Vm"] > 0, bus["Vm"], 1.0)
+    set_point[at[running]] = gen["Vg"][running]
+    for k in np.flatnonzero(bus["type"] == REFERENCE):
+        pp.create_ext_grid(net, k, vm_pu=set_point[k], va_degree=bus["Va"][k])
+    if len(k := np.flatnonzero(running & (bus["type"][at] == _PV))):
+        low, high = (np.clip(gen[limit][k], -1e6, 1e6) for limit in ("Qmin", "Qmax"))
+        pp.create_gens(net, at[k], 0.0, vm_pu=set_point[at[k]], min_q_mvar=low, max_q_mvar=high)
+    if len(k := np.flatnonzero(running & (bus["type"][at] == 1))):
+        pp.create_sgens(net, at[k], 0.0, q_mvar=gen["Qg"][k])

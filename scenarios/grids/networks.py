@@ -1,0 +1,238 @@
+"""From a grid file to the Grid. Every format goes through pandapower, so that plan and power flow share one model."""
+
+import json
+import logging
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Mask, placement
+from ...models.errors import InputError, did_you_mean
+from ...models.grid.ac_flow import AcNetwork
+from ...models.grid.network import Grid
+from ..reading import limits
+from ..reading.tables import Parsed
+from . import matpower
+
+BUILT_IN = "pandapower:"
+SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.gen = []; mpc.branch = [];"
+_UNSUPPORTED = ("dcline", "line_dc", "vsc", "tcsc", "svc", "ssc")
+
+
+@contextmanager
+def quiet_pandapower() -> Iterator[None]:
+    """It warns on every call that numba is absent. Its failures are exceptions, and still come through."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+@cache
+def built_in_json(name: str) -> str:
+    """One of pandapower's own networks."""
+    import pandapower.networks as networks
+    from pandapower.auxiliary import pandapowerNet
+    from pandapower.file_io import to_json
+
+    prefixes = ("case", "create_cigre", "example_", "GB", "iceland", "mv_oberrhein", "simple_", "panda_")
+    known = [key for key in dir(networks) if key.startswith(prefixes) and callable(getattr(networks, key))]
+    with quiet_pandapower():
+        net = getattr(networks, name)() if name in known else None
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f'grid.network: pandapower has no network "{name}".{did_you_mean(name, known)}')
+    return str(to_json(net))
+
+
+def read_grid(text: str, label: str) -> Grid:
+    """From MATPOWER or pandapower JSON text."""
+    if text.lstrip().startswith("{"):
+        return _from_network(read_pandapower(text, label), label)
+    case = matpower.read_case(text, label)
+    net, rows = matpower.to_pandapower(case)
+    return _from_network(net, label, rows, case.branch["rateA"])
+
+
+def read_pandapower(text: str, label: str) -> Any:
+    from pandapower.auxiliary import pandapowerNet
+    from pandapower.file_io import from_json_string
+
+    try:
+        json.loads(text)
+        with quiet_pandapower():
+            net = from_json_string(text, convert=True)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{label}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}.") from None
+    except Exception as error:  # pandapower passes on whatever its decoder meets
+        raise InputError(f"{label}: pandapower cannot read this network: {error}") from None
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"{label}: this JSON is not a pandapower network.")
+    limits.require_at_most(len(net.bus), limits.MAX_BUSES, "buses", label)
+    limits.require_at_most(len(net.line) + len(net.trafo), limits.MAX_BRANCHES, "branches", label)
+    return net
+
+
+def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Array | None = None) -> Grid:
+    from pandapower.pypower import idx_brch, idx_bus
+    from pandapower.run import rundcpp
+
+    _strip_generation(net, label)
+    load = net.load[net.load.in_service]
+    per_bus = load[["p_mw", "q_mvar"]].mul(load.scaling, axis=0).groupby(load.bus).sum()
+    per_bus = per_bus.reindex(net.bus.index, fill_value=0.0).mul(net.bus.in_service, axis=0).to_numpy(float)
+    scaling, net.load["scaling"] = net.load.scaling.copy(), 0.0  # so that what remains is the fixed demand
+    try:
+        with quiet_pandapower():
+            rundcpp(net)
+    except Exception as error:
+        raise InputError(f"{label}: pandapower cannot build a power flow from this network: {error}") from None
+    net.load["scaling"] = scaling
+
+    nodes, lookup = net._ppc["bus"], net._pd2ppc_lookups["bus"]
+    rows = np.arange(len(net._ppc["branch"])) if rows is None else rows
+    branch = net._ppc["branch"].real[rows]
+    start, end = (branch[:, column].astype(np.intp) for column in (idx_brch.F_BUS, idx_brch.T_BUS))
+    live = nodes[:, idx_bus.BUS_TYPE] != idx_bus.NONE
+    closed = (branch[:, idx_brch.BR_STATUS] > 0) & live[start] & live[end]
+    reactance = branch[:, idx_brch.BR_X] * np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
+    if not np.isfinite(reactance[closed]).all() or not reactance[closed].all():
+        raise InputError(f"{label}: a branch in service has no reactance, and a power flow needs one.")
+    rating_mw = _ratings_mw(net) if rating_mw is None else rating_mw
+    names, bus_node = bus_names(net), lookup[net.bus.index].astype(np.intp)
+    try:
+        ac = _ac_network(net._ppc, rows, closed, (per_bus @ [1, 1j]) @ placement(bus_node, len(nodes)))
+    except FloatingPointError:
+        raise InputError(f"{label}: a branch's impedance or tap is too large or too small to compute with.") from None
+    grid = Grid(
+        bus_name=names,
+        bus_node=bus_node,
+        load_mw=per_bus[:, 0],
+        vm_min_pu=_column(net.bus, "min_vm_pu", 0.0),
+        vm_max_pu=_column(net.bus, "max_vm_pu", np.inf),
+        fixed_mw=nodes[:, idx_bus.PD] + nodes[:, idx_bus.GS],
+        reference_node=int(lookup[net.ext_grid.bus.iloc[0]]),
+        branch_name=_branch_names(dict(zip(bus_node[::-1], names[::-1], strict=True)), start, end),
+        from_node=start,
+        to_node=end,
+        susceptance_mw_per_rad=np.where(closed, net._ppc["baseMVA"] / np.where(closed, reactance, 1.0), 0.0),
+        shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
+        rating_mw=np.where(rating_mw > 0, rating_mw, np.inf),
+        ac=ac,
+        network=net,
+        network_row=rows,
+    )
+    try:
+        solvable = np.isfinite(grid.idle_flow_mw).all()
+    except np.linalg.LinAlgError:
+        solvable = False
+    if not solvable:
+        raise InputError(f"{label}: the DC power flow has no solution. Do two reactances cancel?")
+    return grid
+
+
+def _ac_network(ppc: Any, rows: Index, closed: Mask, load_mva: Any) -> AcNetwork:
+    from pandapower.pypower import idx_brch, idx_bus, idx_gen
+    from pandapower.pypower.makeYbus import makeYbus
+
+    nodes, branch, units, base = ppc["bus"], ppc["branch"][rows].copy(), ppc["gen"], ppc["baseMVA"]
+    branch[:, idx_brch.BR_STATUS] = closed
+    kind, magnitude = nodes[:, idx_bus.BUS_TYPE], np.ones(len(nodes))
+    magnitude[units[:, idx_gen.GEN_BUS].astype(np.intp)] = units[:, idx_gen.VG]
+    node_admittance, from_admittance, to_admittance = (base * each for each in makeYbus(base, nodes, branch))
+    return AcNetwork(
+        node_admittance,
+        from_admittance,
+        to_admittance,
+        free_angles=np.flatnonzero((kind == idx_bus.PQ) | (kind == idx_bus.PV)),
+        free_magnitudes=np.flatnonzero(kind == idx_bus.PQ),
+        start_pu=magnitude * np.exp(1j * np.radians(np.nan_to_num(nodes[:, idx_bus.VA]))),
+        load_mva=load_mva,
+        fixed_mva=nodes[:, idx_bus.PD] + 1j * nodes[:, idx_bus.QD],
+    )
+
+
+def _strip_generation(net: Any, label: str) -> None:
+    """Leave one reference bus, and units that hold voltage but give no active power."""
+    from pandapower.create import create_ext_grid, create_gen
+
+    if found := [table for table in _UNSUPPORTED if table in net and net[table].in_service.any()]:
+        raise InputError(f"{label}: these pandapower elements are not modelled: {', '.join(found)}.")
+    if "in_service" in net.get("controller", ()):
+        net.controller["in_service"] = False
+    net.user_pf_options = {}
+    for unit in net.gen[net.gen.slack & net.gen.in_service].itertuples():
+        create_ext_grid(net, unit.bus, vm_pu=unit.vm_pu)
+    net.gen["slack"] = False
+    references = net.ext_grid[net.ext_grid.in_service & net.bus.in_service[net.ext_grid.bus].to_numpy()]
+    if references.empty:
+        raise InputError(f"{label}: the network has no reference bus (an ext_grid or a slack gen in service).")
+    for other in references.iloc[1:].itertuples():
+        create_gen(net, other.bus, 0.0, vm_pu=other.vm_pu)
+    net.ext_grid = references.iloc[:1].copy()
+    for table in ("gen", "sgen", "storage"):
+        net[table]["p_mw"] = 0.0
+
+
+def bus_names(net: Any) -> tuple[str, ...]:
+    """The buses' own names, or their indices where names are missing or repeat."""
+    names = [str(name).strip() for name in net.bus.name.dropna()]
+    return tuple(names if len(set(names) - {""}) == len(net.bus) else map(str, net.bus.index))
+
+
+def _branch_names(node_name: dict[int, str], start: Index, end: Index) -> tuple[str, ...]:
+    seen: Counter[str] = Counter()
+    names = []
+    for ends in zip(start, end, strict=True):
+        name = "-".join(node_name.get(node, f"({node})") for node in ends)
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return tuple(names)
+
+
+def _column(table: Any, name: str, default: float) -> Array:
+    return table[name].astype(float).fillna(default).to_numpy() if name in table else np.full(len(table), default)
+
+
+def _ratings_mw(net: Any) -> Array:
+    line, trafo, three = net.line, net.trafo, net.trafo3w
+    full_mva = {
+        "line": np.sqrt(3) * net.bus.vn_kv[line.from_bus].to_numpy() * line.max_i_ka * line.df * line.parallel,
+        "trafo": trafo.sn_mva * trafo.df * trafo.parallel,
+        "trafo3w": np.concatenate([three.sn_hv_mva, three.sn_mv_mva, three.sn_lv_mva]),
+    }
+    ratings = np.zeros(len(net._ppc["branch"]))
+    for table, (first, last) in net._pd2ppc_lookups["branch"].items():
+        if table in full_mva:
+            allowed = np.resize(_column(net[table], "max_loading_percent", 100.0), last - first) / 100
+            ratings[first:last] = np.nan_to_num(np.asarray(full_mva[table], dtype=float)) * allowed
+    return ratings
+
+
+def with_branch_limits(grid: Grid, table: Parsed, problems: list[str]) -> Grid:
+    """A row rates each circuit between its two buses."""
+    rating, rated = grid.rating_mw.copy(), {}
+    columns = table.columns
+    for row, (one, other, limit) in enumerate(
+        zip(columns["from_bus"], columns["to_bus"], columns["limit_mw"], strict=True)
+    ):
+        if min(one, other) < 0:
+            continue
+        a, b = sorted(grid.bus_node[[one, other]])
+        circuits = (np.minimum(grid.from_node, grid.to_node) == a) & (np.maximum(grid.from_node, grid.to_node) == b)
+        buses = f"buses {grid.bus_name[one]} and {grid.bus_name[other]}"
+        if not circuits.any():
+            problems.append(f"{table.sheet.place(row, 'to_bus')}: no branch joins {buses}.")
+        elif rated.setdefault((a, b), limit) != limit and np.isfinite(limit + rated[a, b]):
+            problems.append(f"{table.sheet.place(row, 'limit_mw')}: {buses} already have a limit of {rated[a, b]:g}.")
+        rating[circuits] = limit or np.inf
+    return replace(grid, rating_mw=rating)

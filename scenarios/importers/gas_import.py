@@ -1,0 +1,167 @@
+"""From a GasLib or matgas file to a scenario's gas tables."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...models import components
+from ...models.errors import InputError
+from ...models.gas.network import GasNetwork
+from ...models.settings import GasSettings
+from ..reading.tables import parse_table
+from ..reading.text import read_text
+from . import gas_case
+from .draft import Draft, Notes, Row, as_csv
+from .gas_case import GasCase
+from .gas_reduction import reduce
+from .gaslib import read_gaslib
+from .matgas import read_matgas
+from .nomination import Start, find_start, turned_round
+
+DEFAULT_PRICE_PER_KNM3 = 300.0
+PROFILE = "gas_load"
+
+
+def read_gas(path: Path, nomination: Path | None, notes: Notes) -> GasCase:
+    """Either format. A GasLib network finds the .scn file of its own name."""
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        beside = path.with_suffix(".scn")
+        nomination = nomination or (beside if beside.is_file() else None)
+        case = read_gaslib(text, path.name, nomination and (read_text(nomination), nomination.name), notes)
+    elif nomination:
+        raise InputError(f"--nomination: it goes with a GasLib network, and {path.name} is not XML.")
+    else:
+        case = read_matgas(text, path.name, notes)
+    try:
+        GasSettings.model_validate(case.properties)
+    except ValidationError as error:
+        faults = (
+            f"gives {f['loc'][0]} = {f['input']:g}, which {f['msg'].removeprefix('Input ')}" for f in error.errors()
+        )
+        raise InputError(*(f"{path.name}: {fault}. Check its unit." for fault in faults)) from None
+    gas_case.check(case)
+    return case
+
+
+def add_gas(draft: Draft, case: GasCase, closed: Collection[str] = (), hold_nomination: bool = False) -> None:
+    case = reduce(case, closed)
+    if not case.entries:
+        raise InputError(f"{case.label}: no entry in service reaches a pipe.")
+    if not any(each.flow_knm3_per_h for each in case.exits) and any(each.optional_knm3_per_h for each in case.exits):
+        case = _with_bids_served(case)
+    started, start = _started(case, nominated=True)
+    draft.unmet += start.reasons
+    if start.reasons and not hold_nomination and not (free := _started(case, nominated=False))[1].reasons:
+        started, start = free
+        draft.notes.add("The demand can be carried with the entries off their nominations, and the day starts so")
+    draft.settings["gas"] = {"hhv_kwh_per_nm3": _hhv(case)} | {
+        k: float(f"{v:.12g}") for k, v in case.properties.items()
+    }
+    draft.tables |= _tables(started, start.pressure_bar.tolist(), hold_nomination)
+    turned = [new.name for new, old in zip(started.compressors, case.compressors, strict=True) if new != old]
+    _note_assumptions(case, turned, hold_nomination)
+
+
+def _started(case: GasCase, nominated: bool) -> tuple[GasCase, Start]:
+    """The model's stations lead one way. Only if that fails are bypasses opened."""
+    one_way = replace(case, compressors=[replace(unit, has_bypass=False) for unit in case.compressors])
+    forward = find_start(one_way, _network(case), nominated)
+    if not forward.reasons or one_way == case:
+        return case, forward
+    turned = case
+    while (start := find_start(turned, _network(turned), nominated)).backwards:
+        turned = turned_round(turned, start.backwards)
+    return (case, forward) if start.reasons else (turned, start)
+
+
+def _with_bids_served(case: GasCase) -> GasCase:
+    """A market case nominates nothing, and a day with no flow would show nothing."""
+    for tenths in range(10, 0, -1):
+        exits = [replace(each, flow_knm3_per_h=each.optional_knm3_per_h * tenths / 10) for each in case.exits]
+        if not _started(replace(case, exits=exits), nominated=True)[1].reasons:
+            case.notes.add(
+                f"The file nominates no demand. Each dispatchable withdrawal takes {tenths}0% of its maximum: the "
+                "largest share, in tenths, that the network carries"
+            )
+            return replace(case, exits=exits)
+    return case
+
+
+def _hhv(case: GasCase) -> float:
+    return case.properties.get("hhv_kwh_per_nm3", GasSettings().hhv_kwh_per_nm3)
+
+
+def _network(case: GasCase) -> GasNetwork:
+    """Through the scenario's own table parser, so that the start is found on exactly what will be planned."""
+    names, columns, problems = {"gas_node": [node.name for node in case.nodes], "profile": [PROFILE]}, {}, []
+    for table, rows in _tables(case, [node.p_max_bar for node in case.nodes], False).items():
+        text = as_csv(rows[0], rows) if rows else None
+        columns[table] = parse_table(table, text, f"{case.label}, as {table}.csv", names, problems).columns
+    if problems:
+        raise InputError(*problems)
+    return GasNetwork(
+        nodes=components.GasNodes(**columns["gas_nodes"]),
+        pipes=components.Pipes(**columns["pipes"]),
+        compressors=components.Compressors(**columns["compressors"]),
+        sources=components.GasSources(**columns["gas_sources"]),
+        loads=components.GasLoads(**columns["gas_loads"]),
+        properties=GasSettings.model_validate(case.properties),
+    )
+
+
+def _ample_knm3_per_h(case: GasCase) -> float:
+    """A round flow that stands in where the file sets no limit."""
+    flow = sum(each.flow_knm3_per_h for each in case.exits) + sum(e.nominated_knm3_per_h[0] for e in case.entries)
+    return float(10 ** np.ceil(np.log10(max(2 * flow, 100.0))))
+
+
+def _tables(case: GasCase, pressure_bar: list[float], hold_nomination: bool) -> dict[str, list[Row]]:
+    def capped(flow: float) -> float:
+        return flow if flow < 1e9 else _ample_knm3_per_h(case)
+
+    def link(element: gas_case.Pipe | gas_case.Compressor, *columns: str) -> Row:
+        row = {column: getattr(element, column) for column in ("name", "from_node", "to_node", *columns)}
+        return row | {"max_flow_knm3_per_h": capped(element.max_flow_knm3_per_h)}
+
+    sources = []
+    for entry in case.entries:
+        low, high = entry.nominated_knm3_per_h if hold_nomination else entry.range_knm3_per_h
+        price = DEFAULT_PRICE_PER_KNM3 if entry.price_per_knm3 is None else entry.price_per_knm3
+        flows = {"min_knm3_per_h": low, "max_knm3_per_h": capped(high)}
+        sources.append({"name": entry.name, "node": entry.node, **flows, "price_per_knm3": price})
+    return {
+        "gas_nodes": [
+            {"name": node.name, "p_min_bar": node.p_min_bar, "p_max_bar": node.p_max_bar, "initial_bar": initial}
+            for node, initial in zip(case.nodes, pressure_bar, strict=True)
+        ],
+        "pipes": [link(pipe, "length_km", "diameter_m", "friction") for pipe in case.pipes],
+        "compressors": [link(unit, "ratio_min", "ratio_max") | {"fuel_fraction": 0} for unit in case.compressors],
+        "gas_sources": sources,
+        "gas_loads": [
+            {"name": each.name, "node": each.node, "heat_mw": each.flow_knm3_per_h * _hhv(case), "profile": PROFILE}
+            for each in case.exits
+        ],
+    }
+
+
+def _note_assumptions(case: GasCase, turned: list[str], hold_nomination: bool) -> None:
+    notes = case.notes
+    if case.compressors:
+        notes.add("Compressors burn no fuel (fuel_fraction), lead one way, and cannot be shut")
+    notes.add_each("The flow needs these stations' bypasses, so they are turned round and held at a ratio of 1", turned)
+    unlimited = [link.name for link in (*case.pipes, *case.compressors) if link.max_flow_knm3_per_h == inf]
+    unlimited += [entry.name for entry in case.entries if entry.range_knm3_per_h[1] == inf]
+    notes.add_each(f"With no flow limit in the file, these get {_ample_knm3_per_h(case):,.0f} kNm3/h", unlimited)
+    unpriced = (entry.name for entry in case.entries if entry.price_per_knm3 is None)
+    notes.add_each(f"With no price in the file, gas costs {DEFAULT_PRICE_PER_KNM3:g} per kNm3 at", unpriced)
+    notes.add(
+        "Sources are held to their nominations"
+        if hold_nomination
+        else "Sources may move over their whole range, so that they can follow demand; --hold-nomination holds them"
+    )
+    notes.add("Initial pressures are a steady flow of the demand, with no hydrogen, kept off the limits where possible")

@@ -1,0 +1,268 @@
+"""Read a GasLib network (.net) and its nomination (.scn)."""
+
+import math
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.gas import network as gas
+from ..reading import limits
+from .draft import Notes
+from .gas_case import LOWEST_BAR, Compressor, Entry, Exit, GasCase, Joint, Link, Node, Pipe, normal_density_kg_per_nm3
+
+Units = dict[str, tuple[float, float]]  # factor and offset to ours
+_BAR: Units = {"bar": (1, 0), "barg": (1, gas.NORMAL_PRESSURE_BAR), "Pa": (1e-5, 0), "kPa": (0.01, 0), "MPa": (10, 0)}
+_BAR_APART: Units = {unit: (factor, 0) for unit, (factor, _) in _BAR.items()}
+_METRES: Units = {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)}
+_FLOW: Units = {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)}
+_KELVIN: Units = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
+_PLAIN: Units = {"": (1, 0)}
+_GAS: dict[str, Units] = {
+    "calorificValue": {"MJ_per_m_cube": (1 / 3.6, 0), "kWh_per_m_cube": (1, 0)},
+    "molarMass": {"kg_per_kmol": (1, 0)},
+    "gasTemperature": _KELVIN,
+    "normDensity": {"kg_per_m_cube": (1, 0)},
+    "pseudocriticalPressure": _BAR,
+    "pseudocriticalTemperature": _KELVIN,
+}
+
+
+@dataclass(frozen=True)
+class _Element:
+    xml: Any
+    label: str
+
+    @property
+    def kind(self) -> str:
+        return self.xml.tag.rpartition("}")[2]
+
+    @property
+    def name(self) -> str:
+        return self.xml.get("id", "").strip()
+
+    @property
+    def place(self) -> str:
+        return f'{self.label}, {self.kind} "{self.name}"'
+
+    def children(self, path: str) -> list["_Element"]:
+        return [_Element(child, self.label) for child in self.xml.findall("{*}" + path)]
+
+    def value(self, tag: str, units: Units, default: float | None = None) -> float:
+        if found := self.children(tag):
+            return self._converted(found[0], units)
+        if default is None:
+            raise InputError(f"{self.place}: <{tag}> is missing.")
+        return default
+
+    def bounds(self, tag: str, units: Units, low: float, high: float) -> tuple[float, float]:
+        for child in self.children(tag):
+            value, side = self._converted(child, units), child.xml.get("bound")
+            if side not in ("lower", "upper", "both"):
+                raise InputError(f'{self.place}, {tag}: bound must be "lower", "upper" or "both".')
+            low, high = low if side == "upper" else value, high if side == "lower" else value
+        return low, high
+
+    def _converted(self, child: "_Element", units: Units) -> float:
+        text, unit = child.xml.get("value", ""), child.xml.get("unit", "")
+        if unit not in units:
+            cause = f'the unit "{unit}" is unknown' if unit else "it has no unit"
+            raise InputError(f"{self.place}, {child.kind}: {cause}. Known: {', '.join(units) or 'none'}.")
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e30:
+            raise InputError(f'{self.place}, {child.kind}: "{text}" is not a number.')
+        return value * units[unit][0] + units[unit][1]
+
+
+def _parse(text: str, label: str, root: str, advice: str) -> _Element:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    limits.require_at_most(len(text), limits.MAX_NETWORK_CHARACTERS, "characters", label)
+    try:
+        top = _Element(ElementTree.fromstring(text.lstrip()), label)
+    except DefusedXmlException:
+        raise InputError(f"{label}: it declares XML entities, which are never expanded. Remove its DOCTYPE.") from None
+    except ElementTree.ParseError as error:
+        line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
+        raise InputError(f"{label}, line {line}: not valid XML: {str(error).rpartition(':')[0]}.") from None
+    if top.kind != root:
+        raise InputError(f"{label}: it starts with <{top.kind}>, not <{root}>. {advice}")
+    return top
+
+
+def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes: Notes) -> GasCase:
+    """`nomination` is the text and the label of a .scn file."""
+    network = _parse(text, label, "network", "Give the .net file to --gas, and a .scn file to --nomination.")
+    nodes, links = network.children("nodes/*"), network.children("connections/*")
+    limits.require_at_most(len(nodes), limits.MAX_GAS_NODES, "nodes", label)
+    case, problems = GasCase(label, notes), []
+    nominated = _nominated(nomination, {node.name for node in nodes}, notes)
+    for element in nodes:
+        try:
+            _add_node(case, element, nominated.get(element.name), bool(nomination))
+        except InputError as error:
+            problems += error.problems
+    by_name = {node.name: node for node in case.nodes}
+    for element in links:
+        try:
+            _add_link(case, element, by_name)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    _set_properties(case, [node for node in nodes if node.kind == "source"])
+    if spread_m := np.ptp([node.value("height", _METRES, 0.0) for node in nodes]):
+        notes.add(f"Pipes are taken as level, though the nodes' heights differ by up to {spread_m:g} m")
+    notes.add("Friction follows from roughness by Nikuradse's law. The gas has one temperature: no heat is exchanged")
+    return case
+
+
+def _nominated(nomination: tuple[str, str] | None, known: set[str], notes: Notes) -> dict[str, _Element]:
+    if not nomination:
+        notes.add("No nomination (.scn) was found, so each exit takes its least flow. Give one with --nomination")
+        return {}
+    scenarios = _parse(*nomination, "boundaryValue", "Give a .scn file to --nomination.").children("scenario")
+    if not scenarios:
+        raise InputError(f"{nomination[1]}: it has no <scenario>.")
+    notes.add(f'Demand is the nomination "{scenarios[0].name}" of {nomination[1]}')
+    notes.add_each("Further nominations in that file are not read", (each.name for each in scenarios[1:]))
+    parts = scenarios[0].children("*")
+    notes.add_each("These parts of the nomination are not read", (p.kind for p in parts if p.kind != "node"))
+    found: dict[str, _Element] = {}
+    for node in scenarios[0].children("node"):
+        if node.name not in known or node.name in found:
+            raise InputError(f"{node.place}: {'is repeated' if node.name in found else 'is not in the network'}.")
+        found[node.name] = node
+    return found
+
+
+def _add_node(case: GasCase, element: _Element, nominated: _Element | None, has_nomination: bool) -> None:
+    if element.kind not in ("source", "sink", "innode"):
+        raise InputError(f"{element.place}: not a kind of GasLib node.")
+    name, place = element.name, element.place
+    p_min, p_max = element.value("pressureMin", _BAR), element.value("pressureMax", _BAR)
+    low, high = nominated.bounds("pressure", _BAR, p_min, p_max) if nominated else (p_min, p_max)
+    case.nodes.append(Node(name, place, max(p_min, low), min(p_max, high)))
+    if nominated and nominated.children("power") and not nominated.children("flow"):
+        raise InputError(f"{nominated.place}: it is nominated as power. Give a <flow>.")
+    if element.kind == "innode":
+        if nominated and any(nominated.bounds("flow", _FLOW, 0.0, 0.0)):
+            raise InputError(f"{nominated.place}: it has a flow, but is an inner node of the network.")
+        return
+    if nominated and nominated.xml.get("type") == ("exit" if element.kind == "source" else "entry"):
+        raise InputError(
+            f"{nominated.place}: it is an {nominated.xml.get('type')}, but a {element.kind} of the network."
+        )
+    least, most = max(element.value("flowMin", _FLOW, 0.0), 0.0), element.value("flowMax", _FLOW, inf)
+    low, high = nominated.bounds("flow", _FLOW, least, most) if nominated else (least, most)
+    if has_nomination and not nominated:
+        low = high = 0.0
+        case.notes.add("Entries and exits that the nomination omits are nominated at 0", name)
+    if element.kind == "source":
+        case.entries.append(Entry(name, place, name, (min(least, low), most), (low, high)))
+    else:
+        case.exits.append(Exit(name, place, name, low))
+        if nominated and low != high:
+            case.notes.add("Exits nominated as a range take its lower end", name)
+    if has_nomination and low > most:
+        case.notes.add("Nominated above the flowMax of the network file", name)
+
+
+def _add_link(case: GasCase, element: _Element, nodes: dict[str, Node]) -> None:
+    ends = element.name, element.place, element.xml.get("from", "").strip(), element.xml.get("to", "").strip()
+    least, most = element.value("flowMin", _FLOW, -inf), element.value("flowMax", _FLOW, inf)
+    either_way, note = max(abs(least), abs(most)), case.notes.add
+    if element.kind == "pipe":
+        diameter_m, roughness_m = element.value("diameter", _METRES), element.value("roughness", _METRES)
+        if not 0 < roughness_m < diameter_m:
+            raise InputError(f"{element.place}: its roughness must be above 0 and below its diameter.")
+        friction = (2 * math.log10(diameter_m / roughness_m) + 1.138) ** -2
+        length_km, p_max = element.value("length", _METRES) / 1000, element.value("pressureMax", _BAR, inf)
+        case.pipes.append(Pipe(*ends, length_km, diameter_m, friction, either_way, p_max_bar=p_max))
+        if least != -most:
+            note("Pipes with unequal flow limits get the larger one, in both directions", element.name)
+    elif element.kind in ("shortPipe", "valve"):
+        case.joints.append(Joint(*ends, is_valve=element.kind == "valve"))
+    elif element.kind == "resistor" and element.children("pressureLoss"):
+        case.joints.append(Joint(*ends))
+        loss_bar = element.value("pressureLoss", _BAR_APART)
+        note("The fixed pressure loss of these resistors is left out", f"{element.name} ({loss_bar:g} bar)")
+    elif element.kind == "resistor":
+        drag, diameter_m = element.value("dragFactor", _PLAIN), element.value("diameter", _METRES)
+        case.add_resistor(Link(*ends), drag, diameter_m, either_way)
+    elif element.kind in ("compressorStation", "controlValve"):
+        _add_station(case, element, Link(*ends), nodes, least, most)
+    else:
+        raise InputError(f"{element.place}: not a kind of GasLib connection.")
+
+
+def _add_station(
+    case: GasCase, element: _Element, link: Link, nodes: dict[str, Node], least: float, most: float
+) -> None:
+    inlet_min, outlet_max = element.value("pressureInMin", _BAR, 0.0), element.value("pressureOutMax", _BAR, inf)
+    absent = Node("", "", LOWEST_BAR, 100.0)  # reported with the other references
+    inlet, outlet = nodes.get(link.from_node, absent), nodes.get(link.to_node, absent)
+    if element.kind == "compressorStation":
+        widest = min(outlet_max, outlet.p_max_bar) / max(inlet_min, inlet.p_min_bar, LOWEST_BAR)
+        ratios = 1.0, float(np.clip(widest, 1.0, 100.0))
+        case.notes.add(
+            "Compressor stations may take any ratio that their pressure limits allow. Machines and drives (.cs) are "
+            "not read",
+            link.name,
+        )
+    else:
+        top_bar = max(inlet.p_max_bar, LOWEST_BAR)
+        deepest = top_bar - element.value("pressureDifferentialMax", _BAR_APART, inf)
+        ratios = float(np.clip(max(deepest, outlet.p_min_bar, LOWEST_BAR) / top_bar, 0.001, 1.0)), 1.0
+        case.notes.add(
+            "Control valves became compressors with ratios up to 1. Their largest pressure drop holds at the highest "
+            "inlet pressure; a least drop or a set-point is left out",
+            link.name,
+        )
+    losses = [element.value(f"pressureLoss{side}", _BAR_APART, 0.0) for side in ("In", "Out")]
+    if any(losses) or any(element.value(f"dragFactor{side}", _PLAIN, 0.0) for side in ("In", "Out")):
+        case.notes.add("Pressure losses at the inlet and outlet of these stations are left out", link.name)
+    if least > 0:
+        case.notes.add("The least flow of these stations is left out", link.name)
+    bypass = least < 0 and element.xml.get("internalBypassRequired", "1") in ("1", "true")
+    ends = link.name, link.place, link.from_node, link.to_node
+    case.compressors.append(Compressor(*ends, *ratios, most, (inlet_min, inf), (0.0, outlet_max), bypass))
+
+
+def _set_properties(case: GasCase, sources: list[_Element]) -> None:
+    """One gas for the whole network: the mean of the entries', weighted by their nominations."""
+    if not sources:
+        raise InputError(f"{case.label}: the network has no <source>.")
+    values = np.array([[source.value(tag, units) for tag, units in _GAS.items()] for source in sources])
+    for row, column in np.argwhere(values <= 0)[:1]:
+        raise InputError(f"{sources[row].place}, {list(_GAS)[column]}: must be above 0.")
+    weights = np.maximum([entry.nominated_knm3_per_h[0] for entry in case.entries], 1e-9)
+    hhv, molar_mass, kelvin, density, critical_bar, critical_k = np.average(values, axis=0, weights=weights).tolist()
+    if (np.ptp(values, axis=0) > 1e-6 * values[0]).any():
+        case.notes.add("The entries' gases differ, and are replaced by their mean, weighted by the nomination")
+    mean_bar = float(np.mean([(node.p_min_bar + node.p_max_bar) / 2 for node in case.nodes]))
+    pressure, temperature = min(mean_bar / critical_bar, 1e3), kelvin / critical_k
+    papay = 1 - 3.52 * pressure * math.exp(-2.26 * temperature) + 0.274 * pressure**2 * math.exp(-1.878 * temperature)
+    # GasLib turns volume into mass by normDensity, and we by the molar mass. Scaling that and the compressibility
+    # alike keeps GasLib's own pressure drops and line pack.
+    scale = density / normal_density_kg_per_nm3(molar_mass)
+    case.properties = {
+        "hhv_kwh_per_nm3": hhv,
+        "molar_mass_g_per_mol": molar_mass * scale,
+        "temperature_k": kelvin,
+        "compressibility": papay * scale,
+    }
+    case.notes.add(
+        f"Compressibility is constant: {papay:.3f} by Papay's formula at {mean_bar:.0f} bar, the middle of the "
+        "pressure ranges. The calorific value is taken as the higher heating value"
+    )
+    if abs(scale - 1) > 0.005:
+        case.notes.add(
+            f"normDensity is {scale:.3f} times what molarMass implies. Molar mass and compressibility are both "
+            "multiplied by that, which keeps the file's volumes, pressure drops and line pack"
+        )

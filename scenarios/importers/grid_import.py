@@ -1,0 +1,121 @@
+"""From a MATPOWER or pandapower file to a scenario's grid and generator tables."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...models.arrays import Mask, components
+from ...models.errors import InputError
+from ...models.grid.network import Grid
+from ..grids import matpower
+from ..grids import networks as grids
+from ..reading.text import read_text
+from .draft import Draft, Notes, Row
+from .generation import Unit, matpower_units, pandapower_units
+
+DEFAULT_COST_PER_MWH = 50.0
+PROFILE = "electric_load"
+_CURVE_POINTS = 21
+
+
+def add_grid(draft: Draft, source: str | Path) -> None:
+    if str(source).startswith(grids.BUILT_IN):
+        text, label = grids.built_in_json(str(source).removeprefix(grids.BUILT_IN)), str(source)
+    else:
+        text, label = read_text(Path(source)), Path(source).name
+    notes, is_json = draft.notes, text.lstrip().startswith("{")
+    whole = grids.read_grid(text, label)
+    if is_json:
+        net = grids.read_pandapower(text, label)
+        slack = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack & net.gen.in_service]]
+        kept = _main_island(whole, net.bus.index.isin(slack), notes)
+        try:
+            units = pandapower_units(net, label, notes)
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{label}: its generators or costs are not as pandapower writes them: {error}") from None
+        if not kept.all():
+            from pandapower.file_io import to_json
+
+            net.bus["in_service"] &= kept
+            text = str(to_json(net))
+    else:
+        case = matpower.read_case(text, label)
+        kept = _main_island(whole, case.bus["type"] == matpower.REFERENCE, notes)
+        units = matpower_units(case, label, notes)
+        if (case.bus["type"][~kept] != matpower.ISOLATED).any():
+            text = matpower.with_isolated(case, ~kept)
+
+    name = "grid.json" if is_json else "grid.m"
+    draft.files[name] = text
+    draft.settings["grid"] = {"network": name, "load_profile": PROFILE}
+    live = {bus for bus, inside in zip(whole.bus_name, kept, strict=True) if inside}
+    notes.add_each("Generators on those buses are left out", (unit.name for unit in units if unit.bus not in live))
+    ample_mw = float(10 ** np.ceil(np.log10(max(2 * np.abs(whole.load_mw).sum(), 1.0))))
+    _add_units(draft, [unit for unit in units if unit.bus in live], ample_mw)
+    closed = whole.susceptance_mw_per_rad != 0
+    notes.add_each("Branches out of service carry nothing", np.array(whole.branch_name)[~closed].tolist())
+    unrated = np.array(whole.branch_name)[closed & np.isinf(whole.rating_mw)].tolist()
+    notes.add_each("Branches with no rating have no limit", unrated)
+    notes.add("Ratings in MVA limit MW. Every generator runs all day, none burns gas, and reserve costs nothing")
+
+
+def _main_island(grid: Grid, is_reference: Mask, notes: Notes) -> Mask:
+    """One grid is planned: of the islands that have a reference bus, the one with the most load."""
+    closed = grid.susceptance_mw_per_rad != 0
+    island = components(len(grid.fixed_mw), grid.from_node[closed], grid.to_node[closed])[grid.bus_node]
+    kept = island == max(island[is_reference], key=lambda each: grid.load_mw[island == each].sum())
+    lost = f"Buses outside the main island are out of service, with {grid.load_mw[~kept].sum():g} MW of load"
+    notes.add_each(lost, (bus for bus, inside in zip(grid.bus_name, kept, strict=True) if not inside))
+    if (is_reference & kept).sum() > 1:
+        notes.add("Of several reference buses the first is the reference, and the others hold voltage")
+    return kept
+
+
+def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
+    notes, rows, curves = draft.notes, [], []
+    any_cost = any(unit.polynomial is not None or unit.points for unit in units)
+    for unit in units:
+        if unit.p_min_mw > unit.p_max_mw:
+            raise InputError(f"{unit.place}: its least output, {unit.p_min_mw:g} MW, is above its most.")
+        if unit.p_min_mw == unit.p_max_mw == 0 and not any((unit.polynomial or [])[-1:]):
+            notes.add("Units with no active power only hold voltage, and have no row in generators.csv", unit.name)
+            continue
+        if unit.p_min_mw <= -1e8 or unit.p_max_mw >= 1e8:
+            notes.add(f"Where the file sets no limit, these units may give or take {ample_mw:g} MW", unit.name)
+            unit.p_min_mw = -ample_mw if unit.p_min_mw <= -1e8 else unit.p_min_mw
+            unit.p_max_mw = ample_mw if unit.p_max_mw >= 1e8 else unit.p_max_mw
+        if unit.polynomial is None and not unit.points:
+            price = 0.0 if any_cost or unit.p_min_mw == unit.p_max_mw else DEFAULT_COST_PER_MWH
+            notes.add(f"With no cost in the file, these units cost {price:g} per MWh", unit.name)
+            unit.polynomial = [price, 0.0]
+        row = {"name": unit.name, "bus": unit.bus, "p_min_mw": unit.p_min_mw, "p_max_mw": unit.p_max_mw}
+        costs, points = _convex_cost(unit, notes)
+        rows.append(row | costs | {"reserve_up_per_mw": 0, "reserve_down_per_mw": 0, "gas_node": "", "heat_rate": ""})
+        curves += [{"generator": unit.name, "p_mw": p_mw, "cost_per_h": cost} for p_mw, cost in points]
+    draft.tables |= {"generators": rows, "cost_curves": curves}
+
+
+def _convex_cost(unit: Unit, notes: Notes) -> tuple[Row, list[tuple[float, float]]]:
+    """The quadratic part, and the points of a piecewise-linear one."""
+    terms, points = np.trim_zeros(unit.polynomial or [], "f"), unit.points
+    if len(terms) > 3 or (len(terms) == 3 and terms[0] < 0):
+        p_mw = np.linspace(unit.p_min_mw, max(unit.p_max_mw, unit.p_min_mw + 1), _CURVE_POINTS)
+        with np.errstate(all="ignore"):  # an overflow is refused with the other values out of range
+            terms, points = [], list(zip(p_mw.tolist(), np.polyval(terms, p_mw).tolist(), strict=True))
+        notes.add(f"Costs that are not convex quadratics became curves through {_CURVE_POINTS} points", unit.name)
+    hull = _lower_hull(points)
+    if points and any(cost - np.interp(p_mw, *np.transpose(hull)) > 1e-6 * abs(cost) for p_mw, cost in points):
+        notes.add("Cost curves that bend downwards became the nearest convex curve below them", unit.name)
+    return dict(zip(("cost_per_mw2h", "cost_per_mwh", "cost_per_h"), [0, 0, 0, *terms][-3:], strict=True)), hull
+
+
+def _lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    hull: list[tuple[float, float]] = []
+    for x, y in points:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x1) <= (y - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull

@@ -1,0 +1,117 @@
+"""Write a scenario from a grid file, a gas file, or both."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.scenario import Scenario
+from ...models.state import HOURS_PER_DAY
+from ..adequacy import shortages
+from ..config import FILE
+from ..folders import require_empty, write_folder
+from ..loading import load_stored
+from .draft import Draft, Note, as_csv
+
+NOTES_FILE = "import-notes.txt"
+_STATION = {
+    "p_max_mw": 50,
+    "yield_knm3_per_mwh": 0.2,
+    "storage_max_knm3": 60,
+    "storage_initial_knm3": 20,
+    "charge_max_knm3_per_h": 10,
+    "discharge_max_knm3_per_h": 8,
+}
+_TO_FILL_IN = {
+    "pv": ["name", "bus", "capacity_mw", "profile", "error_profile"],
+    "stations": ["name", "bus", "gas_node", *_STATION],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    scenario: Scenario
+    files: tuple[Path, ...]
+    assumptions: tuple[Note, ...]
+    warnings: tuple[str, ...]  # why the scenario, as it is, may have no feasible plan
+    next_steps: tuple[str, ...]
+
+
+def import_scenario(
+    folder: str | Path,
+    grid: str | Path | None = None,
+    gas: str | Path | None = None,
+    *,
+    nomination: str | Path | None = None,
+    closed: Collection[str] = (),
+    hold_nomination: bool = False,
+) -> Imported:
+    """`grid` is MATPOWER, pandapower JSON or "pandapower:NAME"; `gas` is GasLib XML or matgas.
+
+    `closed` names gas links to shut. Raises InputError, and then writes nothing.
+    """
+    import tomli_w
+
+    from . import gas_import, grid_import
+
+    folder = Path(folder)
+    if not grid and not gas:
+        raise InputError("Nothing to import: give --grid FILE, --gas FILE, or both.")
+    if not gas and (nomination or closed or hold_nomination):
+        raise InputError("--nomination, --close and --hold-nomination need --gas.")
+    require_empty(folder)
+    origin = " and ".join(Path(each).name for each in (grid, gas) if each)
+    draft = Draft({"format": 1, "name": folder.resolve().name, "description": f"Imported from {origin}"})
+    if grid:
+        grid_import.add_grid(draft, grid)
+    if gas:
+        case = gas_import.read_gas(Path(gas), Path(nomination) if nomination else None, draft.notes)
+        gas_import.add_gas(draft, case, closed, hold_nomination)
+    draft.notes.add("Demand is flat. The profiles pv and pv_error are an invented clear day, for plants that you add")
+
+    files = {FILE: tomli_w.dumps(draft.settings), **draft.files, "profiles.csv": _profiles()}
+    files |= {f"{table}.csv": as_csv(rows[0], rows) for table, rows in draft.tables.items() if rows}
+    files |= {f"{table}.csv": as_csv(columns, []) for table, columns in _TO_FILL_IN.items() if gas or table == "pv"}
+    try:
+        scenario = load_stored(files)
+    except InputError as error:
+        raise InputError(f"{origin}: the scenario made from this would not be valid:", *error.problems) from None
+    warnings = [f"The nomination cannot be met: {reason}." for reason in draft.unmet] + shortages(scenario)
+    assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(grid), bool(gas))
+    sections = {"Warnings": warnings, "Assumed": [note.worded() for note in assumptions], "Next": steps}
+    files[NOTES_FILE] = f"Imported from {origin}\n" + "".join(
+        f"\n{title}\n" + "".join(f"- {line}\n" for line in lines) for title, lines in sections.items() if lines
+    )
+    written = write_folder(folder, {name: text.encode() for name, text in files.items()})
+    return Imported(scenario, tuple(written), assumptions, tuple(warnings), tuple(steps))
+
+
+def _profiles() -> str:
+    hours = np.arange(HOURS_PER_DAY)
+    sun = np.round(0.8 * np.maximum(np.sin((hours - 5.5) / 12 * np.pi), 0.0), 3)
+    rows = [{"hour": h, "electric_load": 1, "gas_load": 1, "pv": sun[h], "pv_error": 0.05 * sun[h]} for h in hours]
+    return as_csv(rows[0], rows)
+
+
+def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
+    """With rows that can be pasted as they are."""
+    grid, gas = scenario.grid, scenario.gas
+    bus = grid.bus_name[int(np.argmax(np.where(grid.bus_energised, grid.load_mw, -np.inf)))]
+
+    def row(*cells: str | float) -> str:
+        return as_csv(map(str, range(len(cells))), [{str(k): cell for k, cell in enumerate(cells)}]).split("\n")[1]
+
+    size_mw = float(f"{0.1 * grid.load_mw.sum():.1g}") if grid.load_mw.sum() > 0 else 50
+    steps = [f"Add a PV plant to pv.csv, such as: {row('solar', bus, size_mw, 'pv', 'pv_error')}"]
+    node = gas.nodes.name[gas.sources.node[0]] if has_gas else ""
+    if has_gas:
+        station = row("h2", bus, node, *_STATION.values())
+        steps.append(f"Couple power to gas with a hydrogen station in stations.csv, such as: {station}")
+    if has_gas and has_grid:
+        steps.append(
+            f"Couple gas to power in generators.csv: give a unit a gas_node, such as {node}, and a heat_rate, such as "
+            "2.0. It then pays through its gas, so take the fuel out of its own costs."
+        )
+    return [*steps, "Shape the day in profiles.csv."]

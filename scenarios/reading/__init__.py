@@ -1,0 +1,1 @@
+"""Text, sheets, times and tables, as people really save them."""

@@ -1,0 +1,1 @@
+"""Expressions, programs and solver adapters. They know nothing of energy."""

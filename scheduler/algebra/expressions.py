@@ -1,0 +1,136 @@
+"""Arrays of first-order expressions in a program's variables.
+
+Arithmetic on them follows the product rule, so the laws in `models` linearise themselves at the current point.
+On linear laws it is exact. A general modelling library spends longer rebuilding a round than the solver does on it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Mask
+
+_FLAT_SLOPE = 1e-6  # keeps a loop with no flow from making the equations singular
+
+
+class Expr:
+    """`value + Σ coefficients · step[columns]`, with the terms along one extra, last axis."""
+
+    __array_ufunc__ = None  # so that `array * expr` comes here
+    __slots__ = ("coefficients", "columns", "value")
+
+    def __init__(self, value: Array, columns: Index, coefficients: Array) -> None:
+        self.value, self.columns, self.coefficients = value, columns, coefficients
+
+    @classmethod
+    def constant(cls, value: Any) -> "Expr":
+        value = np.asarray(value, dtype=float)
+        return cls(value, np.zeros((*value.shape, 0), dtype=np.intp), np.zeros((*value.shape, 0)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.value.shape
+
+    @property
+    def step(self) -> "Expr":
+        """The move away from the current point."""
+        return Expr(np.zeros(self.shape), self.columns, self.coefficients)
+
+    @property
+    def varies(self) -> Mask:
+        """Which entries depend on a variable."""
+        return np.any(self.coefficients != 0, axis=-1)  # pyright: ignore[reportReturnType]
+
+    def __getitem__(self, key: Any) -> "Expr":
+        terms = (*key, slice(None)) if isinstance(key, tuple) else key
+        return Expr(self.value[key], self.columns[terms], self.coefficients[terms])
+
+    def _spread(self, value: Array, slope: Any = None) -> "Expr":
+        """A function of this expression, with the given value and derivative."""
+        columns, coefficients = self.columns, self.coefficients
+        if slope is not None:
+            coefficients = coefficients * np.asarray(slope)[..., None]
+        if value.shape != self.shape:
+            full = (*value.shape, columns.shape[-1])
+            columns, coefficients = np.broadcast_to(columns, full), np.broadcast_to(coefficients, full)
+        return Expr(value, columns, coefficients)
+
+    def _joined(self, other: "Expr") -> "Expr":
+        return Expr(
+            self.value,
+            np.concatenate([self.columns, other.columns], axis=-1),
+            np.concatenate([self.coefficients, other.coefficients], axis=-1),
+        )
+
+    def __add__(self, other: Any) -> "Expr":
+        if not isinstance(other, Expr):
+            return self._spread(self.value + other)
+        value = self.value + other.value
+        return self._spread(value)._joined(other._spread(value))
+
+    def __mul__(self, other: Any) -> "Expr":
+        if not isinstance(other, Expr):
+            return self._spread(self.value * other, other)
+        value = self.value * other.value
+        return self._spread(value, other.value)._joined(other._spread(value, self.value))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Expr":
+        return Expr(-self.value, self.columns, -self.coefficients)
+
+    def __sub__(self, other: Any) -> "Expr":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Expr":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Expr":
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: Any) -> "Expr":
+        return self._spread(other / self.value, -other / self.value**2)
+
+    def __abs__(self) -> "Expr":
+        return self._spread(np.abs(self.value), np.sign(self.value))
+
+    def signed_square(self) -> "Expr":
+        size = np.abs(self.value)
+        return self._spread(self.value * size, 2 * np.maximum(size, _FLAT_SLOPE))
+
+    def __matmul__(self, matrix: Array) -> "Expr":
+        """Only the matrix's non-zero entries become terms."""
+        depth = int(np.count_nonzero(matrix, axis=0).max(initial=0))
+        picks = np.argsort(matrix.T == 0, axis=1, kind="stable")[:, :depth]
+        weights = np.take_along_axis(matrix.T, picks, axis=1)
+        value = self.value @ matrix
+        full = (*value.shape, depth * self.columns.shape[-1])
+        coefficients = self.coefficients[..., picks, :] * weights[..., None]
+        return Expr(value, self.columns[..., picks, :].reshape(full), coefficients.reshape(full))
+
+    def sum(self, axis: int = -1, keepdims: bool = False) -> "Expr":
+        """Over the last axis only."""
+        assert axis == -1
+        value = self.value.sum(axis=-1, keepdims=keepdims)
+        full = (*value.shape, self.shape[-1] * self.columns.shape[-1])
+        return Expr(value, self.columns.reshape(full), self.coefficients.reshape(full))
+
+    def previous(self, first: Array | float) -> "Expr":
+        """The hour before each hour, with `first` before them all."""
+        earlier = self[np.arange(self.shape[0]) - 1]
+        earlier.value[0], earlier.coefficients[0] = first, 0.0
+        return earlier
+
+
+def concatenate(parts: list[Expr]) -> Expr:
+    """Along the last axis."""
+    depth = max(part.columns.shape[-1] for part in parts)
+
+    def padded(terms: Any) -> Any:
+        return np.concatenate([terms, np.zeros((*terms.shape[:-1], depth - terms.shape[-1]), terms.dtype)], axis=-1)
+
+    return Expr(
+        np.concatenate([part.value for part in parts], axis=-1),
+        np.concatenate([padded(part.columns) for part in parts], axis=-2),
+        np.concatenate([padded(part.coefficients) for part in parts], axis=-2),
+    )

@@ -1,0 +1,128 @@
+"""A convex program in named blocks, stated once for every solver. Its unknown is the step from the current point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from ...models.arrays import Array, Index
+from .expressions import Expr
+
+Point = Mapping[str, Array]
+
+
+@dataclass
+class Rows:
+    """Expressions stacked into one sparse matrix."""
+
+    count: int = 0
+    blocks: dict[str, slice] = field(default_factory=dict)
+    _values: list[Array] = field(default_factory=list)
+    _terms: list[tuple[Index, Index, Array]] = field(default_factory=list)
+
+    def add(self, name: str, expr: Expr) -> None:
+        size, depth = expr.value.size, expr.columns.shape[-1]
+        coefficients = expr.coefficients.ravel()
+        used = np.flatnonzero(coefficients)
+        self._terms.append((self.count + used // max(depth, 1), expr.columns.ravel()[used], coefficients[used]))
+        self._values.append(expr.value.ravel())
+        self.blocks[name] = slice(self.count, self.count + size)
+        self.count += size
+
+    @property
+    def values(self) -> Array:
+        return np.concatenate([np.zeros(0), *self._values])
+
+    def matrix(self, columns: int) -> sparse.csc_matrix:
+        if not self._terms:
+            return sparse.csc_matrix((0, columns))
+        row, column, coefficient = map(np.concatenate, zip(*self._terms, strict=True))
+        return sparse.csc_matrix((coefficient, (row, column)), shape=(self.count, columns))
+
+
+class Program:
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.size = 0
+        self.variables: dict[str, Expr] = {}
+        self.equalities, self.ranges = Rows(), Rows()
+        self._bounds: list[tuple[Array, Array]] = []
+        self._range_bounds: list[tuple[Array, Array]] = []
+        self._linear, self._squares = Rows(), Rows()
+        self._curvature: list[tuple[Rows, Array]] = []
+
+    def variable(
+        self, name: str, shape: tuple[int, ...], lower: Array | float = -np.inf, upper: Array | float = np.inf
+    ) -> Expr:
+        """Entries whose bounds meet are constants, and cost the solver nothing."""
+        self.variables[name] = self.helper(shape, lower, upper, self.point.get(name, 0.0))
+        return self.variables[name]
+
+    def helper(
+        self,
+        shape: tuple[int, ...],
+        lower: Array | float = -np.inf,
+        upper: Array | float = np.inf,
+        value: Array | float = 0.0,
+    ) -> Expr:
+        """A variable that lasts for this round only."""
+        lower, upper = np.full(shape, lower, dtype=float), np.full(shape, upper, dtype=float)
+        value = np.minimum(np.maximum(value, lower), upper)
+        free = upper > lower
+        columns = np.zeros(shape, dtype=np.intp)
+        columns[free] = self.size + np.arange(count := int(free.sum()))
+        self.size += count
+        self._bounds.append(((lower - value)[free], (upper - value)[free]))
+        return Expr(value, columns[..., None], free[..., None].astype(float))
+
+    def equal(self, name: str, expr: Expr) -> None:
+        """`expr = 0`."""
+        self.equalities.add(name, expr)
+
+    def within(self, name: str, expr: Expr, lower: Array | float = -np.inf, upper: Array | float = np.inf) -> None:
+        self.ranges.add(name, expr)
+        self._range_bounds.append(((lower - expr.value).ravel(), (upper - expr.value).ravel()))
+
+    def minimise(self, expr: Expr) -> None:
+        self._linear.add("", expr)
+
+    def minimise_squares(self, expr: Expr, weight: Array | float) -> None:
+        self._squares.add("", expr * np.sqrt(weight))
+
+    def add_curvature(self, expr: Expr, hessian: Array) -> None:
+        """Add `½ dᵀHd` to the objective, where `d` is the flattened step of `expr`."""
+        if hessian.any():
+            rows = Rows()
+            rows.add("", expr)
+            self._curvature.append((rows, hessian))
+
+    def objective(self) -> tuple[sparse.csc_matrix, Array, float]:
+        """P, q and c of `½ xᵀPx + qᵀx + c`."""
+        squares, at = self._squares.matrix(self.size), self._squares.values
+        linear = np.asarray(self._linear.matrix(self.size).sum(axis=0)).ravel() + 2 * (squares.T @ at)
+        quadratic = 2 * (squares.T @ squares)
+        for rows, hessian in self._curvature:
+            jacobian = rows.matrix(self.size)
+            quadratic += jacobian.T @ sparse.csc_matrix(hessian) @ jacobian
+        return sparse.csc_matrix(quadratic), linear, float(self._linear.values.sum() + at @ at)
+
+    def bounds(self) -> tuple[Array, Array]:
+        return _stacked(self._bounds)
+
+    def range_bounds(self) -> tuple[Array, Array]:
+        return _stacked(self._range_bounds)
+
+    def moved(self, step: Array) -> dict[str, Array]:
+        """The point after this step."""
+        return {name: evaluate(expr, step) for name, expr in self.variables.items()}
+
+
+def evaluate(expr: Expr, step: Array) -> Array:
+    return expr.value + (expr.coefficients * step[expr.columns]).sum(axis=-1) if len(step) else expr.value
+
+
+def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    return np.concatenate([np.zeros(0), *(low for low, _ in pairs)]), np.concatenate(
+        [np.zeros(0), *(up for _, up in pairs)]
+    )

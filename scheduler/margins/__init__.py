@@ -1,0 +1,1 @@
+"""How far outcomes stray from a plan under forecast error."""

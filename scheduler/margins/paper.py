@@ -1,0 +1,80 @@
+"""How far outcomes stray from the plan under PV error, by the `paper` model."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...models import station
+from ...models.arrays import Array, Mask
+from ...models.gas import network as gas
+from ..algebra.expressions import Expr
+from ..algebra.program import Program
+from ..model.decisions import Decisions
+from ..model.physics import Swings, response_laws
+from ..model.problem import Problem
+
+
+class Margins(Protocol):
+    """Kinds are those of `models.violations`; arrays are hours x elements."""
+
+    laws: dict[str, Expr]  # equations that the margins need
+
+    def size(self, kind: str) -> Array:
+        """The margins at the current point."""
+        ...
+
+    def swing(self, kind: str, chosen: Mask) -> Expr:
+        """For the chosen entries, an expression whose absolute value is the margin."""
+        ...
+
+
+def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
+    """The change in flow when each plant gives its share of the band and the policy answers."""
+    branches = np.flatnonzero(chosen.any(axis=0))
+    flow = problem.scenario.injected_flow_mw(-x.generator_swing, problem.plant_swing_mw, x.station_swing, branches)
+    return flow[chosen[:, branches]]
+
+
+def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
+    return problem.scenario.injected_flow_mw(-x.generator_swing.value, problem.plant_swing_mw, x.station_swing.value)
+
+
+class PaperMargins:
+    """One error for the whole day, so that responses add up hour by hour with their signs."""
+
+    def __init__(self, program: Program, problem: Problem, x: Decisions) -> None:
+        self.problem, self.x = problem, x
+        network, stations = problem.scenario.gas, problem.scenario.stations
+        started = np.cumsum(problem.band_mw[:, 0]) > 0
+        reach = np.where(started, np.inf, 0.0)[:, None]
+
+        def variable(name: str, count: int) -> Expr:
+            return program.variable(f"{name}_swing", (problem.hours, count), -reach, reach)
+
+        self.gas = Swings(
+            variable("pressure", len(network.nodes)),
+            variable("pipe_flow", len(network.pipes)),
+            variable("compressor_flow", len(network.compressors)),
+        )
+        storage = variable("storage", len(stations))
+        gain = station.storage_gain_knm3(stations, x.station_swing, x.discharge_swing)
+        program.equal("storage response", (storage - storage.previous(0.0) - gain)[started])
+        self.laws = (
+            {name: law[started] for name, law in response_laws(problem, x, self.gas).items()} if started.any() else {}
+        )
+        self.swings = {
+            "storage": storage,
+            "storage_target": storage,
+            "line_pack_target": gas.total_line_pack_knm3(network, self.gas.pressure),
+            "pressure": self.gas.pressure,
+            "pipe_flow": self.gas.pipe_flow,
+            "compressor_flow": self.gas.compressor_flow,
+            "h2_fraction": Expr.constant(0 * gas.node_h2_fraction(network, x.h2_fraction.value)),
+            "fixed_h2_fraction": Expr.constant(np.zeros(x.h2_fraction.shape)),
+        }
+
+    def size(self, kind: str) -> Array:
+        return np.abs(branch_swings_mw(self.problem, self.x) if kind == "branch" else self.swings[kind].value)
+
+    def swing(self, kind: str, chosen: Mask) -> Expr:
+        return branch_swing_mw(self.problem, self.x, chosen) if kind == "branch" else self.swings[kind][chosen]

@@ -1,0 +1,118 @@
+"""Margins by the `trajectory` model: each outcome answers the errors of all hours so far, through the whole physics.
+
+An outcome moves by a·ξ, with `a` linear in the swings, so its margin sqrt(aᵀRa) is a second-order cone.
+These cones are dense and stall a cone solver. Each is imposed by its tangents at the points visited, with its
+curvature in the objective, which converges like Newton's method.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Mask, divide
+from ...models.violations import KINDS
+from ..algebra.expressions import Expr
+from ..algebra.program import Program
+from ..model.decisions import Decisions
+from ..model.problem import Problem
+from .paper import branch_swing_mw, branch_swings_mw
+from .sensitivity import control_swings, sensitivities
+
+
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """Tangents to the cones of one kind of limit."""
+
+    entry: Index  # into the flattened hours x elements
+    direction: Array  # per tangent: the weight on each part of the response
+    force: Array  # the multiplier, once solved
+
+
+class TrajectoryMargins:
+    def __init__(
+        self, program: Program, problem: Problem, x: Decisions, earlier: dict[str, Tangents], held: bool
+    ) -> None:
+        self.held = held
+        self.program, self.problem, self.x, self.earlier = program, problem, x, earlier
+        self.laws: dict[str, Expr] = {}
+        self.tangents: dict[str, Tangents] = {}
+        hours = problem.uncertain_hours
+        swings = control_swings(problem, x)[hours]
+        # One variable for each, as rise and fall apart would double the size of the dense block.
+        self.controls = swings if held else program.helper(swings.shape, value=swings.value)
+        if not held:
+            program.equal("control swings", self.controls - swings)
+        self.correlation = problem.forecast.correlation_over(hours)
+        self.sensitivity = sensitivities(problem, {name: expr.value for name, expr in vars(x).items()}, hours)
+        self.response = {
+            kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()
+        }
+        self.response["branch"] = np.stack([branch_swings_mw(problem, x), problem.unshared_flow_mw], axis=-1)
+
+    def _metric(self, kind: str) -> Array:
+        return np.eye(2) if kind == "branch" else self.correlation
+
+    def size(self, kind: str) -> Array:
+        if kind not in self.response:  # end-of-day targets hold in expectation
+            return np.zeros((self.problem.hours, 1))
+        response = self.response[kind]
+        return np.sqrt(np.maximum(((response @ self._metric(kind)) * response).sum(axis=-1), 0.0))
+
+    def swing(self, kind: str, chosen: Mask) -> Expr:
+        if kind not in self.response:
+            return Expr.constant(np.zeros(int(chosen.sum())))
+        if self.held:
+            return Expr.constant(self.size(kind)[chosen])
+        hour, hours = np.nonzero(chosen)[0], self.problem.uncertain_hours
+        exposed = np.isin(hour, hours) if kind == "branch" else hour >= hours[0]
+        margin = self.program.helper(hour.shape, 0.0, np.where(exposed, np.inf, 0.0))
+        chosen = chosen.copy()
+        chosen[chosen] = exposed
+        if not chosen.any():
+            return margin
+
+        size = self.size(kind)[chosen]
+        slope = divide(self.response[kind][chosen] @ self._metric(kind), size[:, None])
+        tangents, force = self._gather(kind, np.flatnonzero(chosen), slope)
+        cone = np.searchsorted(np.flatnonzero(chosen), tangents.entry)
+        # The Hessian of the norm, softened near its tip.
+        bend = self._metric(kind) - slope[:, :, None] * slope[:, None, :]
+        bend *= (force / np.maximum(size, KINDS[kind].tolerance))[:, None, None]
+        if kind == "branch":
+            shared = self.program.helper(size.shape, value=self.response[kind][chosen][:, 0])
+            self.program.equal("branch swing", shared - branch_swing_mw(self.problem, self.x, chosen))
+            unshared = self.response[kind][chosen][cone, 1]
+            reach = shared[cone] * tangents.direction[:, 0] + unshared * tangents.direction[:, 1]
+            self.program.minimise_squares(shared.step, np.maximum(bend[:, 0, 0], 0.0) / 2)
+        else:
+            sensitivity = self.sensitivity[kind][chosen]
+            reach = (self.controls * (sensitivity[cone] * tangents.direction[:, :, None])).sum().sum()
+            active = force > 0
+            hessian = np.einsum(
+                "esc,est,etd->sctd", sensitivity[active], bend[active], sensitivity[active], optimize=True
+            )
+            self.program.add_curvature(self.controls, hessian.reshape(self.controls.value.size, -1))
+        self.program.within(f"{kind} tangents", margin[exposed][cone] - reach, lower=0.0)
+        return margin
+
+    def _gather(self, kind: str, entries: Index, slope: Array) -> tuple[Tangents, Array]:
+        """The tangents at this point and those that bound last round, and the force that each cone felt."""
+        entry, direction, force = entries, slope, np.zeros(len(entries))
+        if old := self.earlier.get(kind):
+            keep = np.isin(old.entry, entries)
+            np.add.at(force, np.searchsorted(entries, old.entry[keep]), old.force[keep])
+            keep[keep] = (
+                np.abs(old.direction[keep] - slope[np.searchsorted(entries, old.entry[keep])]).max(axis=1) > 1e-3
+            )
+            entry, direction = np.concatenate([entry, old.entry[keep]]), np.concatenate([slope, old.direction[keep]])
+        self.tangents[kind] = Tangents(entry, direction, np.zeros(len(entry)))
+        return self.tangents[kind], force
+
+    def binding(self, range_duals: Array) -> dict[str, Tangents]:
+        """The tangents that bind in the solved program."""
+        found = {}
+        for kind, tangents in self.tangents.items():
+            force = -range_duals[self.program.ranges.blocks[f"{kind} tangents"]]
+            binds = force > 1e-4 * max(self.problem.energy_price, 1e-2 * force.max())
+            found[kind] = Tangents(tangents.entry[binds], tangents.direction[binds], force[binds])
+        return found

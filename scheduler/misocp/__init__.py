@@ -1,0 +1,1 @@
+"""The published method: a mixed-integer second-order cone program."""

@@ -1,0 +1,1 @@
+"""The data, the variables and the nonlinear laws of a plan."""

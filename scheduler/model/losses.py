@@ -1,0 +1,57 @@
+"""What the AC physics adds to a DC plan: losses, and branch loadings that differ from the DC flows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Array, divide, placement, total
+from ...models.grid.ac_flow import Complex, solve_voltages
+from .decisions import Decisions
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """Hours x branches: how far the AC flow, at either end, lies above and below the DC flow."""
+
+    loss_mw: Array
+    above_mw: Array
+    below_mw: Array
+    voltage_pu: Complex | None = None  # where the next power flows start
+
+
+def no_allowance(problem: Problem) -> Allowance:
+    none = np.zeros((problem.hours, len(problem.scenario.grid.branch_name)))
+    return Allowance(np.zeros((problem.hours, 1)), none, none)
+
+
+def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> Allowance:
+    """From power flows at the current point, and at both edges of each hour's band. Zero for `dc`, and at first."""
+    scenario, grid, hours = problem.scenario, problem.scenario.grid, problem.hours
+    if earlier is None or scenario.settings.grid.power_flow == "dc":
+        return no_allowance(problem)
+
+    uncertain, (surplus, deficit) = problem.uncertain_hours, problem.band_shares
+    hour = np.concatenate([np.arange(hours), uncertain, uncertain])
+    side = np.concatenate([np.zeros((hours, 1)), surplus[uncertain], -deficit[uncertain]])
+    generator = x.generator_mw.value[hour] - side * x.generator_swing.value[hour]
+    stations = x.station_mw.value[hour] + side * x.station_swing.value[hour]
+    pv = x.pv_mw.value[hour] + side * problem.plant_swing_mw[hour]
+    served_mw = (problem.load_mw - x.shed_mw.value)[hour]
+
+    buses = np.concatenate([scenario.generators.bus, scenario.plants.bus, scenario.stations.bus])
+    devices_mw = np.hstack([generator, pv, -stations]) @ placement(grid.bus_node[buses], len(grid.fixed_mw))
+    scale = (problem.forecast.load_scale * (1 - divide(x.shed_mw.value, problem.load_mw)))[hour]
+    injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
+    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu)
+
+    from_mw = (voltage[:, grid.from_node] * (grid.ac.from_admittance @ voltage.T).T.conj()).real
+    to_mw = (voltage[:, grid.to_node] * (grid.ac.to_admittance @ voltage.T).T.conj()).real
+    absorbed = (voltage * (grid.ac.node_admittance @ voltage.T).T.conj() + grid.ac.fixed_mva).real
+    # An hour with no AC solution gets no allowance; the simulation will record its failure.
+    loss_mw = np.nan_to_num(total(absorbed[:hours, grid.node_energised]) - grid.total_fixed_mw)
+    gaps = np.nan_to_num(np.stack([from_mw, -to_mw]) - scenario.branch_flow_mw(generator, pv, stations, served_mw))
+    above, below = np.zeros((2, hours, len(grid.branch_name)))
+    np.maximum.at(above, hour, gaps.max(axis=0))
+    np.maximum.at(below, hour, -gaps.min(axis=0))
+    return Allowance(loss_mw, above, below, voltage)

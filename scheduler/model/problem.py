@@ -1,0 +1,135 @@
+"""The data of one planning problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...models.arrays import Array, Index, Mask, divide, total
+from ...models.gas import network as gas
+from ...models.scenario import Scenario
+from ...models.state import HOURS_PER_DAY, Forecast, State
+from ...models.uncertainty import risk
+from ...models.uncertainty.pv import site_factor
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    scenario: Scenario
+    state: State
+    forecast: Forecast
+    base_radius: float | None = None  # for bounds that depend on the problem, not on the settings alone
+    stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
+    renews: bool = False  # whether it starts from a plan that covers at least half of its hours
+
+    def evenly_mixed(self) -> Self:
+        """The same problem with one hydrogen fraction for the whole network."""
+        network, state = self.scenario.gas, self.state
+        if not network.nodal:
+            return self
+        even = replace(network, properties=network.properties.model_copy(update={"mixing": "global"}))
+        state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, state.pressure_bar))
+        return replace(self, scenario=replace(self.scenario, gas=even), state=state)
+
+    @property
+    def hours(self) -> int:
+        return self.forecast.hours
+
+    @property
+    def trajectory(self) -> bool:
+        return self.scenario.settings.uncertainty.model == "trajectory"
+
+    @cached_property
+    def radius(self) -> float:
+        if self.base_radius is not None:
+            return self.base_radius
+        return risk.radius(self.scenario.settings.uncertainty, self.forecast.day_scores)
+
+    @cached_property
+    def band_mw(self) -> Array:
+        """The total PV error that each hour is planned for. A control's swing is its gain times this."""
+        return self.radius * self.forecast.total_sigma_mw
+
+    @cached_property
+    def uncertain_hours(self) -> Index:
+        return np.flatnonzero(self.band_mw > 0)
+
+    @cached_property
+    def band_shares(self) -> tuple[Array, Array]:
+        """How much of the band a surplus, and a deficit, can reach: plants stay within zero and capacity."""
+        if not self.trajectory:
+            return np.ones((self.hours, 1)), np.ones((self.hours, 1))
+        pv_mw = self.forecast.pv_mw
+        room_mw = total(self.scenario.plants.capacity_mw - pv_mw)
+        return np.minimum(divide(room_mw, self.band_mw), 1.0), np.minimum(divide(total(pv_mw), self.band_mw), 1.0)
+
+    @cached_property
+    def plant_swing_mw(self) -> Array:
+        """Each plant's regression share of the band."""
+        return self.radius * self.forecast.regression_share_mw
+
+    @cached_property
+    def unshared_flow_mw(self) -> Array:
+        """Hours x branches: the margin for the plants' errors that the total does not explain, and no gain answers."""
+        ptdf = self.scenario.grid.ptdf[self.scenario.plants.bus]
+        spread = (
+            self.radius * self.forecast.pv_sigma_mw[:, None, :] * site_factor(self.forecast.site_correlation)
+        ) @ ptdf
+        return np.sqrt(np.maximum((spread**2).sum(axis=1) - (self.plant_swing_mw @ ptdf) ** 2, 0.0))
+
+    @cached_property
+    def responders(self) -> tuple[Mask, Mask]:
+        """The generators and the electrolysers that may have gains."""
+        units, stations = self.scenario.generators, self.scenario.stations
+        choice = self.scenario.settings.policy.responders
+        allowed = {"all": True, "non-gas": ~units.gas_fired, "p2h": False}[choice]
+        return (
+            (units.p_max_mw > units.p_min_mw) & allowed,
+            (stations.p_ceiling_mw > stations.p_min_mw) & (choice != "non-gas"),
+        )
+
+    @cached_property
+    def day_ends(self) -> Index:
+        """The hours that end at a midnight; the last hour, if the window holds none."""
+        ends = np.flatnonzero((self.forecast.first_hour + np.arange(1, self.hours + 1)) % HOURS_PER_DAY == 0)
+        return ends if len(ends) else np.array([self.hours - 1])
+
+    @cached_property
+    def load_mw(self) -> Array:
+        return self.scenario.electric_load_mw(self.forecast.load_scale)
+
+    @cached_property
+    def energy_price(self) -> float:
+        """A typical price per MWh. With the sizes below it sets every weight, so that none depends on the network."""
+        units, gas = self.scenario.generators, self.scenario.gas
+        prices = np.concatenate(
+            [
+                units.cost_per_mwh + units.cost_per_mw2h * units.p_max_mw,
+                self.scenario.cost_curves.cost_per_mwh,
+                gas.sources.price_per_knm3 / gas.properties.hhv_kwh_per_nm3,
+            ]
+        )
+        return float(np.median(np.abs(prices[prices != 0]))) if prices.any() else 1.0
+
+    @cached_property
+    def power_size_mw(self) -> float:
+        return max(float(self.load_mw.mean()), float(self.scenario.plants.capacity_mw.sum())) or 1.0
+
+    @cached_property
+    def gas_size_knm3_per_h(self) -> float:
+        """A typical total gas flow."""
+        scenario = self.scenario
+        heat_mw = total(self.forecast.gas_demand_mw).mean() + scenario.fuel_mw(scenario.generators.p_max_mw).sum() / 2
+        return float(heat_mw / scenario.gas.properties.hhv_kwh_per_nm3) or 1.0
+
+    @cached_property
+    def gas_price(self) -> float:
+        """A typical price per kNm3."""
+        return self.energy_price * self.scenario.gas.properties.hhv_kwh_per_nm3
+
+    @cached_property
+    def pressure_size_bar(self) -> float:
+        pressure = self.scenario.gas.nodes.initial_bar
+        return float(pressure.mean()) if len(pressure) else 1.0

@@ -1,0 +1,1 @@
+"""Many days or runs at once: stress tests, studies and batches."""

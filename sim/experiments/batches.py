@@ -1,0 +1,111 @@
+"""Many runs, over seeds and scenarios, as one job. A member that fails is reported, and the rest finish."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError
+from ...models.scenario import Scenario
+from ...outputs import open_run
+from ...outputs.store.files import choose_path, default_paths, drafting
+from ...scenarios.config import Overrides
+from ...scenarios.series.weather import Files
+from ..job import Job
+from ..running import as_scenario, check_seed, new_job
+from .cluster import Venue, run_tasks
+
+_DAY_S = 1.0  # about the least that a planned and simulated day takes
+
+
+@dataclass(frozen=True)
+class Member:
+    scenario: str
+    seed: int
+    path: Path | None = None  # None if it failed
+    error: str = ""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        outcome = open_run(self.path).summary if self.path else {"error": self.error}
+        return outcome | {"scenario": self.scenario, "seed": self.seed}
+
+
+def batch(
+    scenarios: Scenario | str | Path | Sequence[Scenario | str | Path],
+    folder: str | Path,
+    *,
+    seeds: Iterable[int] = (0,),
+    days: int = 1,
+    start: date | str | None = None,
+    pv: Files = None,
+    pv_history: Files = None,
+    pv_capacity_mw: float | None = None,
+    pv_options: Sequence[str] = (),
+    overrides: Overrides = (),
+    cluster: str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Member]:
+    """Run each scenario with each seed, into a file of its own in `folder`. With `resume`, finished ones are kept."""
+    sources = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios)
+    seeds, venue, seen = list(dict.fromkeys(seeds)), Venue(cluster, workers), Counter()
+    for seed in seeds:
+        check_seed(seed)
+    members: list[Member] = []
+    jobs: list[Job] = []
+    tasks: dict[int, tuple[int, int]] = {}  # by member: its job and its seed
+    for source in sources:
+        name = source.name if isinstance(source, Scenario) else Path(source).resolve().name
+        seen[name.casefold()] += 1
+        name += f"-{seen[name.casefold()]}" * (seen[name.casefold()] > 1)
+        try:
+            job = new_job(
+                as_scenario(source, overrides), days, 0, None, start, pv, pv_history, pv_capacity_mw, pv_options
+            )
+        except InputError as error:
+            members += [Member(name, seed, error=str(error)) for seed in seeds]
+            continue
+        jobs.append(job)
+        for seed in seeds:
+            path = Path(folder) / next(default_paths(f"{name}-seed{seed}"))
+            if not (resume and path.exists() and _is_done(replace(job, seed=seed), path)):
+                tasks[len(members)] = len(jobs) - 1, seed
+                choose_path(path, "", overwrite)
+            members.append(Member(name, seed, path))
+    if not jobs:
+        raise InputError(*dict.fromkeys(member.error for member in members))
+
+    order = list(tasks)
+    venue = venue.sized_for(len(tasks) * days * _DAY_S, len(tasks))
+    results = run_tasks(_run_member, jobs, list(tasks.values()), venue, keep_going=True) if tasks else ()
+    for done, (position, result) in enumerate(results, start=1):
+        member = members[order[position]]
+        if isinstance(result, Exception):
+            members[order[position]] = replace(member, path=None, error=f"{type(result).__name__}: {result}")
+        elif member.path:
+            with drafting(member.path, keep=False) as stream:
+                stream.write(result)
+        if progress:
+            progress(done, len(tasks))
+    return members
+
+
+def _is_done(job: Job, path: Path) -> bool:
+    stored = open_run(path)
+    if changed := job.differences(stored):
+        raise InputError(f"--resume: {path} was run with other inputs. These differ: {', '.join(changed)}.")
+    return stored.complete
+
+
+def _run_member(jobs: list[Job], task: tuple[int, int]) -> bytes:
+    """The result file travels back as bytes, so that workers need no shared disk."""
+    from ..cosimulation import co_simulate
+
+    with tempfile.TemporaryDirectory() as folder:
+        return co_simulate(replace(jobs[task[0]], seed=task[1]), Path(folder) / "member.h5").path.read_bytes()

@@ -1,0 +1,112 @@
+"""Draw and replay many PV days. Samples come in fixed blocks with their own seeds, so nothing else sways a result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...models.arrays import Array
+from ...models.scenario import Scenario
+from ...models.schedule import Schedule
+from ...models.uncertainty import pv
+from ...models.uncertainty.error_laws import LAWS, Setting
+from ...models.uncertainty.tally import Tally, join, tally
+from ...scenarios import Weather
+from .cluster import Venue, run_tasks
+from .replay import replay, replay_linear
+
+BLOCK = 500
+_TASK_S = 1.0  # long enough to hide Dask's overhead, short enough to lose little with a worker
+
+
+def portable(scenario: Scenario) -> Scenario:
+    """Without its files and its pandapower network, which spares workers that import."""
+    return replace(scenario, grid=replace(scenario.grid, network=None), files={})
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One plan under one law of error."""
+
+    scenario: Scenario
+    plan: Schedule
+    setting: Setting
+    errors: str
+    seed: int
+    response: dict[str, Array] | None  # for the paper's linear test
+
+    @classmethod
+    def of(cls, scenario: Scenario, plan: Schedule, weather: Weather, errors: str, seed: int) -> "Trial":
+        from ...scheduler.margins.response import linear_response
+
+        forecast = weather.forecast.window(0, len(plan.dispatch))
+        setting = Setting(forecast, scenario.settings.uncertainty, plan.radius, weather.past_errors)
+        response = linear_response(scenario, plan.dispatch, forecast, plan.radius) if errors == "paper" else None
+        return cls(portable(scenario), plan, setting, errors, seed, response)
+
+    def standard_errors(self, block: int, scale: float) -> Array:
+        return scale * LAWS[self.errors](self.setting, np.random.default_rng([self.seed, block]), BLOCK)
+
+    def available_mw(self, standard_errors: Array) -> Array:
+        return pv.available_mw(self.setting.forecast, self.scenario.plants.capacity_mw, standard_errors)
+
+    def day(self, sample: int, scale: float) -> Array:
+        """The available PV of one sample, as hours x plants."""
+        return self.available_mw(self.standard_errors(sample // BLOCK, scale)[sample % BLOCK])
+
+    def _linear_error_mw(self, standard_errors: Array) -> Array:
+        """The `paper` model plans for errors beyond zero and capacity, so its test draws them too."""
+        if self.scenario.settings.uncertainty.model == "paper":
+            return standard_errors * self.setting.forecast.pv_sigma_mw
+        return self.available_mw(standard_errors) - self.setting.forecast.pv_mw
+
+    def block(self, block: int, scale: float, samples: int) -> Tally:
+        """`samples` is the size of the whole test, which may end inside this block."""
+        errors = self.standard_errors(block, scale)[: samples - block * BLOCK]
+        scenario, dispatch, forecast = self.scenario, self.plan.dispatch, self.setting.forecast
+        if self.response is None:
+            hours = replay(scenario, dispatch, forecast, self.available_mw(errors))
+        else:
+            hours = replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(errors))
+        return tally(
+            ((hour.checks, np.sum(list(hour.costs.values()), axis=0)) for hour in hours), len(errors), len(dispatch)
+        )
+
+
+def sample(
+    trial: Trial,
+    samples: int,
+    scales: Sequence[float] = (1.0,),
+    venue: Venue | None = None,
+    chunk: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Tally]:
+    """A tally for each scale, all from the same draws. `chunk` is the samples per task, rounded up to whole blocks."""
+    blocks, started = ceil(samples / BLOCK), perf_counter()
+    first = _replay_blocks(trial, (range(1), scales[0], samples))  # here, to learn how long the rest will take
+    block_s = perf_counter() - started
+    step = ceil(chunk / BLOCK) if chunk else int(np.clip(_TASK_S / block_s, 1, ceil(blocks / 16)))
+    tasks = [
+        (range(start, min(start + step, blocks)), scale, samples)
+        for k, scale in enumerate(scales)
+        for start in range(0 if k else 1, blocks, step)
+    ]
+    venue = (venue or Venue()).sized_for(block_s * blocks * len(scales), len(tasks))
+    found, done = {}, len(first.cost)
+    for position, result in run_tasks(_replay_blocks, trial, tasks, venue):
+        found[position], done = result, done + len(result.cost)
+        if progress:
+            progress(done, samples * len(scales))
+    return [
+        join([first] * (scale == scales[0]) + [found[k] for k, task in enumerate(tasks) if task[1] == scale])
+        for scale in scales
+    ]
+
+
+def _replay_blocks(trial: Trial, task: tuple[range, float, int]) -> Tally:
+    blocks, scale, samples = task
+    with threadpool_limits(1):  # also keeps the rounding the same in every process
+        return join([trial.block(block, scale, samples) for block in blocks])

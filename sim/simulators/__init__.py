@@ -1,0 +1,1 @@
+"""The mosaik simulators, and the World that steps them."""
