@@ -19,7 +19,7 @@ lint: .venv/.dev
 	$(BIN)/pyright
 	@# import-linter reads a package from one folder, so give it the layout that is installed.
 	rm -rf build/lint && mkdir -p build/lint && cp -r hcng build/lint && cp -r $(FOLDERS) build/lint/hcng
-	cd build/lint && ../../$(BIN)/lint-imports --no-cache --config ../../pyproject.toml
+	cd build/lint && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # One part alone: make bench ONLY=planning
 bench: .venv/.bench

@@ -17,7 +17,7 @@ def main() -> None:
             forecast = scenario.forecast()
             hours = replay(scenarios["nodal"], plan.dispatch, forecast, forecast.pv_mw[None])
             peak, blended = (
-                max(hour.state.h2_fraction.max() for hour in hours),
+                max(hour.values["h2_fraction"].max() for hour in hours),
                 plan.dispatch.discharge_knm3_per_h.sum(),
             )
             print(f"  {name}, {mixing}: cost {plan.cost:,.0f}, {blended:.1f} kNm3 blended, peak {peak:.1%}")

@@ -45,6 +45,8 @@ def _count(number: int, noun: str) -> str:
 
 
 def _policy(summary: Summary) -> str:
+    if summary["own"]:
+        return f"with your own {' and '.join(summary['own'])}"
     if summary["stored_plan"]:
         return "under a stored plan"
     return f"{summary['model']} model, {summary['bound']} bound, {summary['risk'] * 100:g}% risk"
@@ -79,7 +81,13 @@ def _study(summary: Summary) -> Iterator[str]:
 def _study_table(study: str, rows: Sequence[Any]) -> Iterator[str]:
     columns = [
         ("variant", "variant", ""),
-        ("x", {"risk": "risk", "fixed-h2": "fraction"}.get(study, "value"), "g"),
+        (
+            "x",
+            {"risk": "risk", "fixed-h2": "fraction"}.get(
+                study, rows[0].get("key") if rows[0].get("second_key") else "value"
+            ),
+            "g",
+        ),
         ("cost", "cost", ",.0f"),
         ("reserve_cost", "reserve", ",.0f"),
         ("radius", "radius", ".2f"),
@@ -104,8 +112,6 @@ def _study_cell(row: Summary, name: str, style: str) -> str:
 
 
 def _run(summary: Summary) -> Iterator[str]:
-    from ..outputs.summaries import kind_of
-
     days = summary["days"]
     yield f"{summary['scenario']}: {_count(days, 'day')} from {summary['first_day']} ({_policy(summary)})"
     if not summary["complete"]:
@@ -131,7 +137,7 @@ def _run(summary: Summary) -> Iterator[str]:
         rows = [
             (kind, f"{count:,}", summary["worst"][kind])
             for kind, count in summary["violations"].items()
-            if kind_of(kind).counted == counted
+            if (kind not in summary["not_counted"]) == counted
         ]
         if rows:
             yield f"\n{heading} (kind, times, worst case):"

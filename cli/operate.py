@@ -15,31 +15,22 @@ from .options import (
     Json,
     Output,
     Plan,
-    Pv,
-    PvCapacity,
-    PvHistory,
-    PvOption,
-    PvRegion,
     ScenarioName,
     Set,
-    Start,
     Workers,
-    pv_options,
+    with_weather,
 )
 
 _MAX_SEEDS = 100_000
 Days = Annotated[int | None, Option(metavar="N", help="How many days to roll through. Default: 1.")]
 
 
+@with_weather
 def run(
     scenario: ScenarioName,
     days: Days = None,
-    start: Start = None,
-    pv: Pv = None,
-    pv_history: PvHistory = None,
-    pv_capacity: PvCapacity = None,
-    pv_region: PvRegion = None,
-    pv_option: PvOption = None,
+    *,
+    weather: dict[str, Any],
     plan: Plan = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of the PV errors and outages. Default: 0.")] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on the unfinished run in the result file.")] = False,
@@ -65,11 +56,7 @@ def run(
             simulators=_simulators(simulator or []),
             resume=resume,
             days=days,
-            start=start,
-            pv=pv,
-            pv_history=pv_history,
-            pv_capacity_mw=pv_capacity,
-            pv_options=pv_options(pv_option, pv_region),
+            **weather,
             plan=plan,
             seed=seed,
             output=output,
@@ -91,14 +78,11 @@ def _simulators(specs: list[str]) -> dict[str, Any]:
     return found
 
 
+@with_weather
 def schedule(
     scenario: ScenarioName,
-    start: Start = None,
-    pv: Pv = None,
-    pv_history: PvHistory = None,
-    pv_capacity: PvCapacity = None,
-    pv_region: PvRegion = None,
-    pv_option: PvOption = None,
+    *,
+    weather: dict[str, Any],
     overrides: Set = None,
     output: Output = None,
     force: Force = False,
@@ -111,11 +95,7 @@ def schedule(
     try:
         result = sim.plan_day(
             scenarios.load(scenario, overrides or ()),
-            start=start,
-            pv=pv,
-            pv_history=pv_history,
-            pv_capacity_mw=pv_capacity,
-            pv_options=pv_options(pv_option, pv_region),
+            **weather,
             output=output,
             overwrite=force,
         )
@@ -126,17 +106,14 @@ def schedule(
     display.show(result.summary, as_json)
 
 
+@with_weather
 def batch(
     scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Scenario folders or bundled names.")],
     folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the result files.")],
     seeds: Annotated[str, Option(metavar="LIST", help="Such as 0-9 or 1,5,7.")] = "0",
     days: Days = None,
-    start: Start = None,
-    pv: Pv = None,
-    pv_history: PvHistory = None,
-    pv_capacity: PvCapacity = None,
-    pv_region: PvRegion = None,
-    pv_option: PvOption = None,
+    *,
+    weather: dict[str, Any],
     cluster: Cluster = None,
     workers: Workers = None,
     resume: Annotated[bool, Option("--resume", help="Keep the members that are already finished.")] = False,
@@ -153,11 +130,7 @@ def batch(
             folder,
             seeds=_seeds(seeds),
             days=1 if days is None else days,
-            start=start,
-            pv=pv,
-            pv_history=pv_history,
-            pv_capacity_mw=pv_capacity,
-            pv_options=pv_options(pv_option, pv_region),
+            **weather,
             overrides=overrides or (),
             cluster=cluster,
             workers=workers,

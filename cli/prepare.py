@@ -85,9 +85,8 @@ def import_(
 
 
 def _counts(scenario: "Scenario") -> dict[str, int]:
-    from ..outputs.store.layout import element_names
 
-    return {table: len(names) for table, names in element_names(scenario).items() if table != "system"}
+    return {table: len(names) for table, names in scenario.layout.names.items() if table != "system"}
 
 
 COMMANDS = (check, new, import_)

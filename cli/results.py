@@ -59,7 +59,9 @@ def export(
     figure: Annotated[
         list[str] | None, Option(metavar="NAME", help="Repeatable. Default: all in a folder, the first in a file.")
     ] = None,
-    element: Annotated[str | None, Option(metavar="NAME", help="The node of pressure, the station of storage.")] = None,
+    element: Annotated[
+        str | None, Option(metavar="NAME", help="The node of pressure, or the device of a stock.")
+    ] = None,
     hour: Annotated[int | None, Option(metavar="N", help="The hour of a network, counted from 0.")] = None,
     colour: Annotated[
         str | None, Option(metavar="BY", help="For a network's nodes: pressure, hydrogen, price or voltage.")

@@ -1,6 +1,6 @@
 """The stress test and the studies."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -11,22 +11,17 @@ from .options import (
     Json,
     Output,
     Plan,
-    Pv,
-    PvCapacity,
-    PvHistory,
-    PvOption,
-    PvRegion,
     ScenarioName,
     Seed,
     Set,
-    Start,
     Workers,
-    pv_options,
+    with_weather,
 )
 
 _LAWS = "gaussian, student, skewed, clouds, worst-case, history or paper"
 
 
+@with_weather
 def stress(
     scenario: ScenarioName,
     samples: Annotated[int, Option(metavar="N", help="How many PV days to replay.")] = 10_000,
@@ -36,12 +31,8 @@ def stress(
     ] = None,
     worst: Annotated[int, Option(metavar="N", help="How many of the worst days to save as PV files.")] = 5,
     seed: Seed = 0,
-    start: Start = None,
-    pv: Pv = None,
-    pv_history: PvHistory = None,
-    pv_capacity: PvCapacity = None,
-    pv_region: PvRegion = None,
-    pv_option: PvOption = None,
+    *,
+    weather: dict[str, Any],
     plan: Plan = None,
     cluster: Cluster = None,
     workers: Workers = None,
@@ -65,11 +56,7 @@ def stress(
             errors=errors,
             scale=scales,
             seed=seed,
-            start=start,
-            pv=pv,
-            pv_history=pv_history,
-            pv_capacity_mw=pv_capacity,
-            pv_options=pv_options(pv_option, pv_region),
+            **weather,
             plan=plan,
             worst=worst,
             cluster=cluster,
@@ -91,23 +78,20 @@ def stress(
         )
 
 
+@with_weather
 def study(
     name: Annotated[str, Argument(metavar="NAME", help="policies, bounds, risk, fixed-h2, paper (all four) or sweep.")],
     scenario: ScenarioName,
     vary: Annotated[
-        list[str] | None, Option(metavar="SECTION.KEY=A,B,...", help="For a sweep: the setting and its values.")
+        list[str] | None, Option(metavar="KEY=A,B,...", help="For a sweep: a key or cell, and its values. Up to two.")
     ] = None,
     samples: Annotated[int, Option(metavar="N", help="How many PV days to test each plan on.")] = 10_000,
     errors: Annotated[
         str, Option(metavar="KIND", help="The law of the PV error on the exact physics, as for stress.")
     ] = "gaussian",
     seed: Seed = 0,
-    start: Start = None,
-    pv: Pv = None,
-    pv_history: PvHistory = None,
-    pv_capacity: PvCapacity = None,
-    pv_region: PvRegion = None,
-    pv_option: PvOption = None,
+    *,
+    weather: dict[str, Any],
     cluster: Cluster = None,
     workers: Workers = None,
     overrides: Set = None,
@@ -115,28 +99,22 @@ def study(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Repeat the paper's comparisons, or sweep a setting: a table, a figure and a result file.
+    """Repeat the paper's comparisons, or sweep one or two keys: a table, a figure and a result file.
 
     The paper's studies take its response model and a lossless grid, unless the scenario or --set names another.
     """
     from .. import scenarios, sim
     from ..outputs.store.study import figure_path
 
-    if vary and len(vary) > 1:
-        raise BadParameter("a sweep varies one setting.", param_hint="--vary")
     with display.progress("Comparing", "variants") as advance:
         result = sim.study(
             name,
             scenarios.load(scenario, overrides or ()),
-            vary=vary[0] if vary else None,
+            vary=vary or None,
             samples=samples,
             errors=errors,
             seed=seed,
-            start=start,
-            pv=pv,
-            pv_history=pv_history,
-            pv_capacity_mw=pv_capacity,
-            pv_options=pv_options(pv_option, pv_region),
+            **weather,
             cluster=cluster,
             workers=workers,
             output=output,

@@ -1,7 +1,57 @@
-"""What exists only for programs written against the first release."""
+"""What exists only for programs and files of the first release."""
 
 import sys
+from typing import Any
 
+from .arrays import Index, Quantity, placement, total
 from .uncertainty import error_laws
 
 sys.modules[f"{__package__}.error_laws"] = error_laws
+
+# Their order seeds the random failures, and is stored with an unfinished run.
+OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
+
+
+class ScenarioLaws:
+    """Methods of Scenario that take the first kinds of device one by one. `Fleet` has their general forms."""
+
+    def gas_supply_knm3_per_h(self, source_flow: Quantity, discharge: Quantity) -> Quantity:
+        natural_gas, hydrogen = self.gas_feeds_knm3_per_h(source_flow, discharge)
+        return natural_gas + hydrogen
+
+    def gas_feeds_knm3_per_h(self: Any, source_flow: Quantity, discharge: Quantity) -> tuple[Quantity, Quantity]:
+        size = len(self.gas.nodes)
+        return source_flow @ placement(self.gas.sources.node, size), discharge @ placement(self.stations.gas_node, size)
+
+    def fuel_mw(self: Any, generator_p_mw: Quantity) -> Quantity:
+        return (generator_p_mw * self.generators.heat_rate) @ placement(self.generators.gas_node, len(self.gas.nodes))
+
+    def heat_mw(self: Any, gas_load_mw: Quantity) -> Quantity:
+        return gas_load_mw @ placement(self.gas.loads.node, len(self.gas.nodes))
+
+    def power_surplus_mw(
+        self: Any, generator_p_mw: Quantity, pv_p_mw: Quantity, station_p_mw: Quantity, served_mw: Quantity
+    ) -> Quantity:
+        return total(generator_p_mw) + total(pv_p_mw) - total(station_p_mw) - served_mw - self.grid.total_fixed_mw
+
+    def branch_flow_mw(
+        self: Any,
+        generator_p_mw: Quantity,
+        pv_p_mw: Quantity,
+        station_p_mw: Quantity,
+        served_mw: Quantity,
+        branches: Index | slice = slice(None),
+    ) -> Quantity:
+        injected = self.injected_flow_mw(generator_p_mw, pv_p_mw, station_p_mw, branches)
+        return injected + self.grid.load_flow_mw(served_mw, branches)
+
+    def injected_flow_mw(
+        self: Any,
+        generator_p_mw: Quantity,
+        pv_p_mw: Quantity,
+        station_p_mw: Quantity,
+        branches: Index | slice = slice(None),
+    ) -> Quantity:
+        ptdf = self.grid.ptdf[:, branches]
+        generated = generator_p_mw @ ptdf[self.generators.bus] + pv_p_mw @ ptdf[self.plants.bus]
+        return generated - station_p_mw @ ptdf[self.stations.bus]

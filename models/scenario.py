@@ -1,25 +1,64 @@
 """A checked description of the coupled system."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .arrays import Array, Index, Names, Quantity, placement, total
-from .components import CostCurves, Event, Failure, Generators, Plants, Stations
+from .arrays import Array, Index, Names, Quantity
+from .devices import BUILT_IN
+from .devices.declaration import Devices
+from .devices.description import describe
+from .devices.generators import CostCurves, Generators
+from .devices.plants import Plants
+from .devices.stations import Stations
+from .errors import did_you_mean
 from .gas.network import GasNetwork, total_line_pack_knm3
 from .grid.network import Grid
+from .layout import Layout
+from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
-from .state import HOURS_PER_DAY, Forecast, State
+from .state import HOURS_PER_DAY, Forecast, Outputs, State
+from .tables.columns import Table
+from .tables.contents import Cells, as_frame, cells_of, origin_of, same_cells
+from .tables.display import html_table
+from .tables.records import Record
+from .violations import SYSTEM
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DEFAULT_START = date(2024, 1, 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
+@dataclass(frozen=True)
+class Event:
+    """An outage at a set time, in hours from the start of the run."""
+
+    kind: str
+    element: int
+    start_hour: float
+    duration_h: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Outages at random, with exponential times to failure and to repair."""
+
+    kind: str
+    element: int
+    mttf_h: float
+    mttr_h: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Record, ScenarioLaws):
+    """Further kinds of device add a field each, named as their table."""
+
     settings: Settings
     grid: Grid
     generators: Generators
@@ -28,7 +67,7 @@ class Scenario:
     stations: Stations
     gas: GasNetwork
     profiles: Mapping[str, Array]
-    files: Mapping[str, str]  # the text of each input, for the result file
+    files: Mapping[str, str]  # the text of each input, as it was read
     events: tuple[Event, ...] = ()
     failures: tuple[Failure, ...] = ()
 
@@ -36,14 +75,67 @@ class Scenario:
     def name(self) -> str:
         return self.settings.name
 
+    @property
+    def devices(self) -> tuple[Devices, ...]:
+        """A table for each kind. Beyond those that every scenario has, empty ones are left out."""
+        added = (table for name in self._added if len(table := getattr(self, name)))
+        return (self.generators, self.plants, self.stations, self.gas.sources, self.gas.loads, *added)
+
+    def with_devices(self, tables: Mapping[str, Devices]) -> Self:
+        """With these in place of the tables of the same names."""
+
+        def swapped(holder: Any) -> dict[str, Devices]:
+            held = {name: each for name, each in vars(holder).items() if isinstance(each, Devices)}
+            return {name: tables[each.table] for name, each in held.items() if each.table in tables}
+
+        return replace(self, gas=replace(self.gas, **swapped(self.gas)), **swapped(self))
+
+    @property
+    def own_kinds(self) -> tuple[type[Devices], ...]:
+        """The user's own kinds of device."""
+        return tuple(kind for name in self._added if (kind := type(getattr(self, name))) not in BUILT_IN)
+
+    @property
+    def _components(self) -> tuple[Table, ...]:
+        return (*self.devices, self.gas.compressors, self.gas.pipes, self.gas.nodes)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout([describe(type(table)) for table in self.devices], self._names)
+
+    @property
+    def _names(self) -> dict[str, Names]:
+        names = {table.table: tuple(table.name) for table in self._components}
+        return names | {"branches": self.grid.branch_name, "buses": self.grid.bus_name, "system": SYSTEM}
+
+    @cached_property
+    def _failing(self) -> dict[str, str]:
+        """By kind of outage, the table whose elements it strikes."""
+        found = {"branch": "branches", "compressor": "compressors"}
+        found |= {about.outage: about.table for about in self.layout.devices if about.outage}
+        return {kind: found[kind] for kind in (*OUTAGE_KINDS, *found)}
+
+    @property
+    def can_fail(self) -> dict[str, Names]:
+        """By kind of outage."""
+        return {kind: self.layout.names[table] for kind, table in self._failing.items()}
+
     @cached_property
     def initial_state(self) -> State:
-        """Where a run starts. Its storage and total line pack are also the end-of-day targets."""
+        """Where a run starts. Its stocks and total line pack are also the targets to return to."""
         gas = self.settings.gas
         h2_fraction = gas.initial_h2_fraction if gas.fixed_h2_fraction is None else gas.fixed_h2_fraction
-        return State(
-            self.stations.storage_initial_knm3, self.gas.nodes.initial_bar, np.full(self.gas.zones, h2_fraction)
-        )
+        values = {"pressure_bar": self.gas.nodes.initial_bar, "h2_fraction": np.full(self.gas.zones, h2_fraction)}
+        for table, about in zip(self.devices, self.layout.devices, strict=True):
+            for stock in about.stocks:
+                values[stock.key] = table.value_of(getattr(type(table), stock.name).first) + np.zeros(len(table))
+        return self.state_of(values)
+
+    def state_of(self, values: Mapping[str, Array]) -> State:
+        """From values by key. Outputs that are not among them are unknown, so that no ramp limit applies."""
+        layout = self.layout
+        last = {key: values.get(key, np.full(len(layout.names_of(key)), np.nan)) for key in layout.ramped_keys}
+        return State.of({key: values[key] for key in layout.state_keys if key not in last} | {"last": Outputs.of(last)})
 
     @property
     def line_pack_target_knm3(self) -> Array:
@@ -58,18 +150,26 @@ class Scenario:
         return datetime.combine(day, time(), ZoneInfo(self.settings.time_zone)).astimezone(UTC)
 
     def forecast(self, hours: int = HOURS_PER_DAY, start: date = DEFAULT_START) -> Forecast:
-        """Demand and PV from the scenario's own profiles."""
-        rows = self._rows(hours, start)
-        grid, plants, uncertainty = self.settings.grid, self.plants, self.settings.uncertainty
-        sites = np.full((len(plants), len(plants)), uncertainty.site_correlation)
+        """Demand, PV and every other hourly parameter, from the scenario's own profiles."""
+        rows, grid, uncertainty = self._rows(hours, start), self.settings.grid, self.settings.uncertainty
+        hourly = {}
+        for table, about in zip(self.devices, self.layout.devices, strict=True):
+            for info in about.hourly:
+                series: Any = getattr(type(table), info.name)
+                rated = table.value_of(series.rated)
+                hourly[info.key] = rated * self._columns(table.value_of(series.profile), rows, 1.0)
+                if info.uncertain:
+                    hourly[info.sigma_key] = rated * self._columns(table.value_of(series.error_profile), rows, 0.0)
+        sites = np.full((len(self.plants),) * 2, uncertainty.site_correlation)
         np.fill_diagonal(sites, 1.0)
-        return Forecast(
-            load_scale=grid.load_scale * self._columns((grid.load_profile or "",), rows, 1.0),
-            gas_demand_mw=self.gas.loads.heat_mw * self._columns(self.gas.loads.profile, rows, 1.0),
-            pv_mw=plants.capacity_mw * self._columns(plants.profile, rows, 1.0),
-            pv_sigma_mw=plants.capacity_mw * self._columns(plants.error_profile, rows, 0.0),
-            site_correlation=sites,
-            hour_correlation=uncertainty.hour_correlation,
+        return Forecast.of(
+            {
+                "load_scale": grid.load_scale * self._columns((grid.load_profile or "",), rows, 1.0),
+                "pv_mw": hourly.pop("pv_available_mw"),
+                "site_correlation": sites,
+                "hour_correlation": uncertainty.hour_correlation,
+                **hourly,
+            }
         )
 
     def _rows(self, hours: int, start: date) -> Index:
@@ -85,52 +185,55 @@ class Scenario:
                 values[:, column] = self.profiles[name][rows]
         return values
 
-    def gas_supply_knm3_per_h(self, source_flow: Quantity, discharge: Quantity) -> Quantity:
-        """What enters the gas network at each node."""
-        natural_gas, hydrogen = self.gas_feeds_knm3_per_h(source_flow, discharge)
-        return natural_gas + hydrogen
-
-    def gas_feeds_knm3_per_h(self, source_flow: Quantity, discharge: Quantity) -> tuple[Quantity, Quantity]:
-        """The natural gas, and the hydrogen."""
-        size = len(self.gas.nodes)
-        return source_flow @ placement(self.gas.sources.node, size), discharge @ placement(self.stations.gas_node, size)
-
-    def fuel_mw(self, generator_p_mw: Quantity) -> Quantity:
-        """What the gas-fired units burn at each gas node."""
-        units = self.generators
-        return generator_p_mw @ (units.heat_rate[:, None] * placement(units.gas_node, len(self.gas.nodes)))
-
-    def heat_mw(self, gas_load_mw: Quantity) -> Quantity:
-        """What the gas loads take at each gas node."""
-        return gas_load_mw @ placement(self.gas.loads.node, len(self.gas.nodes))
-
     def electric_load_mw(self, load_scale: Quantity) -> Quantity:
         return load_scale * self.grid.load_mw.sum()
 
-    def power_surplus_mw(
-        self, generator_p_mw: Quantity, pv_p_mw: Quantity, station_p_mw: Quantity, served_mw: Quantity
-    ) -> Quantity:
-        """Generation less consumption, before losses."""
-        return total(generator_p_mw) + total(pv_p_mw) - total(station_p_mw) - served_mw - self.grid.total_fixed_mw
+    @property
+    def tables(self) -> Mapping[str, "pd.DataFrame"]:
+        """Copies, with the columns of the files and with names for references. `hcng.edit` takes them back."""
+        return _Frames({name: as_frame(cells) for name, cells in self._written().items()})
 
-    def branch_flow_mw(
-        self,
-        generator_p_mw: Quantity,
-        pv_p_mw: Quantity,
-        station_p_mw: Quantity,
-        served_mw: Quantity,
-        branches: Index | slice = slice(None),
-    ) -> Quantity:
-        """DC flows. Shed load is taken from every bus in proportion."""
-        grid = self.grid
-        load_ptdf = grid.load_mw @ grid.ptdf[:, branches] / (grid.load_mw.sum() or 1.0)
-        injected = self.injected_flow_mw(generator_p_mw, pv_p_mw, station_p_mw, branches)
-        return injected - served_mw * load_ptdf + grid.idle_flow_mw[branches]
+    def contents(self) -> dict[str, Cells]:
+        """Every table, from the objects as they now are."""
+        names, units = self._names, self.generators
+        contents = {table.table: cells_of(table, names) for table in self._components}
+        contents["cost_curves"] = self.cost_curves.points(units)
+        contents["profiles"] = {"hour": np.arange(self.profile_rows if self.profiles else 0)}
+        contents["profiles"] |= {name: np.array(values, dtype=float) for name, values in self.profiles.items()}
+        for table, kind, rows in (("events", Event, self.events), ("failures", Failure, self.failures)):
+            contents[table] = {
+                "kind": tuple(row.kind for row in rows),
+                "element": tuple(names[self._failing[row.kind]][row.element] for row in rows),
+                **{each.name: np.array([getattr(row, each.name) for row in rows], float) for each in fields(kind)[2:]},
+            }
+        return contents
 
-    def injected_flow_mw(
-        self, generator_p_mw: Quantity, pv_p_mw: Quantity, station_p_mw: Quantity, branches: Index | slice = slice(None)
-    ) -> Quantity:
-        """The part of the DC flows that the devices cause."""
-        ptdf = self.grid.ptdf[:, branches]
-        generated = generator_p_mw @ ptdf[self.generators.bus] + pv_p_mw @ ptdf[self.plants.bus]
-        return generated - station_p_mw @ ptdf[self.stations.bus]
+    def _written(self) -> dict[str, Cells]:
+        """Every table as its file has it, where that still holds."""
+        return {**origin_of(self.files).written, **self.edited_tables()}
+
+    def edited_tables(self) -> dict[str, Cells]:
+        """Those that are no longer as they were read, as after `dataclasses.replace`."""
+        then, now = origin_of(self.files).contents, self.contents()
+        gone: dict[str, Cells] = {name: {"name": ()} for name in then if name not in now}
+        return gone | {name: cells for name, cells in now.items() if not same_cells(cells, then.get(name))}
+
+    def _facts(self) -> dict[str, Any]:
+        counts = {table: len(names) for table, names in self.layout.names.items() if names and table != "system"}
+        return {"name": self.name} | counts
+
+
+class _Frames(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(
+            f'There is no table "{name}".{did_you_mean(str(name), self) or " There are: " + ", ".join(self)}'
+        )
+
+    def __setitem__(self, name: str, frame: Any) -> None:
+        raise TypeError(f"A scenario does not change. Make a new one: hcng.edit(scenario, {name}=frame).")
+
+    def __repr__(self) -> str:
+        return f"<Tables {', '.join(f'{name}: {len(frame):,}' for name, frame in self.items())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table("Rows of each table", {name: len(frame) for name, frame in self.items()})

@@ -1,18 +1,28 @@
 """A plan: what each device should do, how it answers a PV error, and how the plan was found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Literal, Self
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from .arrays import Array
-from .violations import KINDS
+from .arrays import Array, Names
+from .errors import InputError, did_you_mean
+from .layout import BUILT_IN_KINDS, Layout
+from .tables.display import Shown
+from .tables.records import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    """Hours x elements, or elements alone for one hour. Gains are per MW of total PV error."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Dispatch(Record):
+    """Hours x elements, or elements alone for one hour. Gains are per MW of total PV error.
+
+    Further kinds of device add a field for each of their quantities: see `layout`.
+    """
 
     generator_p_mw: Array
     generator_gain: Array
@@ -58,16 +68,20 @@ class Dispatch:
     reserve_cost: Array
 
     def __len__(self) -> int:
-        return len(self.generator_p_mw)
+        return len(self.cost)
 
-    def __getitem__(self, hours: int | slice) -> Self:
+    def __getitem__(self, hours: int | slice | Array) -> Self:
         return type(self)(**{name: values[hours] for name, values in self.arrays().items()})
 
     def followed_by(self, later: Self) -> Self:
         return type(self)(**{name: np.concatenate([now, getattr(later, name)]) for name, now in self.arrays().items()})
 
     def arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return self._values()
+
+    def _facts(self) -> dict[str, Any]:
+        hours = len(self) if self.cost.ndim > 1 else 1
+        return {"hours": hours, "quantities": len(self.arrays()), "cost": float(self.cost.sum())}
 
 
 @dataclass(frozen=True)
@@ -80,16 +94,17 @@ class Shortfall:
     limit: float
     amount: float  # the worst of those hours; negative below a floor
     margin_only: bool = False  # the planned value holds, but not with its margin for PV error
+    clause: str = ""  # in words, for a kind of limit that is a user's own
 
     def __str__(self) -> str:
-        text = KINDS[self.kind].describe(self.element, self.limit, self.amount)
+        text = self.clause or BUILT_IN_KINDS[self.kind].describe(self.element, self.limit, self.amount)
         return f"{text} in {hour_spans(self.hours)}{' once PV error is allowed for' if self.margin_only else ''}"
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule(Shown):
     dispatch: Dispatch
-    status: Literal["optimal", "feasible", "relaxed"]
+    status: Literal["optimal", "feasible", "relaxed", "given"]  # the last: by a user's scheduler, and not checked
     radius: float
     solver: str
     solve_seconds: float
@@ -97,6 +112,8 @@ class Schedule:
     max_residual: float  # of the exact equations, in bar², bar and kNm3/h
     gap: float | None = None  # to a proven bound, where the method has one
     shortfalls: tuple[Shortfall, ...] = ()
+    layout: Layout | None = None
+    start: datetime | None = None  # of its first hour, where that is known
 
     @property
     def cost(self) -> float:
@@ -109,6 +126,41 @@ class Schedule:
     def summary(self) -> dict[str, Any]:
         keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual", "gap")
         return {key: getattr(self, key) for key in keys} | {"shortfalls": [str(item) for item in self.shortfalls]}
+
+    @property
+    def tables(self) -> Names:
+        """Every name that `table` takes."""
+        return tuple(place.path for place in self.layout.scheduled.values()) if self.layout else ()
+
+    def table(self, path: str) -> "pd.DataFrame":
+        """Hours x names, such as "generators/p_mw". `attrs["units"]` of the result gives the unit of each column."""
+        import pandas as pd
+
+        path = path.strip("/").removeprefix("schedule/")
+        if not self.layout or path not in self.tables:
+            raise InputError(f'The plan has no table "{path}".{did_you_mean(path, self.tables)}')
+        key, place = next(item for item in self.layout.scheduled.items() if item[1].path == path)
+        names, hours = self.layout.names[place.table], len(self.dispatch)
+        index = pd.RangeIndex(hours, name="hour")
+        if self.start:
+            index = pd.date_range(self.start, periods=hours, freq="1h", name="time")
+        frame = pd.DataFrame(by_element(getattr(self.dispatch, key), len(names)), index, pd.Index(names), copy=True)
+        frame.attrs["units"] = dict.fromkeys(names, place.units)
+        return frame
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {
+            "status": self.status,
+            "hours": len(self.dispatch),
+            "cost": self.cost,
+            "reserve_cost": self.reserve_cost,
+        }
+        return facts | {"radius": self.radius} | ({"shortfalls": len(self.shortfalls)} if self.shortfalls else {})
+
+
+def by_element(values: Array, count: int) -> Array:
+    """One mixing zone fills every node. Of many zones, the nodes come first."""
+    return np.broadcast_to(values[..., :count], (*values.shape[:-1], count))
 
 
 class NoFeasiblePlan(RuntimeError):

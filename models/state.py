@@ -1,11 +1,13 @@
 """What a plan starts from: the state that the system is in, and what the coming hours are expected to bring."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .arrays import Array, Index, divide
+from .tables.records import Record
 
 HOURS_PER_DAY = 24
 
@@ -15,31 +17,52 @@ def repeating_last_day(rows: Index, known: int) -> Index:
     return rows - HOURS_PER_DAY * np.maximum((rows - known) // HOURS_PER_DAY + 1, 0)
 
 
-@dataclass(frozen=True, eq=False)
-class Outputs:
+@dataclass(frozen=True, eq=False, repr=False)
+class Outputs(Record):
     """What the controls gave in an hour, which their ramps start from. NaN where it is unknown."""
 
     generator_p_mw: Array
     station_p_mw: Array
     source_flow_knm3_per_h: Array
 
+    def _facts(self) -> dict[str, Any]:
+        return _spans(self._values())
+
 
 UNKNOWN_OUTPUTS = Outputs(*np.full((3, 1), np.nan))
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """What one hour hands to the next."""
+@dataclass(frozen=True, eq=False, repr=False)
+class State(Record):
+    """What one hour hands to the next. Further kinds of device add a field for each stock."""
 
     storage_knm3: Array
     pressure_bar: Array
     h2_fraction: Array  # per mixing zone
     last: Outputs = UNKNOWN_OUTPUTS
 
+    def arrays(self) -> dict[str, Array]:
+        """By key, with the last outputs."""
+        return {key: value for key, value in self._values().items() if key != "last"} | self.last._values()
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """Demand and PV, as hours x elements, and the law of the PV error."""
+    def _facts(self) -> dict[str, Any]:
+        return _spans({key: value for key, value in self._values().items() if key != "last"})
+
+
+def _spans(arrays: Mapping[str, Array]) -> dict[str, str]:
+    return {
+        key: " to ".join(dict.fromkeys(f"{end:.4g}" for end in (np.min(each), np.max(each))))
+        for key, each in arrays.items()
+        if np.size(each)
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Record):
+    """Demand and PV, as hours x elements, and the law of the PV error.
+
+    Further kinds of device add a field for each hourly parameter.
+    """
 
     load_scale: Array  # hours x 1: multiplies every electric load
     gas_demand_mw: Array
@@ -54,6 +77,20 @@ class Forecast:
     @property
     def hours(self) -> int:
         return len(self.load_scale)
+
+    @property
+    def hourly(self) -> dict[str, Array]:
+        """The devices' hourly parameters and the spreads of their errors, by key."""
+        added = {key: getattr(self, key) for key in self._added}
+        return {
+            "gas_demand_mw": self.gas_demand_mw,
+            "pv_available_mw": self.pv_mw,
+            "pv_sigma_mw": self.pv_sigma_mw,
+        } | added
+
+    def _facts(self) -> dict[str, Any]:
+        energy = {"pv_mwh": float(self.pv_mw.sum()), "gas_demand_mwh": float(self.gas_demand_mw.sum())}
+        return {"hours": self.hours, "first_hour": self.first_hour} | energy
 
     @property
     def covariance_with_total_mw2(self) -> Array:
@@ -89,4 +126,5 @@ class Forecast:
             pv_mw=self.pv_mw[rows],
             pv_sigma_mw=self.pv_sigma_mw[rows],
             first_hour=self.first_hour + start,
+            **{key: getattr(self, key)[rows] for key in self._added},
         )

@@ -20,37 +20,34 @@ class Kind:
         """A clause such as "gas node Arlon falls 3.1 bar below its 25 bar floor"."""
         size, bound = (f"{_rounded(value)} {self.unit}".strip() for value in (abs(amount), limit))
         usual = "rises {size} above its {bound} limit" if amount > 0 else "falls {size} below its {bound} floor"
-        subject = self.subject.format(element).removesuffix(" at node system")
-        return f"{subject} {(self.wording or usual).format(size=size, bound=bound)}"
+        subject = self.subject.replace("{}", element).removesuffix(" at node system")
+        # Not str.format: these texts may come from a result file.
+        return f"{subject} {(self.wording or usual).replace('{size}', size).replace('{bound}', bound)}"
 
 
 def _rounded(value: float) -> str:
     return np.format_float_positional(value + 0.0, precision=3 if abs(value) < 100 else 4, fractional=False, trim="-")
 
 
-_RESERVE = "is asked for {size} more than its reserve"
-_RAMP = "is asked to move {size} more than it can in an hour"
-_TARGET = "ends the day {size} short of its {bound} target"
+RESERVE = "is asked for {size} more than its reserve"
+RAMP = "is asked to move {size} more than it can in an hour"
 _RATING = "carries {size} more than its rating"
 
-KINDS = {
-    "generator": Kind("generator {}", "MW", 0.01),
-    "electrolyser": Kind("electrolyser {}", "MW", 0.01),
-    "discharge": Kind("the discharge of station {}", "kNm3/h", 0.01),
-    "storage": Kind("storage {}", "kNm3", 0.01),
-    "source": Kind("gas source {}", "kNm3/h", 0.01),
-    "generator_ramp": Kind("generator {}", "MW", 0.01, wording=_RAMP),
-    "electrolyser_ramp": Kind("electrolyser {}", "MW", 0.01, wording=_RAMP),
-    "source_ramp": Kind("gas source {}", "kNm3/h", 0.01, wording=_RAMP),
-    "generator_reserve": Kind("generator {}", "MW", 0.01, wording=_RESERVE),
-    "electrolyser_reserve": Kind("electrolyser {}", "MW", 0.01, wording=_RESERVE),
-    "source_reserve": Kind("gas source {}", "kNm3/h", 0.01, wording=_RESERVE),
+
+def short_of_target(due: str | None) -> str:
+    return f"ends the {'day' if due == 'midnight' else 'horizon'} {{size}} short of its {{bound}} target"
+
+
+# Each kind of device adds its own.
+NETWORK_KINDS = {
     "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error"),
     "pressure": Kind("gas node {}", "bar", 0.02),
     "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4),
     "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3),
     "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING),
     "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01),
+    "compressor_ratio": Kind("the ratio of compressor {}", "", 1e-3),
+    "set_point": Kind("the set-point for {}", "MW", 0.01),
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING),
     "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load"),
     "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb"),
@@ -59,8 +56,7 @@ KINDS = {
     "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution"),
     "fixed_h2_fraction": Kind("the hydrogen fraction", "", 1e-4, wording="is {size} off its fixed value, {bound},"),
     "gas_law": Kind("the {}", "", 0.0, wording="is missed by {size}"),
-    "storage_target": Kind("storage {}", "kNm3", 0.01, counted=False, wording=_TARGET),
-    "line_pack_target": Kind("total line pack", "kNm3", 0.01, counted=False, wording=_TARGET),
+    "line_pack_target": Kind("total line pack", "kNm3", 0.01, counted=False, wording=short_of_target("midnight")),
     "voltage": Kind("the voltage at bus {}", "pu", 1e-4, counted=False),
 }
 
@@ -83,17 +79,22 @@ class Check:
     value: Array
     lower: Array | float = -np.inf
     upper: Array | float = np.inf
+    device_rule: Kind | None = None
+
+    @property
+    def rule(self) -> Kind:
+        return self.device_rule or NETWORK_KINDS[self.kind]
 
     def may_cross(self) -> bool:
         """A quick test, from the extremes over the samples alone."""
-        tolerance = KINDS[self.kind].tolerance
+        tolerance = self.rule.tolerance
         most, least = np.fmax.reduce(self.value, axis=0), np.fmin.reduce(self.value, axis=0)
         return bool(((most - self.upper > tolerance) | (self.lower - least > tolerance)).any())
 
     def excess(self) -> Array:
         """The overshoot, negative below the range; zero where it is too small to count or the value is unknown."""
         beyond = self.value - np.minimum(np.maximum(self.value, self.lower), self.upper)
-        return np.where(np.abs(beyond) > KINDS[self.kind].tolerance, beyond, 0.0)
+        return np.where(np.abs(beyond) > self.rule.tolerance, beyond, 0.0)
 
     def violations(self) -> list[Violation]:
         """Those of the first sample."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..models.errors import InputError
 from .run import Run, open_run
 from .store.reading import opened
+from .store.system import read_table
 from .summaries import percent
 
 Comparison = dict[str, Any]
@@ -115,19 +116,15 @@ def _checksum(content: bytes) -> str:
 def _tables(run: Run) -> dict[str, dict[str, dict[str, Any]]]:
     """By table, element and column, with references as names."""
     with opened(run.path) as file:
-        tables = {
-            table: {name: (data.asstr() if data.dtype == object else data)[()].tolist() for name, data in group.items()}
-            for table, group in file.get("scenario/tables", {}).items()
-        }
+        groups = file.get("scenario/tables", {}).items()
+        tables = {table: {name: each.tolist() for name, each in read_table(group).items()} for table, group in groups}
 
-    def cell(column: str, value: Any) -> Any:
-        if column.endswith(("bus", "node")):
-            return tables["buses" if column.endswith("bus") else "gas_nodes"]["name"][value] if value >= 0 else None
+    def cell(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return {
         table: {
-            name: {column: cell(column, values[k]) for column, values in columns.items()}
+            name: {column: cell(values[k]) for column, values in columns.items()}
             for k, name in enumerate(columns["name"])
         }
         for table, columns in tables.items()

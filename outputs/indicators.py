@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..models.arrays import Array
+from ..models.devices.declaration import CO2, HYDROGEN, NATURAL_GAS
 from ..models.gas.network import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
 from ..models.gas.quality import AIR_MOLAR_MASS_G_PER_MOL
+from .flows import hourly_total
 from .store.reading import Result
 
 
@@ -21,14 +23,11 @@ def curtailed_mw(run: Result) -> Array:
 
 def co2_t_per_h(run: Result) -> dict[str, Array]:
     """From all natural gas supplied, gas-fired units' included; from other units; and what hydrogen displaces."""
-    factors, units = run.settings["emissions"], run.columns("scenario/tables/generators")
-    own = np.where(np.isnan(units["co2_t_per_mwh"]), factors["generator_t_per_mwh"], units["co2_t_per_mwh"])
-    natural_mw = total(run, f"{run.outcome}/gas_sources/flow_knm3_per_h") * run.settings["gas"]["hhv_kwh_per_nm3"]
-    hydrogen_mw = total(run, f"{run.outcome}/stations/discharge_knm3_per_h") * H2_HHV_MWH_PER_KNM3
+    per_mwh = run.settings["emissions"]["gas_t_per_mwh"]
     return {
-        "gas": natural_mw * factors["gas_t_per_mwh"],
-        "generators": np.nan_to_num(run.array(f"{run.outcome}/generators/p_mw")) @ (own * (units["gas_node"] < 0)),
-        "avoided": hydrogen_mw * factors["gas_t_per_mwh"],
+        "gas": hourly_total(run, NATURAL_GAS) * run.settings["gas"]["hhv_kwh_per_nm3"] * per_mwh,
+        "devices": hourly_total(run, CO2),
+        "avoided": hourly_total(run, HYDROGEN) * H2_HHV_MWH_PER_KNM3 * per_mwh,
     }
 
 
@@ -62,14 +61,14 @@ def pv_error_mw(run: Result) -> tuple[Array, Array]:
 def totals(run: Result) -> dict[str, Any]:
     """Over all hours. A range is [least, most], or None where there is nothing to measure."""
     co2, fraction = co2_t_per_h(run), run.array(f"{run.outcome}/gas_nodes/h2_fraction")
-    blended = float(total(run, f"{run.outcome}/stations/discharge_knm3_per_h").sum())
+    blended = float(hourly_total(run, HYDROGEN).sum())
     return {
         "pv_mwh": float(total(run, f"{run.outcome}/pv/p_mw").sum()),
         "curtailed_mwh": float(curtailed_mw(run).sum()),
         "h2_blended_knm3": blended,
         "h2_blended_mwh": blended * H2_HHV_MWH_PER_KNM3,
         "peak_h2_fraction": float(np.nanmax(fraction, initial=0.0)),
-        "co2_emitted_t": float(co2["gas"].sum() + co2["generators"].sum()),
+        "co2_emitted_t": float(co2["gas"].sum() + co2["devices"].sum()),
         "co2_avoided_t": float(co2["avoided"].sum()),
         "wobbe_range_kwh_per_nm3": _range(wobbe_kwh_per_nm3(run, fraction)),
         "power_price_range_per_mwh": _range(price_per_mwh(run, "buses")),

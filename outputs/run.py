@@ -9,6 +9,7 @@ import h5py
 
 from ..models.arrays import Names
 from ..models.errors import InputError, did_you_mean
+from ..models.tables.display import html_table
 from .figures import available, figure
 from .figures.charts import Figure
 from .store.reading import Result, opened
@@ -28,6 +29,20 @@ class Run(Result):
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         return summarise(self)
+
+    def _repr_html_(self) -> str:
+        shown = (
+            "status",
+            "cost",
+            "scheduled_cost",
+            "realised_cost",
+            "mean_cost",
+            "days_violated",
+            "days_relaxed",
+            "ejvp",
+        )
+        summary = self.summary
+        return html_table("Run", self._facts() | {key: summary[key] for key in shown if key in summary})
 
     @property
     def tables(self) -> Names:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
-from ..models.violations import KINDS, Kind
 from .indicators import in_force, totals
 from .store.reading import Result
 
@@ -23,6 +22,7 @@ def summarise(run: Result) -> dict[str, Any]:
         "first_day": run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date().isoformat(),
         "complete": run.complete,
         "stored_plan": run.options.get("stored_plan", False),
+        "own": run.options.get("functions", []),
         "model": uncertainty["model"],
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],
@@ -52,7 +52,8 @@ def _run(run: Result) -> dict[str, Any]:
         "days_violated": len(set(found["hour"][found["counted"]] // HOURS_PER_DAY)),
         "days_relaxed": len(set(relaxed_hours // HOURS_PER_DAY)),
         "violations": dict(Counter(found["kind"]).most_common()),
-        "worst": {kind: _worst(kind, found) for kind in dict.fromkeys(found["kind"])},
+        "worst": {kind: _worst(run, kind, found) for kind in dict.fromkeys(found["kind"])},
+        "not_counted": list(dict.fromkeys(found["kind"][~found["counted"]])),
         "costs": costs,
     } | totals(run)
 
@@ -60,13 +61,8 @@ def _run(run: Result) -> dict[str, Any]:
 def logged(run: Result) -> dict[str, Any]:
     """The columns of /violations, with `counted`: whether the plan promises that kind."""
     found = run.columns("violations")
-    found["counted"] = np.array([kind_of(kind).counted for kind in found["kind"]], dtype=bool)
+    found["counted"] = np.array([run.rule(kind).counted for kind in found["kind"]], dtype=bool)
     return {name: column[found["hour"] < run.hours] for name, column in found.items()}
-
-
-def kind_of(name: str) -> Kind:
-    """A later version may log kinds that this one does not know."""
-    return KINDS.get(name) or Kind("{}", "", 0.0)
 
 
 def _stress(run: Result) -> dict[str, Any]:
@@ -81,18 +77,18 @@ def _stress(run: Result) -> dict[str, Any]:
         "scale": shown["scale"],
         "ejvp": shown["ejvp"],
         "ejvp_interval": [shown["ejvp_low"], shown["ejvp_high"]],
-        "by_kind": {kind: share for kind, share in shares.items() if kind_of(kind).counted},
-        "not_counted": {kind: share for kind, share in shares.items() if not kind_of(kind).counted},
+        "by_kind": {kind: share for kind, share in shares.items() if run.rule(kind).counted},
+        "not_counted": {kind: share for kind, share in shares.items() if not run.rule(kind).counted},
         "limits": [
             {
                 "kind": row["kind"],
                 "element": row["element"],
                 "share": row["days"] / samples,
-                "worst": kind_of(row["kind"]).describe(row["element"], row["worst_limit"], row["worst_excess"]),
+                "worst": run.rule(row["kind"]).describe(row["element"], row["worst_limit"], row["worst_excess"]),
                 "when": hour_spans(np.flatnonzero(row["days_by_hour"]).tolist()),
             }
             for row in limits
-            if kind_of(row["kind"]).counted
+            if run.rule(row["kind"]).counted
         ],
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
         "radius": float(run.array("schedule/solves/radius")[0]),
@@ -110,11 +106,11 @@ def rows_of(run: Result, group: str) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _worst(kind: str, found: dict[str, Any]) -> str:
+def _worst(run: Result, kind: str, found: dict[str, Any]) -> str:
     excess = np.where(found["kind"] == kind, found["value"] - found["limit"], 0.0)
     row = int(np.where(found["kind"] == kind, np.nan_to_num(np.abs(excess)), -1.0).argmax())
     day, hour = divmod(int(found["hour"][row]), HOURS_PER_DAY)
-    clause = kind_of(kind).describe(found["element"][row], found["limit"][row], excess[row])
+    clause = run.rule(kind).describe(found["element"][row], found["limit"][row], excess[row])
     return f"{clause} (day {day + 1}, hour {hour})"
 
 

@@ -2,6 +2,7 @@
 
 from .adequacy import shortages
 from .copying import copy_scenario
+from .editing import build, edit, save
 from .folders import BUNDLED
 from .importers.importing import Imported, import_scenario
 from .loading import load, load_stored
@@ -11,10 +12,13 @@ __all__ = [
     "BUNDLED",
     "Imported",
     "Weather",
+    "build",
     "copy_scenario",
+    "edit",
     "import_scenario",
     "load",
     "load_stored",
     "load_weather",
+    "save",
     "shortages",
 ]

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, components, placement
+from ..models.arrays import Array, Mask, components
+from ..models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
+from ..models.fleet import Fleet
 from ..models.gas import network as gas
 from ..models.scenario import Scenario
 from ..models.state import HOURS_PER_DAY, Forecast
@@ -17,32 +19,35 @@ _SLACK = 1 + 1e-6
 
 def shortages(scenario: Scenario) -> list[str]:
     forecast = scenario.forecast(scenario.profile_rows)
-    return [*_power(scenario, forecast), *_gas(scenario, forecast)]
+    fleet = Fleet(scenario, forecast.hourly)
+    return [*_power(fleet, forecast), *_gas(fleet, forecast)]
 
 
-def _power(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
-    grid, units, stations = scenario.grid, scenario.generators, scenario.stations
+def _power(fleet: Fleet, forecast: Forecast) -> Iterator[str]:
+    scenario, grid, hours = fleet.scenario, fleet.scenario.grid, np.zeros((forecast.hours, 1))
+    spans = [(port.node, *(end + hours for end in port.law.span(fleet.ranges))) for port in fleet.ports(POWER)]
+    least, most = (np.hstack([span[k] for span in spans]) for k in (1, 2))
     load_mw = scenario.electric_load_mw(forecast.load_scale)[:, 0] + grid.total_fixed_mw
-    needed_mw, most_mw = load_mw + stations.p_min_mw.sum(), units.p_max_mw.sum() + forecast.pv_mw.sum(axis=1)
+    needed_mw, most_mw = load_mw - np.minimum(most, 0.0).sum(axis=1), np.maximum(most, 0.0).sum(axis=1)
     if (short := needed_mw > most_mw * _SLACK + 1e-6).any():
         hour = int(np.argmax(needed_mw - most_mw))
         yield (
             f"generators.csv, p_max_mw: demand is above supply in {short.sum()} hour(s). In hour {hour} the load is "
-            f"{needed_mw[hour]:,.6g} MW, and generators and PV give at most {most_mw[hour]:,.6g} MW."
+            f"{needed_mw[hour]:,.6g} MW, and the devices give at most {most_mw[hour]:,.6g} MW."
         )
         return
-    hour, losses = int(load_mw.argmin()), 1.0 if scenario.settings.grid.power_flow == "dc" else 1.2
-    if units.p_min_mw.sum() > (taken_mw := load_mw[hour] + stations.p_ceiling_mw.sum()) * losses * _SLACK + 1e-6:
+    given_mw, taken_mw = np.maximum(least, 0.0).sum(axis=1), load_mw - np.minimum(least, 0.0).sum(axis=1)
+    excess_mw = given_mw - taken_mw * (1.0 if scenario.settings.grid.power_flow == "dc" else 1.2) * _SLACK
+    if excess_mw[hour := int(excess_mw.argmax())] > 1e-6:
         yield (
-            f"generators.csv, p_min_mw: the generators give at least {units.p_min_mw.sum():,.6g} MW, and in hour "
-            f"{hour} the load and the electrolysers take at most {taken_mw:,.6g} MW."
+            f"generators.csv, p_min_mw: the generators give at least {given_mw[hour]:,.6g} MW, and in hour "
+            f"{hour} the load and the devices take at most {taken_mw[hour]:,.6g} MW."
         )
 
     size, closed = len(grid.fixed_mw), grid.susceptance_mw_per_rad != 0
     ends = np.concatenate([grid.from_node[closed], grid.to_node[closed]])
     reach_mw = np.bincount(ends, np.tile(grid.rating_mw[closed], 2), size).astype(float)
-    reach_mw += np.bincount(grid.bus_node[units.bus], units.p_max_mw, size)
-    reach_mw += np.bincount(grid.bus_node[scenario.plants.bus], forecast.pv_mw.max(axis=0), size)
+    reach_mw += np.bincount(grid.bus_node[np.concatenate([span[0] for span in spans])], most.max(axis=0), size)
     peak_mw = np.bincount(grid.bus_node, grid.load_mw, size) * forecast.load_scale.max() + grid.fixed_mw
     for node in np.flatnonzero((peak_mw > reach_mw * _SLACK + 1e-6) & grid.node_energised):
         yield (
@@ -51,18 +56,19 @@ def _power(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
         )
 
 
-def _gas(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
+def _gas(fleet: Fleet, forecast: Forecast) -> Iterator[str]:
     """Over a whole day, since line pack may cover a peak but has to be made up by midnight."""
-    network, stations = scenario.gas, scenario.stations
+    network = fleet.scenario.gas
     if not (size := len(network.nodes)):
         return
-    hourly_mw = scenario.heat_mw(forecast.gas_demand_mw) + scenario.fuel_mw(scenario.generators.p_min_mw)
+    hourly_mw = fleet.span_at_gas_nodes(FUEL)[0]
     daily_mw = (
         hourly_mw[: len(hourly_mw) // HOURS_PER_DAY * HOURS_PER_DAY].reshape(-1, HOURS_PER_DAY, size).mean(axis=1)
     )
-    natural_mw = network.sources.max_knm3_per_h * network.properties.hhv_kwh_per_nm3
-    hydrogen_mw = stations.discharge_max_knm3_per_h * gas.H2_HHV_MWH_PER_KNM3
-    supply_mw = natural_mw @ placement(network.sources.node, size) + hydrogen_mw @ placement(stations.gas_node, size)
+    natural, hydrogen = (
+        np.atleast_2d(fleet.span_at_gas_nodes(each)[1]).max(axis=0) for each in (NATURAL_GAS, HYDROGEN)
+    )
+    supply_mw = natural * network.properties.hhv_kwh_per_nm3 + hydrogen * gas.H2_HHV_MWH_PER_KNM3
     reported = np.zeros(size, dtype=bool)
     for part in _parts_with_no_inflow(network):
         demand_mw: Array = np.cumsum(daily_mw[:, part].sum(axis=1)) / np.arange(1, len(daily_mw) + 1)
@@ -79,7 +85,7 @@ def _gas(scenario: Scenario, forecast: Forecast) -> Iterator[str]:
             where = "" if part.all() else f' in the part of the network around "{name}"'
             yield (
                 f"gas_sources.csv, max_knm3_per_h: demand is above supply{where}. Loads and gas-fired units take "
-                f"{demand_mw.max():,.6g} MW on average, and sources and stations give at most "
+                f"{demand_mw.max():,.6g} MW on average, and all that feeds it gives at most "
                 f"{supply_mw[part].sum():,.6g} MW."
             )
 

@@ -27,16 +27,52 @@ def _keys(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
 KEYS = _keys(Settings)
 
 
+def is_cell(key: str) -> bool:
+    return key.count(".") >= 2
+
+
+def flattened(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """Sections become "section.key"."""
+    flat = {}
+    for name, value in tree.items():
+        flat |= (
+            {f"{name}.{key}": each for key, each in flattened(value).items()}
+            if isinstance(value, Mapping)
+            else {name: value}
+        )
+    return flat
+
+
+def chosen(settings: Settings) -> dict[str, Any]:
+    """The keys that were set, or that differ from what they would be if they were not."""
+    defaults, given = flattened(Settings(format=1).model_dump()), flattened(settings.model_dump(exclude_unset=True))
+    if settings.scheduler.method == "misocp":
+        defaults["uncertainty.model"] = "paper"
+    values = flattened(settings.model_dump())
+    return {
+        key: value for key, value in values.items() if value is not None and (key in given or value != defaults[key])
+    }
+
+
+def as_toml(keys: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    tree: dict[str, Any] = {}
+    for key, value in keys.items():
+        _put(tree, key, value.item() if hasattr(value, "item") else value)
+    return tomli_w.dumps(tree)
+
+
 def parse_overrides(overrides: Overrides, problems: list[str]) -> dict[str, Any]:
-    """From a mapping, or from "section.key=value" strings. An empty value unsets the key."""
+    """From a mapping, or from "key=value" strings. An empty value unsets the key."""
     if isinstance(overrides, Mapping):
-        return dict(overrides)
+        return {str(key): value.item() if hasattr(value, "item") else value for key, value in overrides.items()}
     parsed: dict[str, Any] = {}
     for item in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = (part.strip() for part in item.partition("="))
         if not equals:
             problems.append(f"--set {item}: write it as section.key=value.")
-        elif KEYS.get(key) in (str, str | None):
+        elif KEYS.get(key) in (str, str | None) or is_cell(key):
             parsed[key] = text.strip("\"'") or None
         else:
             try:
@@ -74,9 +110,11 @@ def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Sett
             _put(tree, key, None)
         settings = Settings.model_validate(tree | {"format": 1})
     if settings.scheduler.method == "misocp" and "model" not in settings.uncertainty.model_fields_set:
-        settings = settings.model_copy(
-            update={"uncertainty": settings.uncertainty.model_copy(update={"model": "paper"})}
+        # Implied and not set, so that it goes again if the method is changed.
+        implied = settings.uncertainty.model_construct(
+            settings.uncertainty.model_fields_set, **vars(settings.uncertainty) | {"model": "paper"}
         )
+        settings = settings.model_copy(update={"uncertainty": implied})
     problems += [f"{place(key)}: {cause}" for key, cause in _conflicts(settings).items()]
     return settings
 

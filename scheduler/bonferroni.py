@@ -19,7 +19,6 @@ _MAX_ROUNDS = 12
 _LEAST_SHARE = 0.01  # of an even share: it keeps the radius of an idle limit finite
 _KEPT = 0.2  # of the risk that a limit does not need, so that the plan can still move towards it
 _SETTLED = 1e-4  # relative change in cost
-_PRICED = ("generator", "electrolyser", "source")
 
 
 def limit_sides(problem: Problem) -> ByKind:
@@ -30,15 +29,11 @@ def limit_sides(problem: Problem) -> ByKind:
     model = Formulation(problem, cold_start(problem), Memory())
     x, uncertain = model.x, problem.band_mw > 0
     since = np.cumsum(uncertain, axis=0) > 0
-    exposed = {
-        "generator": x.generator_swing.varies,
-        "electrolyser": x.station_swing.varies,
-        "source": x.source_rise.varies,
-        "discharge": x.discharge_rise.varies,
-        "branch": uncertain,
-    } | dict.fromkeys(("storage", "pressure", "pipe_flow", "compressor_flow"), since)
+    stocks = [store.info.kind for store in model.fleet.stores]
+    exposed = {lever.info.kind: x.swings[lever.key].varies for lever in model.fleet.responders} | {"branch": uncertain}
+    exposed |= dict.fromkeys((*stocks, "pressure", "pipe_flow", "compressor_flow"), since)
     if not problem.trajectory:
-        exposed |= dict.fromkeys(("storage_target", "line_pack_target"), since)
+        exposed |= dict.fromkeys((f"{kind}_target" for kind in (*stocks, "line_pack")), since)
     limits = model.limits.all
     sides: ByKind = {
         kind: each * (1 * np.isfinite(limits[kind].lower) + np.isfinite(limits[kind].upper))
@@ -87,16 +82,16 @@ def _hourly(by_kind: ByKind) -> Array:
 
 def _needed(model: Formulation, risks: ByKind) -> ByKind:
     """The risk at which each limit would just bind. A radius goes as the inverse root of its risk."""
-    needed = {}
+    needed, priced = {}, {each.info.kind: each.info.unit for each in model.fleet.responders if each.info.reserved}
     for kind, risk in risks.items():
         limit = model.limits.all[kind]
         down, up = limit.value - limit.least, limit.most - limit.value
         used = np.maximum(
             down / np.maximum(limit.value - limit.lower, 1e-4), up / np.maximum(limit.upper - limit.value, 1e-4)
         )
-        if kind in _PRICED:  # a reserve that is bought at all binds
+        if kind in priced:  # a reserve that is bought at all binds
             size = (down + up) / model.problem.stretch.get(kind, 1.0)
-            size = size * (model.problem.scenario.gas.properties.hhv_kwh_per_nm3 if kind == "source" else 1.0)
+            size = size * model.problem.mwh_per(priced[kind])
             used = np.maximum(used, divide(size, model.problem.band_mw) > 1e-3)
         needed[kind] = risk * (_KEPT + (1 - _KEPT) * np.minimum(used, 2.0) ** 2)
     return needed
@@ -117,6 +112,7 @@ def _with_risks(problem: Problem, sides: ByKind, risks: ByKind) -> Problem:
     )
     radii = {kind: radius(each) for kind, each in risks.items()}
     # The least radius of any control: a band cut at the plants' capacity can be stretched safely, but not shrunk.
-    base = float(np.concatenate([radii[kind][sides[kind] > 0] for kind in (*_PRICED, "discharge")]).min())
+    controls = [lever.info.kind for lever in problem.fleet.responders]
+    base = float(np.concatenate([radii[kind][sides[kind] > 0] for kind in controls]).min())
     stretch = {kind: np.where(sides[kind] > 0, each / base, 1.0) for kind, each in radii.items()}
     return replace(problem, base_radius=base, stretch=stretch)

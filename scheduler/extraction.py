@@ -1,14 +1,17 @@
 """Read a Schedule off the final point."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..models.arrays import Array, divide, total
+from ..models.devices.linear import summed
+from ..models.fleet import Lever
 from ..models.gas import network as gas
 from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
 from .formulation import Formulation
+from .margins.response import margin_keys
 from .model.physics import compressor_ratio
 from .prices import Prices
 
@@ -28,21 +31,13 @@ class Outcome:
 
 def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     model, problem = outcome.model, outcome.model.problem
-    dispatch, x = _dispatch(model, outcome.prices), model.x
-    costs = hourly_costs(
-        problem.scenario,
-        dispatch,
-        dispatch.generator_p_mw,
-        dispatch.source_flow_knm3_per_h,
-        x.surplus_mw.value,
-        dispatch.shed_mw,
-        x.gas_shed_mw.value,
-    )
+    values = _devices(model) | _networks(model, outcome.prices)
+    costs = hourly_costs(problem.fleet, values, values, model.x.surplus_mw.value)
+    values |= {"cost": np.sum(list(costs.values()), axis=0)[:, None], "reserve_cost": costs["reserve"][:, None]}
+    layout = problem.scenario.layout
     shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()))
     return Schedule(
-        dispatch=replace(
-            dispatch, cost=np.sum(list(costs.values()), axis=0)[:, None], reserve_cost=costs["reserve"][:, None]
-        ),
+        dispatch=Dispatch.of({key: values[key] for key in layout.scheduled}),
         status="relaxed" if shortfalls else "optimal" if outcome.converged else "feasible",
         radius=problem.radius,
         solver=outcome.solver,
@@ -51,99 +46,82 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         max_residual=model.max_residual,
         gap=outcome.gap,
         shortfalls=shortfalls,
+        layout=layout,
     )
 
 
-def _dispatch(model: Formulation, prices: Prices | None) -> Dispatch:
-    problem, x = model.problem, model.x
-    scenario, forecast = problem.scenario, problem.forecast
-    generator_gain, station_gain = _power_gains(model)
-    answered_mw = total(x.generator_swing.value) + total(x.station_swing.value)
+def _devices(model: Formulation) -> dict[str, Array]:
+    problem, fleet, x = model.problem, model.fleet, model.x
+    swings = {each.key: each.info.direction * x.swing_values[each.key] for each in fleet.levers if each.info.balances}
+    answered_mw = summed([total(swing) for swing in swings.values()])
     answered_mw[answered_mw < 1e-6 * problem.band_mw] = 0.0
-    discharge_gain, source_gain = (divide(swing.value, answered_mw) for swing in (x.discharge_swing, x.source_swing))
+    gains, (surplus, deficit) = _power_gains(model, swings), problem.band_shares
+    found = x.values | problem.forecast.hourly | fleet.stored_flows(x.values)
+    for lever in fleet.levers:
+        info = lever.info
+        gain = (
+            gains[lever.key]
+            if info.balances
+            else divide(x.swing_values.get(lever.key, 0 * found[lever.key]), answered_mw)
+        )
+        found[info.gain_key] = gain
+        if info.reserved:  # a relaxed plan buys no more than the headroom
+            swing, value = info.direction * gain * answered_mw * problem.stretch.get(info.kind, 1.0), found[lever.key]
+            ends = swing * surplus, -swing * deficit
+            found[info.reserve_key("down")] = np.maximum(np.minimum(-np.minimum(*ends), value - lever.lower), 0.0)
+            found[info.reserve_key("up")] = np.maximum(np.minimum(np.maximum(*ends), lever.upper - value), 0.0)
+    return found
 
-    def margin(kind: str) -> Array:
-        return model.limits.all[kind].most - model.limits.all[kind].value
 
-    def reserve(kind: str, rise: Array) -> tuple[Array, Array]:
-        """Down and up, for a control that rises by this gain. A relaxed plan buys no more than the headroom."""
-        limit, (surplus, deficit) = model.limits.all[kind], problem.band_shares
-        swing = rise * answered_mw * problem.stretch.get(kind, 1.0)
-        ends = swing * surplus, -swing * deficit
-        down = np.minimum(-np.minimum(*ends), limit.value - limit.lower)
-        return np.maximum(down, 0.0), np.maximum(np.minimum(np.maximum(*ends), limit.upper - limit.value), 0.0)
-
+def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
+    problem, x, scenario, limits = model.problem, model.x, model.problem.scenario, model.limits.all
+    margins = margin_keys(scenario) | {"h2_fraction": "h2_fraction_margin"}
     loss_mw = model.allowance.loss_mw
     if loss_mw.any():  # what the plan really leaves for losses, so that it balances exactly
-        supply = x.generator_mw.value, x.pv_mw.value, x.station_mw.value
-        loss_mw = scenario.power_surplus_mw(*supply, problem.load_mw - x.shed_mw.value) - x.surplus_mw.value
-    generator_down, generator_up = reserve("generator", -generator_gain)
-    station_down, station_up = reserve("electrolyser", station_gain)
-    source_down, source_up = reserve("source", source_gain)
-    return Dispatch(
-        generator_p_mw=x.generator_mw.value,
-        generator_gain=generator_gain,
-        generator_reserve_up_mw=generator_up,
-        generator_reserve_down_mw=generator_down,
-        pv_p_mw=x.pv_mw.value,
-        pv_available_mw=forecast.pv_mw,
-        pv_sigma_mw=forecast.pv_sigma_mw,
-        station_p_mw=x.station_mw.value,
-        station_gain=station_gain,
-        station_reserve_up_mw=station_up,
-        station_reserve_down_mw=station_down,
-        discharge_knm3_per_h=x.discharge.value,
-        discharge_gain=discharge_gain,
-        source_flow_knm3_per_h=x.source.value,
-        source_gain=source_gain,
-        source_reserve_up_knm3_per_h=source_up,
-        source_reserve_down_knm3_per_h=source_down,
-        compressor_ratio=compressor_ratio(problem, x.pressure.value),
-        gas_served_mw=forecast.gas_demand_mw - x.gas_shed_mw.value,
-        shed_mw=x.shed_mw.value,
-        loss_mw=loss_mw,
-        storage_knm3=x.storage.value,
-        pressure_bar=x.pressure.value,
-        h2_fraction=x.h2_fraction.value,
-        pipe_flow_knm3_per_h=x.pipe_flow.value,
-        line_pack_knm3=gas.line_pack_knm3(scenario.gas, x.pressure.value),
-        compressor_flow_knm3_per_h=x.compressor_flow.value,
-        branch_p_mw=model.limits.all["branch"].value,
-        storage_margin_knm3=margin("storage"),
-        pressure_margin_bar=margin("pressure"),
-        h2_fraction_margin=margin("h2_fraction"),
-        pipe_margin_knm3_per_h=margin("pipe_flow"),
-        compressor_margin_knm3_per_h=margin("compressor_flow"),
-        branch_margin_mw=margin("branch"),
-        power_price_per_mwh=prices.power_per_mwh
-        if prices
-        else np.full((problem.hours, len(scenario.grid.bus_name)), np.nan),
-        gas_price_per_mwh=prices.gas_per_mwh if prices else np.full(x.pressure.shape, np.nan),
-        cost=np.zeros(0),  # priced from the rest
-        reserve_cost=np.zeros(0),
+        loss_mw = model.fleet.surplus_mw(x.values, problem.load_mw - x.shed_mw.value) - x.surplus_mw.value
+    prices = prices or Prices(
+        np.full((problem.hours, len(scenario.grid.bus_name)), np.nan), np.full(x.pressure.shape, np.nan)
     )
+    return {
+        "compressor_ratio": compressor_ratio(problem, x.pressure.value),
+        "shed_mw": x.shed_mw.value,
+        "loss_mw": loss_mw,
+        "pressure_bar": x.pressure.value,
+        "h2_fraction": x.h2_fraction.value,
+        "pipe_flow_knm3_per_h": x.pipe_flow.value,
+        "line_pack_knm3": gas.line_pack_knm3(scenario.gas, x.pressure.value),
+        "compressor_flow_knm3_per_h": x.compressor_flow.value,
+        "branch_p_mw": limits["branch"].value,
+        "power_price_per_mwh": prices.power_per_mwh,
+        "gas_price_per_mwh": prices.gas_per_mwh,
+        **{key: limits[kind].most - limits[kind].value for kind, key in margins.items()},
+    }
 
 
-def _power_gains(model: Formulation) -> tuple[Array, Array]:
+def _power_gains(model: Formulation, swings: dict[str, Array]) -> dict[str, Array]:
     """Gains sum to one wherever PV is uncertain. With no reserve to go by, they follow the two-way headroom."""
     problem = model.problem
-    swing = np.hstack([model.x.generator_swing.value, model.x.station_swing.value])
-    limits = [model.limits.all[kind] for kind in ("generator", "electrolyser")]
-    room = [
-        np.minimum(each.value - each.lower, each.upper - each.value) + 1e-6 * (each.upper - each.lower)
-        for each in limits
-    ]
-    headroom = np.maximum(np.hstack(room), 0.0) * np.concatenate(problem.responders)
-    share = np.where(total(swing) > 1e-6 * problem.band_mw, swing, headroom) * (problem.forecast.total_sigma_mw > 0)
-    gains = divide(share, total(share))
-    return gains[:, : len(problem.scenario.generators)], gains[:, len(problem.scenario.generators) :]
+
+    def headroom(lever: Lever) -> Array:
+        value = model.x.values[lever.key]
+        room = np.minimum(value - lever.lower, lever.upper - value) + 1e-6 * (lever.upper - lever.lower)
+        return np.maximum(room, 0.0) * problem.responders(lever)
+
+    has_reserve = summed([total(swing) for swing in swings.values()]) > 1e-6 * problem.band_mw
+    shares = {
+        lever.key: np.where(has_reserve, swings[lever.key], headroom(lever)) * (problem.forecast.total_sigma_mw > 0)
+        for lever in model.fleet.levers
+        if lever.info.balances
+    }
+    whole = summed([total(share) for share in shares.values()])
+    return {key: divide(share, whole) for key, share in shares.items()}
 
 
 def _broken_laws(model: Formulation) -> list[Shortfall]:
     """Where the final point misses the physics: at the time limit, or where no operating point exists."""
     network, found = model.problem.scenario.gas, []
     names = {"node": network.nodes.name, "pipe": network.pipes.name, "ratio": network.compressors.name}
-    for law, expr in model.laws.items():
+    for law, expr in model.residuals.items():
         missed = np.abs(expr.value)
         if missed.max(initial=0.0) > 100 * MAX_RESIDUAL:
             element = int(missed.max(axis=0).argmax())

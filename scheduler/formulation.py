@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models import station
 from ..models.arrays import Array, Mask, total
+from ..models.devices.declaration import COST
+from ..models.devices.linear import Linear, summed
 from ..models.gas import network as gas
 from ..models.gas import quality
-from ..models.operation.ramps import ramps
 from ..models.violations import SYSTEM
-from .algebra.expressions import Expr
+from .algebra.expressions import Expr, concatenate
 from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
-from .model.decisions import declare
+from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
 from .model.physics import gas_laws
 from .model.problem import Problem
@@ -28,6 +28,7 @@ class Memory:
     watched: Watched = field(default_factory=dict)
     tangents: dict[str, Tangents] = field(default_factory=dict)
     allowance: Allowance | None = None
+    directions: Directions = field(default_factory=dict)
 
 
 class Formulation:
@@ -40,7 +41,8 @@ class Formulation:
         self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False, held: bool = False
     ) -> None:
         self.problem, self.program, self.held = problem, Program(point), held
-        self.x = declare(self.program, problem, relaxed, held)
+        self.x = declare(self.program, problem, relaxed, held, memory.directions)
+        self.fleet, self.directions = problem.fleet, memory.directions
         self.allowance = ac_allowance(problem, self.x, memory.allowance)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
@@ -50,12 +52,14 @@ class Formulation:
         self.laws = gas_laws(problem, self.x) | self.margins.laws
         self.limits = Limits(self.program, problem, self.margins, memory.watched, relaxed)
         self.reserves = self._reserves()
+        self.residuals = dict(self.laws)  # of all that a solved program may miss
 
         self._balance_power()
-        self._balance_storage()
+        self._balance_stocks()
         self._bound_compressor_ratios()
         self._limit_controls()
         self._limit_ramps()
+        self._limit_stocks()
         self._limit_gas_outcomes()
         self._limit_branches()
         self._meet_targets()
@@ -63,7 +67,7 @@ class Formulation:
 
     @property
     def max_residual(self) -> float:
-        return max(float(np.abs(law.value).max(initial=0.0)) for law in self.laws.values())
+        return max(float(np.abs(law.value).max(initial=0.0)) for law in self.residuals.values())
 
     @property
     def merit(self) -> float:
@@ -71,50 +75,60 @@ class Formulation:
 
     def memory(self, range_duals: Array, forget: bool) -> Memory:
         """With `forget`, only the limits that always stay near are still watched."""
-        watched = {
-            kind: each for kind, each in self.limits.watched.items() if not forget or kind in ("branch", "storage")
-        }
+        kept = ("branch", *(store.info.kind for store in self.fleet.stores))
+        watched = {kind: each for kind, each in self.limits.watched.items() if not forget or kind in kept}
         return Memory(
             watched,
             self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {},
             self.allowance,
+            self.directions,
         )
 
     def _reserves(self) -> dict[str, tuple[Expr, Expr]]:
-        """The room down and up that each control's swing takes."""
-        x, (surplus, deficit) = self.x, self.problem.band_shares
-
-        def either_way(rise: Expr, fall: Expr) -> tuple[Expr, Expr]:
-            return rise * deficit + fall * surplus, rise * surplus + fall * deficit
-
-        rooms = {
-            "generator": (x.generator_swing * surplus, x.generator_swing * deficit),
-            "electrolyser": (x.station_swing * deficit, x.station_swing * surplus),
-            "source": either_way(x.source_rise, x.source_fall),
-            "discharge": either_way(x.discharge_rise, x.discharge_fall),
-        }
-        for kind in rooms.keys() & self.problem.stretch.keys():
-            rooms[kind] = rooms[kind][0] * self.problem.stretch[kind], rooms[kind][1] * self.problem.stretch[kind]
+        """By key, the room down and up that each control's swing takes."""
+        x, (surplus, deficit), rooms = self.x, self.problem.band_shares, {}
+        for lever in self.fleet.levers:
+            key, none = lever.key, Expr.constant(np.zeros(x.devices[lever.key].shape))
+            rise, fall = x.rises.get(key, none), x.falls.get(key, none)
+            stretch = self.problem.stretch.get(lever.info.kind, 1.0)
+            at_surplus, at_deficit = surplus * stretch, deficit * stretch
+            if lever.info.responds or lever.info.ramped or lever.info.stocked:
+                rooms[key] = rise * at_deficit + fall * at_surplus, rise * at_surplus + fall * at_deficit
         return rooms
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
-        surplus = problem.scenario.power_surplus_mw(x.generator_mw, x.pv_mw, x.station_mw, problem.load_mw - x.shed_mw)
-        imbalance = surplus - self.allowance.loss_mw - x.surplus_mw
+        imbalance = (
+            self.fleet.surplus_mw(x.devices, problem.load_mw - x.shed_mw) - self.allowance.loss_mw - x.surplus_mw
+        )
         self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
-        answered = total(x.generator_swing) + total(x.station_swing) + x.uncovered_mw
         if not self.held:
+            shares = [
+                total(x.swings[each.key]) * each.info.direction for each in self.fleet.levers if each.info.balances
+            ]
+            answered = summed(shares) + x.uncovered_mw
             self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
         self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
         self.limits.last_resort("power_surplus", SYSTEM, x.surplus_mw)
-        self.limits.last_resort("gas_shed", problem.scenario.gas.loads.name, x.gas_shed_mw)
+        demands = [lever for lever in self.fleet.levers if lever.info.demand]
+        unserved = concatenate([lever.upper - x.devices[lever.key] for lever in demands])
+        self.limits.last_resort("gas_shed", sum((lever.names for lever in demands), ()), unserved)
         self.limits.last_resort("system_reserve", SYSTEM, x.uncovered_mw)
 
-    def _balance_storage(self) -> None:
-        x = self.x
-        gain = station.storage_gain_knm3(self.problem.scenario.stations, x.station_mw, x.discharge)
-        self.program.equal("storage", x.storage - x.storage.previous(self.problem.state.storage_knm3) - gain)
+    def _balance_stocks(self) -> None:
+        for store in self.fleet.stores:
+            kind, level = store.info.kind, self.x.devices[store.key]
+            law = level - store.after(level.previous(self.problem.before[store.key]), self.x.devices)
+            if self.limits.relaxed and store.drifts:  # no control may be able to keep it within its limits
+                lacking, spilled = (
+                    self.program.variable(f"{kind}_{side}", level.shape, 0.0) for side in ("lacking", "spilled")
+                )
+                self.limits.last_resort(f"{kind}_shortage", store.names, lacking + spilled)
+                law = law - lacking + spilled
+            self.program.equal(kind, law)
+            if any(store.law.turns_at_zero(lever.key) for lever in self.fleet.levers):
+                self.residuals[kind] = law
 
     def _bound_compressor_ratios(self) -> None:
         units = self.problem.scenario.gas.compressors
@@ -126,43 +140,40 @@ class Formulation:
         self.program.within("most ratio", (outlet - suction * units.ratio_max)[:, free], upper=0.0)
 
     def _limit_controls(self) -> None:
-        x, scenario, control = self.x, self.problem.scenario, self.limits.control
-        units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
-        control("generator", units.name, x.generator_mw, units.p_min_mw, units.p_max_mw, *self.reserves["generator"])
-        control(
-            "electrolyser",
-            stations.name,
-            x.station_mw,
-            stations.p_min_mw,
-            stations.p_ceiling_mw,
-            *self.reserves["electrolyser"],
-        )
-        control(
-            "source", sources.name, x.source, sources.min_knm3_per_h, sources.max_knm3_per_h, *self.reserves["source"]
-        )
-        control(
-            "discharge", stations.name, x.discharge, 0.0, stations.discharge_max_knm3_per_h, *self.reserves["discharge"]
-        )
+        for lever in (each for each in self.fleet.levers if each.key in self.reserves):
+            value = self.x.devices[lever.key]
+            self.limits.control(
+                lever.info.kind, lever.names, value, lever.lower, lever.upper, *self.reserves[lever.key]
+            )
 
     def _limit_ramps(self) -> None:
         """A ramp holds even if the error swings from one edge of its band to the other."""
-        controls = self.x.generator_mw, self.x.station_mw, self.x.source
-        for ramp, value in zip(ramps(self.problem.scenario, self.problem.state.last), controls, strict=True):
-            limited = np.flatnonzero(np.isfinite(ramp.limit))
+        for lever in self.fleet.levers:
+            value = self.x.devices[lever.key]
+            ramp, start = (
+                np.broadcast_to(each, value.shape) for each in (lever.ramp, lever.start(self.problem.before))
+            )
+            limited = np.flatnonzero(np.isfinite(ramp).any(axis=0))
             if not len(limited):
                 continue
-            down, up = (room[:, limited] for room in self.reserves[ramp.kind])
-            start, most = ramp.start[limited], np.tile(ramp.limit[limited], (self.problem.hours, 1))
+            down, up = (room[:, limited] for room in self.reserves[lever.key])
+            start, most = start[0, limited], ramp[:, limited]
             most[0, np.isnan(start)] = np.inf
             move = value[:, limited] - value[:, limited].previous(np.nan_to_num(start))
-            names = tuple(ramp.names[k] for k in limited)
-            self.limits.ramp(f"{ramp.kind}_ramp", names, move, most, down + up.previous(0.0), up + down.previous(0.0))
+            names = tuple(lever.names[k] for k in limited)
+            self.limits.ramp(
+                f"{lever.info.kind}_ramp", names, move, most, down + up.previous(0.0), up + down.previous(0.0)
+            )
+
+    def _limit_stocks(self) -> None:
+        for store in self.fleet.stores:
+            level = self.x.devices[store.key]
+            self.limits.outcome(store.info.kind, store.names, level.value, store.lower, store.upper, level.__getitem__)
 
     def _limit_gas_outcomes(self) -> None:
-        x, stations, network = self.x, self.problem.scenario.stations, self.problem.scenario.gas
+        x, network = self.x, self.problem.scenario.gas
         nodes, pipes, compressors = network.nodes, network.pipes, network.compressors
         for kind, names, expr, lower, upper in (
-            ("storage", stations.name, x.storage, stations.storage_min_knm3, stations.storage_max_knm3),
             ("pressure", nodes.name, x.pressure, nodes.p_min_bar, nodes.p_max_bar),
             ("pipe_flow", pipes.name, x.pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
             ("compressor_flow", compressors.name, x.compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
@@ -180,56 +191,52 @@ class Formulation:
             )
 
     def _limit_branches(self) -> None:
-        x, scenario, grid = self.x, self.problem.scenario, self.problem.scenario.grid
-        injections = x.generator_mw, x.pv_mw, x.station_mw, self.problem.load_mw - x.shed_mw
+        x, grid = self.x, self.problem.scenario.grid
+        served_mw = self.problem.load_mw - x.shed_mw
 
         def pick(chosen: Mask) -> Expr:
             branches = np.flatnonzero(chosen.any(axis=0))
-            return scenario.branch_flow_mw(*injections, branches)[chosen[:, branches]]
+            return self.fleet.branch_flow_mw(x.devices, served_mw, branches)[chosen[:, branches]]
 
-        flow_mw = scenario.branch_flow_mw(x.generator_mw.value, x.pv_mw.value, x.station_mw.value, injections[-1].value)
+        flow_mw = self.fleet.branch_flow_mw(x.values, served_mw.value)
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 
     def _meet_targets(self) -> None:
         scenario = self.problem.scenario
-        at_day_end = np.isin(np.arange(self.problem.hours), self.problem.day_ends)[:, None]
-        pack = gas.total_line_pack_knm3(scenario.gas, self.x.pressure)
-        for kind, names, expr, target in (
-            ("storage_target", scenario.stations.name, self.x.storage, scenario.stations.storage_initial_knm3),
-            ("line_pack_target", SYSTEM, pack, scenario.line_pack_target_knm3),
-        ):
-            lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), target, -np.inf)
-            self.limits.outcome(kind, names, expr.value, lower, np.inf, expr.__getitem__)
+        for store in self.fleet.stores:
+            level, lower = (
+                self.x.devices[store.key],
+                np.where(self.problem.is_due(store.info.refilled_by), store.first, -np.inf),
+            )
+            self.limits.outcome(f"{store.info.kind}_target", store.names, level.value, lower, np.inf, level.__getitem__)
+        at_day_end, pack = self.problem.is_due("midnight"), gas.total_line_pack_knm3(scenario.gas, self.x.pressure)
+        lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), scenario.line_pack_target_knm3, -np.inf)
+        self.limits.outcome("line_pack_target", SYSTEM, pack.value, lower, np.inf, pack.__getitem__)
         self.end_cost = 0.0
         if not at_day_end[-1, 0] and len(scenario.gas.nodes):
             # Else a window that ends by day would empty the pipes: charge for refilling them, without paying it.
-            refill, price = self.program.helper((1,), 0.0), 1.1 * scenario.gas.sources.price_per_knm3.max(initial=0.0)
+            refill, price = self.program.helper((1,), 0.0), 1.1 * self.problem.dearest_gas_per_knm3
             self.program.within("refill", pack[-1] + refill, lower=scenario.line_pack_target_knm3)
             self.program.minimise(refill * price)
             self.end_cost = price * max((scenario.line_pack_target_knm3 - pack.value[-1]).item(), 0.0)
 
     def _price(self) -> None:
-        x, scenario = self.x, self.problem.scenario
-        units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
-        self.program.minimise_squares(x.generator_mw, units.cost_per_mw2h)
-        priced = [
-            (x.generator_mw, units.cost_per_mwh),
-            (x.source, sources.price_per_knm3),
-            *zip(self.reserves["generator"], (units.reserve_down_per_mw, units.reserve_up_per_mw), strict=True),
-            *zip(
-                self.reserves["electrolyser"], (stations.reserve_down_per_mw, stations.reserve_up_per_mw), strict=True
-            ),
-            *zip(self.reserves["source"], (sources.reserve_down_per_knm3, sources.reserve_up_per_knm3), strict=True),
-        ]
-        self.cost = float((units.cost_per_mw2h * x.generator_mw.value**2 + units.cost_per_h).sum())
-        curves = scenario.cost_curves
+        x, program, curves = self.x, self.program, self.problem.scenario.cost_curves
+        self.cost = float(curves.cost(x.values[curves.KEY]).sum())
+        for port in self.fleet.ports(COST):
+            law = port.law
+            for key, weight in law.squares.items():
+                program.minimise_squares(x.devices[key], weight)
+            blank = Expr.constant(np.zeros((self.problem.hours, len(port.names))))
+            program.minimise(blank + Linear(law.slopes, law.constant)(x.devices))
+            self.cost += float((blank.value + law(x.values)).sum())
         curved, line_unit = np.unique(curves.generator, return_inverse=True)
-        curve_cost = self.program.helper((self.problem.hours, len(curved)))
-        lines = x.generator_mw[:, curves.generator] * curves.cost_per_mwh + curves.cost_per_h
-        self.program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
-        self.program.minimise(curve_cost)
-        self.cost += float(curves.cost(x.generator_mw.value).sum())
-        for amount, price in priced:
-            self.program.minimise(amount * price)
-            self.cost += float((amount.value * price).sum())
+        curve_cost = program.helper((self.problem.hours, len(curved)))
+        lines = x.devices[curves.KEY][:, curves.generator] * curves.cost_per_mwh + curves.cost_per_h
+        program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
+        program.minimise(curve_cost)
+        for lever in (each for each in self.fleet.levers if each.info.reserved):
+            (down, up), (up_price, down_price) = self.reserves[lever.key], lever.reserve_prices
+            program.minimise(bought := down * down_price + up * up_price)
+            self.cost += float(bought.value.sum())

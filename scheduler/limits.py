@@ -1,13 +1,13 @@
 """The limits of a plan, each with its margin: enforced where they come near, and made soft in a relaxed plan."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..models.arrays import Array, Index, Mask, Names
+from ..models.layout import BUILT_IN_KINDS
 from ..models.schedule import Shortfall
-from ..models.violations import KINDS
 from .algebra.expressions import Expr
 from .algebra.program import Program
 from .margins.paper import Margins
@@ -40,7 +40,7 @@ class Limit:
 class Limits:
     def __init__(self, program: Program, problem: Problem, margins: Margins, watched: Watched, relaxed: bool) -> None:
         self.program, self.problem, self.margins, self.relaxed = program, problem, margins, relaxed
-        self.watched = dict(watched)
+        self.kinds, self.watched = problem.scenario.layout.kinds, dict(watched)
         self.all: dict[str, Limit] = {}
         self._rows: list[tuple[str, slice, Index]] = []  # which rows of the program hold which entries
         self.penalty = 0.0  # of the violations at the current point
@@ -138,25 +138,23 @@ class Limits:
         """The penalty per unit and hour: far above what energy costs, highest for shedding and lowest for a target."""
         problem = self.problem
         hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
-        worth = {
-            "MW": problem.energy_price,
-            "kNm3": problem.gas_price,
-            "kNm3/h": problem.gas_price,
-            "bar": hourly_gas_bill / problem.pressure_size_bar,
-            "": 3 * hourly_gas_bill,
-        }[KINDS[kind].unit]
-        rank = {"power_shed": 10, "power_surplus": 10, "gas_shed": 10, "storage_target": 0.02, "line_pack_target": 0.02}
-        return PENALTY * worth * rank.get(kind, 1.0)
+        unit = self.kinds[kind].unit
+        worth = {"bar": hourly_gas_bill / problem.pressure_size_bar, "": 3 * hourly_gas_bill}
+        worth = worth.get(unit) or problem.energy_price * problem.mwh_per(unit)
+        rank = {"shed": 10, "surplus": 10, "shortage": 10, "target": 0.02}
+        return PENALTY * worth * rank.get(kind.rpartition("_")[2], 1.0)
 
     def worst_excess(self) -> float:
         """In units of what a simulation would count."""
-        return max(np.abs(limit.excess()).max(initial=0.0) / KINDS[kind].tolerance for kind, limit in self.all.items())
+        return max(
+            np.abs(limit.excess()).max(initial=0.0) / self.kinds[kind].tolerance for kind, limit in self.all.items()
+        )
 
     def shortfalls(self) -> tuple[Shortfall, ...]:
         """The limits crossed, gravest first."""
         found = []
         for kind, limit in self.all.items():
-            tolerance, excess = KINDS[kind].tolerance / 2, limit.excess()
+            tolerance, excess = self.kinds[kind].tolerance / 2, limit.excess()
             certain = limit.value - np.clip(limit.value, limit.lower, limit.upper)
             for element in np.flatnonzero((np.abs(excess) > tolerance).any(axis=0)):
                 margin_only = not (np.abs(certain[:, element]) > tolerance).any()
@@ -167,7 +165,9 @@ class Limits:
                 item = Shortfall(
                     kind, limit.names[element], tuple(hours.tolist()), float(bound), float(amounts[worst]), margin_only
                 )
+                if kind not in BUILT_IN_KINDS:
+                    item = replace(item, clause=self.kinds[kind].describe(item.element, item.limit, item.amount))
                 found.append(
-                    (margin_only, not KINDS[kind].counted, -self.weight(kind) * abs(item.amount), len(found), item)
+                    (margin_only, not self.kinds[kind].counted, -self.weight(kind) * abs(item.amount), len(found), item)
                 )
         return tuple(entry[-1] for entry in sorted(found))

@@ -13,10 +13,10 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     deadline = perf_counter() + settings.scheduler.time_limit_s
     if settings.scheduler.method == "sequential":
         return _continuous(problem, start, deadline)
-    from .misocp import search as misocp
+    from .misocp import search
 
-    misocp.model_path(problem)  # fails now if the name is taken
-    return misocp.solve(_continuous(problem, start, deadline), deadline)
+    search.model_path(problem)  # fails now if the name is taken
+    return search.solve(_continuous(problem, start, deadline), deadline)
 
 
 def _continuous(problem: Problem, start: Point | None, deadline: float) -> Outcome:

@@ -8,6 +8,7 @@ from ..models.arrays import Array
 from ..models.gas import network as gas
 from .algebra.convex import Solution
 from .formulation import Formulation
+from .model.physics import gas_feeds
 
 _IDLE_KNM3_PER_H = 1e-4
 
@@ -32,13 +33,13 @@ def nodal_prices(model: Formulation, solution: Solution) -> Prices:
 def _where_idle(model: Formulation, per_mwh: Array) -> Array:
     """A node with no pipe and no flow has no unique dual. One more MWh there comes from its cheapest supply."""
     scenario, x = model.problem.scenario, model.x
-    network, units, sources = scenario.gas, scenario.gas.compressors, scenario.gas.sources
-    passing = scenario.gas_supply_knm3_per_h(x.source.value, x.discharge.value)
+    network, units = scenario.gas, scenario.gas.compressors
+    passing = sum(gas_feeds(model.problem, x.values))
     passing = passing + x.compressor_flow.value @ np.abs(network.compressor_incidence)
     idle = (np.abs(passing) < _IDLE_KNM3_PER_H) & ~network.pipe_incidence.any(axis=0)
     cheapest = np.full(per_mwh.shape, np.nan)
-    offered = np.where(sources.max_knm3_per_h > 0, sources.price_per_knm3 / network.properties.hhv_kwh_per_nm3, np.nan)
-    np.fmin.at(cheapest.T, sources.node, offered[:, None])
+    for node, per_knm3 in model.problem.gas_offers:
+        np.fmin.at(cheapest.T, node, per_knm3.T / network.properties.hhv_kwh_per_nm3)
     delivered = np.where(idle, cheapest, per_mwh)[:, units.from_node] * (1 + units.fuel_fraction)
     np.fmin.at(cheapest.T, units.to_node, np.where(units.max_flow_knm3_per_h > 0, delivered, np.nan).T)
     return np.where(idle, cheapest, per_mwh)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+from ..models.devices.declaration import POWER
 from ..models.errors import SolverError
 from .algebra import convex
 from .algebra.program import Point
@@ -12,6 +13,7 @@ from .limits import PENALTY
 from .margins.sensitivity import GAS_OUTCOMES
 from .margins.trajectory import TrajectoryMargins
 from .model.decisions import cold_start
+from .model.directions import discourage_both_ways, newly_held
 from .model.losses import no_allowance
 from .model.physics import diluted, remixed
 from .model.problem import Problem
@@ -76,7 +78,7 @@ def iterate(
 ) -> Outcome:
     """Rounds from this point, until they converge, fail or run out."""
     solver = choice = problem.scenario.settings.scheduler.solver
-    relaxed, weight, rounds, prices = pace.relaxed, pace.first_weight, 0, None
+    relaxed, weight, rounds, prices, settled = pace.relaxed, pace.first_weight, 0, None, False
     scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
     memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
     model = Formulation(problem, point, memory, relaxed)
@@ -84,6 +86,7 @@ def iterate(
         # The pipes' response turns on their flows, so from a cold start it waits for those.
         _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
         _keep_near(model, weight * scale)
+        discourage_both_ways(model.program, problem, model.x)
         solution = convex.solve(
             model.program,
             choice,
@@ -101,16 +104,19 @@ def iterate(
         rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
         memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace in (COLD, NODAL))
         point = model.program.moved(solution.step)
+        turned = newly_held(problem, point, memory.directions, settled) if rounds >= _ROUGH_ROUNDS else {}
+        memory = replace(memory, directions={**memory.directions, **turned})
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
         change = abs(model.merit - merit) / size
-        if change < pace.converged and _is_exact(model, relaxed):
+        settled = change < pace.settled and not turned
+        if change < pace.converged and not turned and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
-        if may_hold and change < pace.settled and _has_costly_cones(model):
+        if may_hold and settled and _has_costly_cones(model):
             # The swings have settled, and the rounds that are left only close residuals: far faster without the cones.
             model = Formulation(problem, point, memory, held=True)
-        weight = min(weight * (pace.leap if change < pace.settled else pace.growth), 1e4)
+        weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
 
 
@@ -149,10 +155,11 @@ def _keep_near(model: Formulation, weight: float) -> None:
         if size := sizes.get(name.removesuffix("_swing")):
             program.minimise_squares(variable.step, weight * hourly_gas_bill / size**2)
     if problem.trajectory and len(problem.uncertain_hours):  # whose margins are nonlinear in the swings
-        x, per_mw2 = model.x, 10 * weight * problem.energy_price / problem.band_mw.max()
-        hhv = problem.scenario.gas.properties.hhv_kwh_per_nm3
-        for swing in (x.generator_swing, x.station_swing, x.discharge_swing * hhv, x.source_swing * hhv):
-            program.minimise_squares(swing.step, per_mw2)
+        per_mw2 = 10 * weight * problem.energy_price / problem.band_mw.max()
+        for lever in problem.fleet.responders:
+            program.minimise_squares(model.x.swings[lever.key].step, per_mw2 * problem.mwh_per(lever.info.unit) ** 2)
     if problem.scenario.settings.grid.power_flow == "ac":  # whose losses are nonlinear in the injections
-        for injection in (model.x.generator_mw, model.x.pv_mw, model.x.station_mw):
-            program.minimise_squares(injection.step, weight * problem.energy_price / problem.power_size_mw)
+        for lever in (each for each in problem.fleet.levers if POWER in each.info.carriers):
+            program.minimise_squares(
+                model.x.devices[lever.key].step, weight * problem.energy_price / problem.power_size_mw
+            )

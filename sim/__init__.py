@@ -3,6 +3,7 @@
 from .experiments.batches import batch
 from .experiments.stress_test import stress
 from .experiments.studies import study
-from .running import plan_day, run
+from .inputs import load
+from .running import plan_day, run, schedule
 
-__all__ = ["batch", "plan_day", "run", "stress", "study"]
+__all__ = ["batch", "load", "plan_day", "run", "schedule", "stress", "study"]

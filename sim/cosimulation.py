@@ -1,60 +1,72 @@
 """The cast of simulators for a run, from its first hour or from the last day that its file holds."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import mosaik
 import numpy as np
 
 from ..models.errors import InputError
 from ..outputs import Run, open_run
 from ..outputs.store import writing as store
-from .job import Job, stored_arrays
+from .job import Job, Own, stored_arrays
 from .simulators.agent import SchedulerAgent, StoredPlanAgent
-from .simulators.devices import AffineController, GasSimulator, StationSimulator
+from .simulators.controller import AffineController
+from .simulators.devices import GasSimulator, StockSimulator
 from .simulators.environment import DemandSimulator, Forecaster, PvSimulator
 from .simulators.grid import GridSimulator
-from .simulators.guests import Guest
+from .simulators.guests import start_guest
 from .simulators.outages import OutageSimulator
 from .simulators.recorder import Progress, Recorder
-from .simulators.simulator import Clock
-from .simulators.world import Part, simulate
+from .simulators.simulator import Clock, HourlySimulator, lagged
+from .simulators.world import Ports, simulate, start
 
 
 def co_simulate(
-    job: Job, path: Path, so_far: Run | None = None, guests: Mapping[str, Any] = {}, progress: Progress | None = None
+    job: Job, path: Path, so_far: Run | None = None, own: Own | None = None, progress: Progress | None = None
 ) -> Run:
-    scenario, forecast, start = job.scenario, job.weather.forecast, job.scenario.initial_state
-    before = {
-        "storage_knm3": start.storage_knm3,
-        "pressure_bar": start.pressure_bar,
-        "h2_fraction": start.h2_fraction,
-        "generator_p_mw": np.full(len(scenario.generators), np.nan),  # unknown, so that no ramp limit applies
-        "station_p_mw": np.full(len(scenario.stations), np.nan),
-        "source_flow_knm3_per_h": np.full(len(scenario.gas.sources), np.nan),
-        "pv_available_mw": np.zeros(len(scenario.plants)),
-    } | (stored_arrays(so_far, "state") if so_far else {})
-    clock = Clock(so_far.hours if so_far else 0, job.hours)
-
-    def part(simulator: Any, *arguments: Any) -> Part:
-        return Part(simulator, (scenario, clock, *arguments))
-
-    ours = {
-        "demand": part(DemandSimulator, forecast),
-        "pv": part(PvSimulator, job.weather, job.seed),
-        "forecast": part(Forecaster, forecast),
-        "outages": part(OutageSimulator, job.seed),
-        "agent": part(StoredPlanAgent, job.plans) if job.plans else part(SchedulerAgent, forecast, before),
-        "controller": part(AffineController),
-        "stations": part(StationSimulator, before),
-        "gas": part(GasSimulator, before),
-        "grid": part(GridSimulator, before),
-        "recorder": part(Recorder, path, progress),
-    }
+    scenario, forecast, layout, own = job.scenario, job.weather.forecast, job.scenario.layout, own or Own()
+    before: dict[str, Any] = {key: np.zeros(len(layout.names_of(key))) for key in lagged(layout)}
+    before |= scenario.initial_state.arrays() | (stored_arrays(so_far, "state") if so_far else {})
+    clock, guests = Clock(so_far.hours if so_far else 0, job.hours), own.simulators
     if "recorder" in guests:
         raise InputError("--simulator recorder: ours writes the result file. Give yours another name, to join it.")
-    parts = ours | {name: Guest(spec, scenario, clock, ours) for name, spec in guests.items()}
-    simulate(parts, before, job.hours - clock.first_hour, lambda: so_far or store.create(path, job.header()))
+
+    def controller(asked: Collection[str] = ()) -> AffineController:
+        return AffineController(scenario, clock, job.weather.start, own.controller, asked)
+
+    ours: dict[str, HourlySimulator] = {
+        "demand": DemandSimulator(scenario, clock, forecast),
+        "pv": PvSimulator(scenario, clock, job.weather, job.seed),
+        "forecast": Forecaster(scenario, clock, forecast),
+        "outages": OutageSimulator(scenario, clock, job.seed),
+        "agent": StoredPlanAgent(scenario, clock, job.plans)
+        if job.plans
+        else SchedulerAgent(scenario, clock, forecast, before, own.scheduler),
+        "controller": controller(),
+        **{
+            each.table: StockSimulator(scenario, clock, each, before)
+            for each in layout.devices
+            if each.simulator == each.table
+        },
+        "gas": GasSimulator(scenario, clock, before),
+        "grid": GridSimulator(scenario, clock, before),
+        "recorder": Recorder(scenario, clock, path, progress),
+    }
+
+    def cast(world: mosaik.World) -> list[Ports]:
+        theirs = {name: start_guest(world, name, spec, scenario, clock, ours) for name, spec in guests.items()}
+        started = [start(world, name, each) for name, each in ours.items() if name not in theirs]
+        for name in (each for each in theirs if each in ours):
+            given = set(theirs[name].outputs.values())
+            if name == "controller":  # ours stays, to cut each request to what the device can do
+                started.append(start(world, f"our-{name}", controller(given)))
+            elif set(ours[name].outputs) - given - {"violations"}:
+                started.append(start(world, f"our-{name}", ours[name], but=given))
+        return [*started, *theirs.values()]
+
+    simulate(cast, before, job.hours - clock.first_hour, lambda: so_far or store.create(path, job.header()))
     result = open_run(path)
     if not result.complete:  # mosaik swallows both Ctrl-C and an error in another process
         if guests:

@@ -1,12 +1,13 @@
 """Everything that decides a run's results: stored in its file, so that the run can be resumed or repeated."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..models.arrays import Array
+from ..models.arrays import Array, divide
 from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch, Schedule
@@ -15,7 +16,21 @@ from ..outputs import Run
 from ..outputs.store import writing as store
 from ..outputs.store.reading import opened, read_shortfalls
 from ..scenarios import Weather, load_stored, load_weather
-from ..scenarios.config import Overrides, parse_overrides
+from ..scenarios.config import Overrides, flattened, parse_overrides
+from ..scenarios.kinds import Kinds
+
+
+@dataclass(frozen=True, eq=False)
+class Own:
+    """A user's own code. A result file keeps only its roles, and never says what to run."""
+
+    simulators: Mapping[str, Any] = field(default_factory=dict)
+    controller: Callable[..., Any] | None = None
+    scheduler: Callable[..., Any] | None = None
+
+    @property
+    def functions(self) -> tuple[str, ...]:
+        return tuple(role for role in ("controller", "scheduler") if getattr(self, role) is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +40,8 @@ class Job:
     days: int
     seed: int
     plans: list[Schedule] | None = None
-    guests: tuple[str, ...] = ()  # names only: a result file never says what code to run
+    guests: tuple[str, ...] = ()
+    functions: tuple[str, ...] = ()
 
     @property
     def hours(self) -> int:
@@ -33,18 +49,19 @@ class Job:
 
     def header(self) -> store.Header:
         options: dict[str, Any] = {"days": self.days, "stored_plan": bool(self.plans), "simulators": list(self.guests)}
+        options |= {"functions": list(self.functions)} if self.functions else {}
         inputs = weather_inputs(self.weather)
         if self.plans:
             options["plans"] = [store.solve_row(each, len(each.dispatch)) | {"gap": each.gap} for each in self.plans]
-            for field in fields(Dispatch):
-                rows = np.concatenate([getattr(each.dispatch, field.name) for each in self.plans])
-                inputs[f"plan_{field.name}"] = rows, "as under /schedule"
+            for key in self.scenario.layout.scheduled:
+                rows = np.concatenate([getattr(each.dispatch, key) for each in self.plans])
+                inputs[f"plan_{key}"] = rows, "as under /schedule"
         return store.Header("run", self.scenario, self.weather.start, self.seed, options, inputs)
 
     def differences(self, run: Run) -> list[str]:
         """In what the stored run's inputs differ from these."""
         header, stored = self.header(), _stored_inputs(run)
-        settings, stored_settings = _flat(self.scenario.settings.model_dump()), _flat(run.settings)
+        settings, stored_settings = flattened(self.scenario.settings.model_dump()), flattened(run.settings)
         files = run.files
         changed = [key for key, value in settings.items() if stored_settings.get(key, value) != value]
         changed += [
@@ -57,6 +74,7 @@ class Job:
             ("--start", self.weather.start == run.start),
             ("--days", self.days == run.options["days"]),
             ("--simulator", sorted(self.guests) == sorted(run.options["simulators"])),
+            ("controller= or scheduler=", list(self.functions) == run.options.get("functions", [])),
         ):
             changed += [] if same else [flag]
         for name in {*stored, *header.inputs} if not changed else ():
@@ -80,38 +98,61 @@ def weather_inputs(weather: Weather, with_history: bool = False) -> dict[str, tu
     return inputs | ({} if weather.actual_mw is None else {"pv_actual_mw": (weather.actual_mw, "MW")})
 
 
-def stored_job(run: Run, overrides: Overrides = ()) -> Job:
-    """The job that wrote a file, with any settings changed."""
-    if run.kind != "run":
-        raise InputError(f"{run.path}: this is a {run.kind} file, and only a run can be repeated. Use it with --plan.")
+def stored_scenario(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Scenario:
     problems: list[str] = []
     changes = parse_overrides(overrides, problems)
     if problems:
         raise InputError(*problems)
-    scenario, inputs = load_stored(run.files, _flat(run.settings) | changes), _stored_inputs(run)
+    return load_stored(run.files, flattened(run.settings) | changes, devices=devices)
+
+
+def stored_job(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Job:
+    """The job that wrote a file, with any settings changed."""
+    if run.kind != "run":
+        raise InputError(f"{run.path}: this is a {run.kind} file, and only a run can be repeated. Use it with --plan.")
+    scenario, inputs = stored_scenario(run, overrides, devices), _stored_inputs(run)
     day = run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date()
     weather = load_weather(scenario, run.options["days"], day)
     if "pv_actual_mw" in inputs or len(inputs["day_scores"]):  # PV came from files, not from the profiles
         # The look-ahead may now be longer than what was stored.
         rows = repeating_last_day(np.arange(weather.forecast.hours), len(inputs["pv_forecast_mw"]))
+        resized = _resized(run, scenario)
         forecast = replace(
             weather.forecast,
-            pv_mw=inputs["pv_forecast_mw"][rows],
-            pv_sigma_mw=inputs["pv_sigma_mw"][rows],
+            pv_mw=inputs["pv_forecast_mw"][rows] * resized,
+            pv_sigma_mw=inputs["pv_sigma_mw"][rows] * resized,
             site_correlation=inputs["site_correlation"],
             hour_correlation=float(inputs["hour_correlation"]),
             day_scores=inputs["day_scores"],
         )
-        weather = replace(weather, forecast=forecast, actual_mw=inputs.get("pv_actual_mw"))
-    plans = _stored_plans(run.options["plans"], inputs) if run.options["stored_plan"] else None
-    return Job(scenario, weather, run.options["days"], run.seed, plans, tuple(run.options["simulators"]))
+        weather = replace(
+            weather, forecast=forecast, actual_mw=inputs["pv_actual_mw"] * resized if "pv_actual_mw" in inputs else None
+        )
+    plans = _stored_plans(run, inputs) if run.options["stored_plan"] else None
+    return Job(
+        scenario,
+        weather,
+        run.options["days"],
+        run.seed,
+        plans,
+        tuple(run.options["simulators"]),
+        tuple(run.options.get("functions", ())),
+    )
 
 
-def _stored_plans(solves: list[dict[str, Any]], inputs: dict[str, Array]) -> list[Schedule]:
-    rest, plans = Dispatch(**{field.name: inputs[f"plan_{field.name}"] for field in fields(Dispatch)}), []
-    for solve in solves:
+def _resized(run: Run, scenario: Scenario) -> Array:
+    """Stored PV is in MW, so it has to follow a plant whose capacity is now set otherwise."""
+    then, now = run.array("scenario/tables/pv/capacity_mw"), scenario.plants.capacity_mw
+    if ((then == 0) & (now > 0)).any():
+        raise InputError(f"{run.path}: holds no PV series for a plant that had no capacity. Run it from its scenario.")
+    return divide(now, then)
+
+
+def _stored_plans(run: Run, inputs: dict[str, Array]) -> list[Schedule]:
+    rest, plans = Dispatch.of({key: inputs[f"plan_{key}"] for key in run.layout.scheduled}), []
+    for solve in run.options["plans"]:
         shortfalls = read_shortfalls(solve["shortfalls"])
-        known = {field.name: solve[field.name] for field in fields(Schedule) if field.name in solve}
+        known = {each.name: solve[each.name] for each in fields(Schedule) if each.name in solve}
         plans.append(Schedule(**known | {"dispatch": rest[: solve["hour"]], "shortfalls": shortfalls}))
         rest = rest[solve["hour"] :]
     return plans
@@ -128,9 +169,3 @@ def _stored_inputs(run: Run) -> dict[str, Array]:
 
 def _same(one: Array, other: Array) -> bool:
     return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
-
-
-def _flat(settings: dict[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in settings.items() if not isinstance(value, dict)}
-    sections = {key: value for key, value in settings.items() if isinstance(value, dict)}
-    return flat | {f"{section}.{key}": value for section, keys in sections.items() for key, value in keys.items()}

@@ -7,22 +7,19 @@ from ..models.scenario import Scenario
 from ..models.schedule import Schedule
 from ..models.state import HOURS_PER_DAY
 from ..outputs import open_run
-from ..outputs.store import layout
 
 
 def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = False) -> list[Schedule]:
     """The plans of a result file in the order that they were in force, or the one given."""
-    names = layout.element_names(scenario)
     if isinstance(plan, Schedule):
-        widths = {
-            layout.SCHEDULED[key].table: each.shape[1]
-            for key, each in plan.dispatch.arrays().items()
-            if "h2" not in key
-        }
-        plans, other = [plan], [table for table, width in widths.items() if width != len(names[table])]
+        plans, other = [plan], other_tables(plan, scenario)
     else:
-        run = open_run(plan)
-        plans, other = run.schedules(), [table for table, each in names.items() if run.names(table) != each]
+        run, names = open_run(plan), scenario.layout.names
+        plans, other = (
+            run.schedules(),
+            [each for each in {**names, **run.layout.names} if run.layout.names.get(each) != names.get(each)],
+        )
+        other = other or [table for each in plans[:1] for table in other_tables(each, scenario)]
     label = "--plan" if isinstance(plan, Schedule) else f"--plan {plan}"
     if other:
         raise InputError(f"{label}: made for another system: its {', '.join(other)} differ from {scenario.name}'s.")
@@ -31,3 +28,13 @@ def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = 
     if one_day and (len(plans) > 1 or hours > HOURS_PER_DAY):
         raise InputError(f"{label}: holds {len(plans)} plans for {hours} hours, and this takes one plan for one day.")
     return plans
+
+
+def other_tables(plan: Schedule, scenario: Scenario) -> list[str]:
+    """Those for which the plan has other quantities, or another number of elements."""
+    layout, arrays = scenario.layout, plan.dispatch.arrays()
+    places = (plan.layout.scheduled if plan.layout else {}) | layout.scheduled
+    wanted = {key: len(layout.names_of(key)) for key in layout.scheduled}
+    widths = {key: wanted[key] if key.startswith("h2_fraction") else each.shape[1] for key, each in arrays.items()}
+    differing = (key for key in {**wanted, **widths} if wanted.get(key) != widths.get(key))
+    return list(dict.fromkeys(places[key].table if key in places else key for key in differing))

@@ -8,18 +8,18 @@ from typing import Any
 
 from ..models.errors import InputError
 from ..models.scenario import Scenario
-from ..models.schedule import Schedule
+from ..models.schedule import Dispatch, Schedule
+from ..models.state import Forecast, State
 from ..models.uncertainty import risk
 from ..outputs import Run, open_run
 from ..outputs.store import writing as store
 from ..outputs.store.files import choose_path, default_paths
-from ..scenarios import load, load_weather
 from ..scenarios.config import Overrides
-from ..scenarios.series.weather import Files
-from .job import Job, stored_job, weather_inputs
+from ..scenarios.kinds import Kinds
+from ..scenarios.series.weather import Files, is_given
+from .inputs import Source, WeatherSource, as_scenario, check_seed, is_result
+from .job import Job, Own, stored_job, weather_inputs
 from .plans import load_plans
-
-__all__ = ["as_scenario", "check_seed", "new_job", "plan_day", "run", "weather_inputs"]
 
 
 def run(
@@ -34,6 +34,9 @@ def run(
     plan: Schedule | str | Path | None = None,
     seed: int | None = None,
     overrides: Overrides = (),
+    devices: Kinds = (),
+    controller: Callable[..., Any] | None = None,
+    scheduler: Callable[..., Any] | None = None,
     simulators: Mapping[str, Any] | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
@@ -43,62 +46,56 @@ def run(
     """Plan from the state reached, co-simulate hour by hour, and return the result file. By default: one day, seed 0.
 
     `scenario` may also be a result file, to repeat that run from the inputs stored in it.
-    PV is drawn at random from `seed` unless `pv` files give it. With `plan`, that plan is simulated instead of
-    new ones. `simulators` maps names to mosaik simulators of your own. With `resume`, an unfinished `output` is
-    carried on; with no `output`, the file gets an unused name in the working folder.
+    PV is drawn at random from `seed` unless `pv` gives it, as files or DataFrames. With `plan`, that plan is
+    simulated instead of new ones. `devices`, `controller`, `scheduler` and `simulators` take code of your own.
+    With `resume`, an unfinished `output` is carried on; with no `output`, the file gets an unused name here.
     """
     from .cosimulation import co_simulate
 
-    guests = dict(simulators or {})
-    if _is_result(scenario):
-        if days or start or pv or pv_history or pv_capacity_mw or pv_options or plan:
+    own, sky = (
+        Own(dict(simulators or {}), controller, scheduler),
+        WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options),
+    )
+    if is_result(scenario):
+        if days or sky.is_given or plan:
             raise InputError(f"{scenario}: a repeated run takes its days, PV and plan from the file.")
-        job = stored_job(open_run(str(scenario)), overrides)
-        if absent := set(job.guests) - set(guests):
+        job = stored_job(open_run(str(scenario)), overrides, devices)
+        if absent := set(job.guests) - set(own.simulators):
             raise InputError(
                 f"{scenario}: that run used simulators of your own. Give --simulator for {', '.join(absent)}."
             )
-        job, output = (
-            replace(job, seed=job.seed if seed is None else seed),
-            output or (str(scenario) if resume else None),
-        )
+        for role in set(job.functions) - set(own.functions):
+            raise InputError(f"{scenario}: that run used a {role} of your own. Give it from Python, as {role}=.")
+        job = replace(job, seed=job.seed if seed is None else seed)
+        output = output or (str(scenario) if resume else None)
     else:
-        loaded = as_scenario(scenario, overrides)
-        job = new_job(
-            loaded, 1 if days is None else days, seed or 0, plan, start, pv, pv_history, pv_capacity_mw, pv_options
-        )
-    job = replace(job, guests=tuple(guests))
+        job = new_job(as_scenario(scenario, overrides, devices), 1 if days is None else days, seed or 0, plan, sky)
+    job = replace(job, guests=tuple(own.simulators), functions=own.functions)
+    _check_own(own, job)
     check_seed(job.seed)
-    if not job.plans:
+    if not job.plans and not own.scheduler:
         risk.radius(job.scenario.settings.uncertainty, job.weather.forecast.day_scores)  # fails before any writing
 
     stem = f"{job.scenario.name}-run"
     if resume and (so_far := _to_resume(job, output, stem)):
-        return so_far if so_far.complete else co_simulate(job, so_far.path, so_far, guests, progress)
-    return co_simulate(job, choose_path(output, stem, overwrite), None, guests, progress)
+        return so_far if so_far.complete else co_simulate(job, so_far.path, so_far, own, progress)
+    return co_simulate(job, choose_path(output, stem, overwrite), None, own, progress)
 
 
-def new_job(
-    scenario: Scenario,
-    days: int,
-    seed: int,
-    plan: Schedule | str | Path | None,
-    start: date | str | None,
-    pv: Files,
-    pv_history: Files,
-    pv_capacity_mw: float | None,
-    pv_options: Sequence[str],
-) -> Job:
+def new_job(scenario: Scenario, days: int, seed: int, plan: Schedule | str | Path | None, sky: WeatherSource) -> Job:
     plans = None if plan is None else load_plans(plan, scenario)
-    fit = not (plans and pv)  # a stored plan on measured PV needs no law of the error
-    weather = load_weather(scenario, days, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options, fit=fit)
-    return Job(scenario, weather, days, seed, plans)
+    fit = not (plans and is_given(sky.pv))  # a stored plan on measured PV needs no law of the error
+    return Job(scenario, sky.load(scenario, days, fit), days, seed, plans)
 
 
-def _is_result(scenario: Scenario | str | Path) -> bool:
-    import h5py
-
-    return not isinstance(scenario, Scenario) and (str(scenario).endswith((".h5", ".hdf5")) or h5py.is_hdf5(scenario))
+def _check_own(own: Own, job: Job) -> None:
+    for role in own.functions:
+        if not callable(getattr(own, role)):
+            raise InputError(f"{role}: must be a function.")
+        if (twin := "agent" if role == "scheduler" else role) in own.simulators:
+            raise InputError(f"{role}: the simulator named {twin} does the same job. Give one of the two.")
+    if own.scheduler and job.plans:
+        raise InputError("scheduler: a stored plan leaves it nothing to do. Give one of the two.")
 
 
 def _to_resume(job: Job, output: str | Path | None, stem: str) -> Run | None:
@@ -118,8 +115,51 @@ def _to_resume(job: Job, output: str | Path | None, stem: str) -> Run | None:
     return so_far
 
 
+def schedule(
+    scenario: Source,
+    state: State | None = None,
+    forecast: Forecast | None = None,
+    *,
+    relax: bool = False,
+    warm: tuple[Dispatch, int] | None = None,
+    start: date | str | None = None,
+    pv: Files = None,
+    pv_history: Files = None,
+    pv_capacity_mw: float | None = None,
+    pv_options: Sequence[str] = (),
+    devices: Kinds = (),
+    output: str | Path | None = None,
+    overwrite: bool = False,
+) -> Schedule:
+    """Plan one horizon: by default from the initial state, on the scenario's profiles. With `output`, store the plan.
+
+    If no plan holds every limit, raise NoFeasiblePlan, or with `relax` return the plan that violates them least.
+    """
+    from .. import scheduler
+
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    if forecast is not None and sky.is_given:
+        raise InputError("forecast: it already holds the PV. Give either it, or the start and the PV.")
+    if output is not None and (state is not None or forecast is not None):
+        raise InputError(
+            "output: a stored plan starts from the scenario's own state and weather. Leave out one of them."
+        )
+    if not isinstance(scenario, Scenario) or (state is None and forecast is None):
+        scenario = as_scenario(scenario, devices=devices)  # but inside a run, it comes with its outages
+    if forecast is not None:
+        return scheduler.schedule(scenario, state, forecast, relax=relax, warm=warm)
+    path, weather = None if output is None else choose_path(output, "", overwrite), sky.load(scenario)
+    forecast = weather.forecast.window(0, scenario.settings.scheduler.horizon_h)
+    plan = replace(scheduler.schedule(scenario, state, forecast, relax=relax, warm=warm), start=weather.start)
+    if path:
+        store.write_schedule(
+            path, store.Header("schedule", scenario, weather.start, inputs=weather_inputs(weather)), plan
+        )
+    return plan
+
+
 def plan_day(
-    scenario: Scenario | str | Path,
+    scenario: Source,
     *,
     start: date | str | None = None,
     pv: Files = None,
@@ -130,24 +170,7 @@ def plan_day(
     overwrite: bool = False,
 ) -> Run:
     """Plan one horizon from the initial state and store the plan, which `run(plan=...)` can then simulate."""
-    from ..scheduler import schedule
-
-    scenario = as_scenario(scenario)
+    scenario, sky = as_scenario(scenario), WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
     path = choose_path(output, f"{scenario.name}-plan", overwrite)
-    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
-    plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
-    store.write_schedule(path, store.Header("schedule", scenario, weather.start, inputs=weather_inputs(weather)), plan)
+    schedule(scenario, **sky._asdict(), output=path, overwrite=overwrite)
     return open_run(path)
-
-
-def as_scenario(scenario: Scenario | str | Path, overrides: Overrides = ()) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        return load(scenario, overrides)
-    if overrides:
-        raise InputError("overrides: the scenario is already loaded. Pass them to hcng.scenarios.load.")
-    return scenario
-
-
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed: {seed} is not between 0 and 2^63 - 1.")

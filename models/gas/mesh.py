@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Index, placement
-from ..components import Pipes
+from .tables import Pipes
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Mask, Quantity, components, divide, placement, total
-from ..components import Compressors, GasLoads, GasNodes, GasSources, Pipes
+from ..devices.gas_loads import GasLoads
+from ..devices.gas_sources import GasSources
 from ..settings import GasSettings
+from ..tables.display import Shown
 from .mesh import Mesh, build_mesh
+from .tables import Compressors, GasNodes, Pipes
 
 H2_HHV_MWH_PER_KNM3 = 3.54
 H2_MOLAR_MASS_G_PER_MOL = 2.016
@@ -21,14 +24,17 @@ NORMAL_TEMPERATURE_K = 273.15
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 
 
-@dataclass(frozen=True, eq=False)
-class GasNetwork:
+@dataclass(frozen=True, eq=False, repr=False)
+class GasNetwork(Shown):
     nodes: GasNodes
     pipes: Pipes
     compressors: Compressors
     sources: GasSources
     loads: GasLoads
     properties: GasSettings
+
+    def _facts(self) -> dict[str, int]:
+        return {name: len(getattr(self, name)) for name in ("nodes", "pipes", "compressors", "sources", "loads")}
 
     @property
     def nodal(self) -> bool:

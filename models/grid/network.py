@@ -1,17 +1,29 @@
 """The electricity grid as the DC power flow sees it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Index, Mask, Names, components, placement
+from ..arrays import Array, Index, Mask, Names, Quantity, components, placement
+from ..tables.display import Shown
 from .ac_flow import AcNetwork
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class GridOrigin:
+    """The file that a grid was read from, and what was read."""
+
+    label: str
+    text: str
+    arrays: Mapping[str, Any]  # copies, by field
+    checksum: str  # of what the power flows use
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid(Shown):
     """Buses sit on nodes: closed switches put several on one, and a three-winding transformer adds a node."""
 
     bus_name: Names
@@ -31,8 +43,12 @@ class Grid:
     network: Any  # the full pandapower network, for the grid simulator
     network_row: Index  # of each branch, in pandapower's internal branch table
     stranded_mw: float = 0.0  # load that an outage has left on an island, at a load scale of 1
+    origin: GridOrigin | None = None
 
     SWITCHABLE: ClassVar[Names] = ("line", "trafo", "impedance")  # the pandapower tables whose branches can fail
+
+    def _facts(self) -> dict[str, Any]:
+        return {"buses": len(self.bus_name), "branches": len(self.branch_name), "load_mw": float(self.load_mw.sum())}
 
     @cached_property
     def node_energised(self) -> Mask:
@@ -74,3 +90,8 @@ class Grid:
     @cached_property
     def total_fixed_mw(self) -> float:
         return float(self.fixed_mw[self.node_energised].sum())
+
+    def load_flow_mw(self, served_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
+        """The part of the DC flows that no device causes. Shed load is taken from every bus in proportion."""
+        load_ptdf = self.load_mw @ self.ptdf[:, branches] / (self.load_mw.sum() or 1.0)
+        return self.idle_flow_mw[branches] - served_mw * load_ptdf

@@ -1,141 +1,153 @@
-"""The affine controller: from the realised PV to set-points that the devices can follow."""
+"""The controller: from the plan and the realised weather to set-points that the devices can follow.
 
-from dataclasses import dataclass
+Values are by key, as samples x elements.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from .. import station
-from ..arrays import Array, divide, total
-from ..scenario import Scenario
-from ..schedule import Dispatch
-from ..state import UNKNOWN_OUTPUTS, Outputs
+from ..arrays import Array, Mask, divide, total
+from ..devices.linear import Values, summed
+from ..fleet import Fleet, Ranges
 from ..violations import SYSTEM, Check
-from .ramps import ramps
-
-
-@dataclass(frozen=True, eq=False)
-class Power:
-    """Active power, as samples x elements."""
-
-    generator_p_mw: Array
-    pv_p_mw: Array
-    station_p_mw: Array
-    shed_mw: Array
-    loss_mw: Array  # what the plan allows for
-
-
-@dataclass(frozen=True, eq=False)
-class SetPoints:
-    power: Power
-    discharge_knm3_per_h: Array
-    source_flow_knm3_per_h: Array
+from . import stocks
 
 
 def set_points(
-    scenario: Scenario,
-    plan: Dispatch,
-    pv_available_mw: Array,
-    load_mw: Array,
-    storage_knm3: Array,
-    last: Outputs = UNKNOWN_OUTPUTS,
-) -> tuple[SetPoints, list[Check]]:
-    """Apply one hour of the policy. The checks are on what it asks for, before any device saturates."""
-    stations = scenario.stations
-    pv = np.maximum(connected_mw(scenario, pv_available_mw) - (plan.pv_available_mw - plan.pv_p_mw), 0.0)
-    error = total(pv - plan.pv_p_mw)
-    checks = policy_checks(scenario, plan, error)
-    asked = {check.kind: check.value for check in checks}
-    filled = storage_knm3 + station.storage_gain_knm3(stations, asked["electrolyser"], asked["discharge"])
-    checks.append(Check("storage", stations.name, filled, stations.storage_min_knm3, stations.storage_max_knm3))
-    reach = {}
-    for ramp in ramps(scenario, last):
-        reach[ramp.kind] = ramp.reach()
-        checks += [ramp.check(asked[ramp.kind])] if np.isfinite(ramp.limit).any() else []
-    generator_p, station_p, source_flow = (np.clip(asked[kind], *ends) for kind, ends in reach.items())
+    fleet: Fleet, plan: Values, load_mw: Array, before: Values, asked: Mapping[str, Array] = {}
+) -> tuple[dict[str, Array], list[Check]]:
+    """One hour of the affine policy. The checks are on what is wanted, before any device saturates.
 
-    station_p, discharge, _ = station.follow(stations, storage_knm3, station_p, asked["discharge"])
-    least, most = station.power_range_mw(stations, storage_knm3, discharge)
-    station_range = np.maximum(least, reach["electrolyser"][0]), np.minimum(most, reach["electrolyser"][1])
-    shed_mw = np.broadcast_to(np.minimum(plan.shed_mw, np.maximum(load_mw, 0.0)), error.shape)
-    power = Power(generator_p, pv, station_p, shed_mw, plan.loss_mw)
-    power = rebalance(scenario, power, load_mw, pv_available_mw, reach["generator"], station_range)
-    return SetPoints(power, discharge, source_flow), checks
+    `asked` are a user's own set-points, NaN where the policy's stand. They are cut to what the devices can do,
+    and the others close the balance round them.
+    """
+    wanted, error_mw = policy(fleet, plan, load_mw)
+    given = {key: ~np.isnan(value) for key, value in asked.items()}
+    wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked}
+    checks = policy_checks(fleet, plan, wanted, error_mw, given) + _device_checks(fleet, wanted, before)
+
+    values, ranges = dict(wanted), {}
+    for key, (check, applies) in _network_limits(fleet, plan, load_mw, wanted, given).items():
+        checks.append(check)
+        values[key] = np.where(applies, np.clip(wanted[key], check.lower, check.upper), wanted[key])
+    for group in fleet.groups:
+        reach = {lever.key: lever.reach(before) for lever in group.levers}
+        for lever in group.levers:  # a demand is given an allowance, which may be more than it takes
+            lower, upper = reach[lever.key]
+            values[lever.key] = np.clip(values[lever.key], lower, np.inf if lever.info.demand else upper)
+        values |= stocks.followed(group, before, values)
+        for lever in (each for each in group.levers if each.info.balances or each.info.curtailable):
+            key, (lower, upper) = lever.key, reach[lever.key]
+            for store in (each for each in group.stores if each.law.uses(key)):
+                least, most = stocks.allowed(store, lever, before, values)
+                if store.drifts:  # like a thermostat, it runs before the stock runs out
+                    needed = np.clip(np.clip(values[key], least, most), lower, upper)
+                    upset = (values[key] < least - 1e-9) | (values[key] > most + 1e-9)
+                    values[key] = np.where(upset & ~given.get(key, np.False_), needed, values[key])
+                lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+            ranges[key] = lower, upper
+    ranges["shed_mw"] = 0 * load_mw, load_mw
+    for key in ranges.keys() & given.keys():
+        ranges[key] = tuple(np.where(given[key], values[key], end) for end in ranges[key])
+    return rebalance(fleet, values, load_mw, ranges), checks
 
 
-def connected_mw(scenario: Scenario, pv_available_mw: Array) -> Array:
-    """A plant on an island has no capacity."""
-    return np.minimum(pv_available_mw, scenario.plants.capacity_mw)
+def policy(fleet: Fleet, plan: Values, load_mw: Array) -> tuple[dict[str, Array], Array]:
+    """What the plan asks for in this weather, and the total error."""
+    weather = {}
+    for group in fleet.groups:
+        for lever in (each for each in group.levers if each.info.curtailable):
+            forecast = next(plan[each.key] for each in group.about.hourly if each.uncertain)
+            weather[lever.key] = np.maximum(lever.upper - (forecast - plan[lever.key]), 0.0)
+    error_mw = summed([total(value - plan[key]) for key, value in weather.items()])
+    wanted = responses(fleet, plan, error_mw) | weather
+    wanted["shed_mw"] = np.minimum(plan["shed_mw"], np.maximum(load_mw, 0.0)) + 0 * error_mw
+    return wanted | {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio")}, error_mw
 
 
-def policy_checks(scenario: Scenario, plan: Dispatch, error_mw: Array) -> list[Check]:
-    """What the gains ask of each control for this total PV error, against its limits and its reserve."""
-    units, stations, sources = scenario.generators, scenario.stations, scenario.gas.sources
-    generator, electrolyser = -plan.generator_gain * error_mw, plan.station_gain * error_mw
-    source, discharge = plan.source_gain * error_mw, plan.discharge_knm3_per_h + plan.discharge_gain * error_mw
-    return [
-        Check("generator", units.name, plan.generator_p_mw + generator, units.p_min_mw, units.p_max_mw),
-        Check(
-            "electrolyser", stations.name, plan.station_p_mw + electrolyser, stations.p_min_mw, stations.p_ceiling_mw
-        ),
-        Check("discharge", stations.name, discharge, 0.0, stations.discharge_max_knm3_per_h),
-        Check(
-            "source", sources.name, plan.source_flow_knm3_per_h + source, sources.min_knm3_per_h, sources.max_knm3_per_h
-        ),
-        Check(
-            "generator_reserve", units.name, generator, -plan.generator_reserve_down_mw, plan.generator_reserve_up_mw
-        ),
-        Check(
-            "electrolyser_reserve",
-            stations.name,
-            electrolyser,
-            -plan.station_reserve_down_mw,
-            plan.station_reserve_up_mw,
-        ),
-        Check(
-            "source_reserve",
-            sources.name,
-            source,
-            -plan.source_reserve_down_knm3_per_h,
-            plan.source_reserve_up_knm3_per_h,
-        ),
-        Check("system_reserve", SYSTEM, error_mw + total(generator) - total(electrolyser), 0.0, 0.0),
+def responses(fleet: Fleet, plan: Values, error_mw: Array) -> dict[str, Array]:
+    """Each control, moved by its gain."""
+    return {
+        each.key: plan[each.key]
+        + (each.info.direction * plan[each.info.gain_key] if each.info.responds else 0.0) * error_mw
+        for each in fleet.levers
+    }
+
+
+def policy_checks(
+    fleet: Fleet, plan: Values, wanted: Values, error_mw: Array, given: Mapping[str, Mask] = {}
+) -> list[Check]:
+    """Each control against its limits, and its response against its reserve. A user's set-point is no response."""
+    checks, reserves, unanswered_mw = [], [], error_mw
+    for lever in fleet.levers:
+        info, value = lever.info, wanted[lever.key]
+        if lever.key in given or not (info.curtailable or info.demand):
+            checks.append(
+                fleet.check(info.kind, lever.names, value, lever.lower, np.inf if info.demand else lever.upper)
+            )
+        if not info.reserved:
+            continue
+        move = value - plan[lever.key]
+        unanswered_mw = unanswered_mw + info.sign * total(move) if info.balances else unanswered_mw
+        move = np.where(given[lever.key], 0.0, move) if lever.key in given else move
+        down, up = plan[info.reserve_key("down")], plan[info.reserve_key("up")]
+        reserves.append(fleet.check(f"{info.kind}_reserve", lever.names, move, -down, up))
+    if any(given[lever.key].any() for lever in fleet.levers if lever.key in given and lever.info.sign):
+        return checks + reserves  # the user has taken over the balance
+    return [*checks, *reserves, Check("system_reserve", SYSTEM, unanswered_mw, 0.0, 0.0)]
+
+
+def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
+    checks = [
+        fleet.check(each.info.kind, each.names, each.after(before[each.key], wanted), each.lower, each.upper)
+        for each in fleet.stores
     ]
+    for lever in (each for each in fleet.levers if np.isfinite(each.ramp).any()):
+        move = np.clip(wanted[lever.key], lever.lower, lever.upper) - lever.start(before)
+        checks.append(fleet.check(f"{lever.info.kind}_ramp", lever.names, move, -lever.ramp, lever.ramp))
+    return checks
 
 
-def rebalance(
-    scenario: Scenario,
-    power: Power,
-    load_mw: Array,
-    pv_available_mw: Array,
-    generator_range_mw: tuple[Array, Array],
-    station_range_mw: tuple[Array, Array],
-) -> Power:
-    """Close any gap between supply and demand: by the units' headroom, pro rata, then by PV, then by shedding."""
-    generator, pv, stations, shed = power.generator_p_mw, power.pv_p_mw, power.station_p_mw, power.shed_mw
-    gap = scenario.power_surplus_mw(generator, pv, stations, load_mw - shed) - power.loss_mw
-    if np.abs(gap).max() < 1e-9:
-        return power
-
-    surplus, (restored,) = _share_out(np.maximum(gap, 0.0), shed)
-    surplus, (less, drawn) = _share_out(surplus, generator - generator_range_mw[0], station_range_mw[1] - stations)
-    _, (curtailed,) = _share_out(surplus, pv)
-
-    deficit = np.maximum(-gap, 0.0)
-    deficit, (more, spared) = _share_out(deficit, generator_range_mw[1] - generator, stations - station_range_mw[0])
-    deficit, (released,) = _share_out(deficit, connected_mw(scenario, pv_available_mw) - pv)
-    _, (cut,) = _share_out(deficit, load_mw - shed)
-    return Power(
-        generator + more - less,
-        pv + released - curtailed,
-        stations + drawn - spared,
-        shed + cut - restored,
-        power.loss_mw,
+def _network_limits(
+    fleet: Fleet, plan: Values, load_mw: Array, wanted: Values, given: Mapping[str, Mask]
+) -> dict[str, tuple[Check, Mask | bool]]:
+    """For the set-points that belong to no device: a check of the limits, and where they apply."""
+    network, found = fleet.scenario.gas, {}
+    units = network.compressors
+    ratio = np.where(network.running, wanted["compressor_ratio"], np.nan) + 0 * wanted["shed_mw"]
+    found["compressor_ratio"] = (
+        Check("compressor_ratio", units.name, ratio, units.ratio_min, units.ratio_max),
+        network.running,
     )
+    for key, name, lower, upper in (
+        ("shed_mw", "shed load", 0.0, np.maximum(load_mw, 0.0)),
+        ("loss_mw", "losses", np.minimum(plan["loss_mw"], 0.0), np.inf),  # less would be power from nowhere
+    ):
+        if key in given:
+            found[key] = Check("set_point", (name,), wanted[key], lower, upper), True
+    return found
 
 
-def _share_out(amount: Array, *rooms: Array) -> tuple[Array, list[Array]]:
-    """Spread an amount over the rooms in proportion: what is left over, and what each element takes."""
-    room = [np.maximum(each, 0.0) for each in rooms]
-    capacity = sum(total(each) for each in room)
-    used = np.minimum(divide(amount, capacity), 1.0)
-    return amount - used * capacity, [used * each for each in room]
+def rebalance(fleet: Fleet, values: Values, load_mw: Array, ranges: Ranges) -> dict[str, Array]:
+    """Close any gap between supply and demand: by the units' headroom, pro rata, then by the plants, then by shedding.
+
+    Only what has a range moves.
+    """
+    found = dict(values)
+    gap_mw = fleet.surplus_mw(values, load_mw - values["shed_mw"]) - values["loss_mw"]
+    if np.abs(gap_mw).max() < 1e-9:
+        return found
+    levers, shed = [lever.info for lever in fleet.levers if lever.key in ranges], {"shed_mw": 1}
+    units = {each.key: each.sign for each in levers if not each.curtailable}
+    plants = {each.key: each.sign for each in levers if each.curtailable}
+    for side, order in ((-1, (shed, units, plants)), (1, (units, plants, shed))):  # less supply, and more
+        amount = np.maximum(-side * gap_mw, 0.0)
+        for signs in order:
+            ways = {key: side * sign for key, sign in signs.items()}
+            rooms = {key: np.maximum(way * (ranges[key][way > 0] - values[key]), 0.0) for key, way in ways.items()}
+            capacity = summed([total(room) for room in rooms.values()])
+            used = np.minimum(divide(amount, capacity), 1.0)
+            amount = amount - used * capacity
+            found |= {key: found[key] + ways[key] * used * room for key, room in rooms.items()}
+    return found

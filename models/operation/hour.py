@@ -1,63 +1,71 @@
-"""An hour of the gas network and of the power balance, after the controller and the stations have acted.
+"""An hour of the gas network and of the power balance, after the controller has acted.
 
-The mosaik simulators and the stress replay both call these. Arrays are samples x elements.
+The mosaik simulators and the stress replay both call these. Values are by key, as samples x elements.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array, divide, total
+from ..devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
+from ..devices.linear import Values
+from ..fleet import Fleet
 from ..gas import flow as gas_flow
 from ..gas import mixing, quality
 from ..gas import network as gas
 from ..scenario import Scenario
-from ..state import State
+from ..state import HOURS_PER_DAY
 from ..violations import SYSTEM, Check
-from .control import Power, rebalance
-from .ramps import generator_ramp
+from . import stocks
+from .control import rebalance
 
 _MIXING_ROUNDS, _MIXING_TOLERANCE = 60, 2e-8
-
-
-@dataclass(frozen=True, eq=False)
-class GasOrders:
-    source_flow_knm3_per_h: Array
-    discharge_knm3_per_h: Array
-    generator_p_mw: Array
-    compressor_ratio: Array
-    demand_mw: Array
-    allowed_mw: Array  # below the demand only where a relaxed plan sheds gas
 
 
 @dataclass(frozen=True, eq=False)
 class GasHour:
     flow: gas_flow.GasFlow
     h2_fraction: Array
-    served_mw: Array
-    generator_p_mw: Array  # cut where a unit's gas did not arrive
+    values: dict[str, Array]  # the controls and stocks of the devices on gas, cut where it did not arrive
 
 
-def operate_gas(
-    scenario: Scenario, pressure_bar: Array, h2_fraction: Array, orders: GasOrders
-) -> tuple[GasHour, list[Check]]:
-    network, units = scenario.gas, scenario.generators
-    wanted_mw = np.minimum(orders.demand_mw, orders.allowed_mw)
-    offtake_mw = scenario.heat_mw(wanted_mw) + scenario.fuel_mw(orders.generator_p_mw)
-    feeds = scenario.gas_feeds_knm3_per_h(orders.source_flow_knm3_per_h, orders.discharge_knm3_per_h)
-    flow, h2_fraction = _flow_and_mix(network, pressure_bar, h2_fraction, feeds, offtake_mw, orders.compressor_ratio)
-    served_mw = wanted_mw * flow.served_share[:, network.loads.node]
-    generator_p = orders.generator_p_mw.copy()
-    generator_p[:, units.gas_fired] *= flow.served_share[:, units.gas_node[units.gas_fired]]
-    shed_mw = np.hstack([orders.demand_mw - served_mw, (orders.generator_p_mw - generator_p) * units.heat_rate])
+def operate_gas(fleet: Fleet, before: Values, values: Values) -> tuple[GasHour, list[Check]]:
+    scenario, network = fleet.scenario, fleet.scenario.gas
+    groups, wanted = [group for group in fleet.groups if group.about.simulator == "gas"], dict(values)
+    for group in groups:
+        wanted |= {each.key: np.minimum(values[each.key], each.upper) for each in group.levers if each.info.demand}
+        wanted |= stocks.followed(group, before, wanted)
+    feeds = fleet.at_gas_nodes(NATURAL_GAS, wanted), fleet.at_gas_nodes(HYDROGEN, wanted)
+    flow, h2_fraction = _flow_and_mix(
+        network,
+        before["pressure_bar"],
+        before["h2_fraction"],
+        feeds,
+        fleet.at_gas_nodes(FUEL, wanted),
+        values["compressor_ratio"],
+    )
+
+    done, names, shed_mw = {}, (), []
+    arrived = np.hstack([flow.served_share, np.ones((len(h2_fraction), 1))])  # a node of -1 takes no gas
+    for group in groups:
+        ports = [port for port in group.ports if port.info.carrier == FUEL]
+        for lever in group.levers:
+            shares = [arrived[:, port.node] for port in ports if port.law.uses(lever.key)]
+            done[lever.key] = wanted[lever.key] * np.min(shares, axis=0) if shares else wanted[lever.key]
+        done |= stocks.levels(group, before, done)
+        if ports:
+            due = wanted | {lever.key: lever.upper for lever in group.levers if lever.info.demand}
+            names, shed_mw = names + group.table.name, [*shed_mw, sum(each.law(due) - each.law(done) for each in ports)]
     known_bar = np.where(flow.solved[:, None], flow.pressure_bar, np.nan)
     checks = [
         *network_checks(scenario, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
         *quality.checks(network, h2_fraction),
-        Check("gas_shed", network.loads.name + units.name, shed_mw, upper=0.0),
+        Check("gas_shed", names, np.hstack(shed_mw), upper=0.0),
         Check("gas_solve_failed", SYSTEM, 1.0 - flow.solved[:, None], upper=0.0),
     ]
-    return GasHour(flow, h2_fraction, served_mw, generator_p), checks
+    return GasHour(flow, h2_fraction, done), checks
 
 
 def _flow_and_mix(
@@ -110,19 +118,14 @@ def network_checks(scenario: Scenario, pressure_bar: Array, pipe_flow: Array, co
     ]
 
 
-def settle_power(
-    scenario: Scenario, power: Power, load_mw: Array, pv_available_mw: Array, last_generator_mw: Array
-) -> tuple[Power, Array]:
-    """Balance the grid once gas-fired units and stations are fixed: the powers, and any surplus still left."""
-    units, fixed = scenario.generators, power.generator_p_mw
-    least, most = generator_ramp(scenario, last_generator_mw).reach()
-    room = np.where(units.gas_fired, fixed, least), np.where(units.gas_fired, fixed, most)
-    power = rebalance(scenario, power, load_mw, pv_available_mw, room, (power.station_p_mw, power.station_p_mw))
-    served_mw = load_mw - power.shed_mw
-    surplus = (
-        scenario.power_surplus_mw(power.generator_p_mw, power.pv_p_mw, power.station_p_mw, served_mw) - power.loss_mw
-    )
-    return power, surplus
+def settle_power(fleet: Fleet, before: Values, values: Values, load_mw: Array) -> tuple[dict[str, Array], Array]:
+    """Balance the grid once all that has a stock or burns gas is fixed: the values, and any surplus still left."""
+    ranges = {"shed_mw": (0 * load_mw, load_mw)}
+    for lever in (each for each in fleet.levers if each.settles):
+        lower, upper = (np.where(lever.moves_gas, values[lever.key], end) for end in lever.reach(before))
+        ranges[lever.key] = lower, upper
+    found = rebalance(fleet, values, load_mw, ranges)
+    return found, fleet.surplus_mw(found, load_mw - found["shed_mw"]) - found["loss_mw"]
 
 
 def power_checks(shed_mw: Array, surplus_mw: Array) -> list[Check]:
@@ -137,10 +140,16 @@ def branch_check(scenario: Scenario, p_mw: Array) -> Check:
     return Check("branch", grid.branch_name, p_mw, -grid.rating_mw, grid.rating_mw)
 
 
-def target_checks(scenario: Scenario, state: State) -> list[Check]:
-    """At midnight, each storage and the total line pack should be back at their first level."""
-    stations, pack = scenario.stations, gas.total_line_pack_knm3(scenario.gas, state.pressure_bar)
-    return [
-        Check("storage_target", stations.name, state.storage_knm3, lower=stations.storage_initial_knm3),
-        Check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3),
-    ]
+def target_checks(fleet: Fleet, values: Values, hour: int) -> Iterator[Check]:
+    """What should be back at its first level by the end of this hour of the run."""
+    scenario, planner = fleet.scenario, fleet.scenario.settings.scheduler
+    due = {
+        "midnight": (hour + 1) % HOURS_PER_DAY == 0,
+        # A plan that is renewed before it runs out never reaches its end.
+        "horizon": planner.interval_h == planner.horizon_h and (hour + 1) % planner.horizon_h == 0,
+    }
+    for store in (each for each in fleet.stores if due.get(each.info.refilled_by or "")):
+        yield fleet.check(f"{store.info.kind}_target", store.names, values[store.key], lower=store.first)
+    if due["midnight"]:
+        pack = gas.total_line_pack_knm3(scenario.gas, values["pressure_bar"])
+        yield Check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Mask, Names, placement
+from ..arrays import Array, Mask, placement
+from ..devices.declaration import GAS_CARRIERS, POWER
+from ..fleet import Fleet
 from ..gas.network import GasNetwork
 from ..grid.network import Grid
 from ..scenario import Scenario
@@ -14,40 +16,31 @@ from ..scenario import Scenario
 OutOfService = Mapping[str, Sequence[int]]  # by kind: positions in its table
 
 
-def element_names(scenario: Scenario) -> dict[str, Names]:
-    return {
-        "generator": scenario.generators.name,
-        "branch": scenario.grid.branch_name,
-        "electrolyser": scenario.stations.name,
-        "compressor": scenario.gas.compressors.name,
-        "source": scenario.gas.sources.name,
-    }
-
-
 def in_service(scenario: Scenario, out: OutOfService) -> dict[str, Mask]:
-    return {kind: ~np.isin(np.arange(len(names)), out.get(kind, ())) for kind, names in element_names(scenario).items()}
+    return {kind: ~np.isin(np.arange(len(names)), out.get(kind, ())) for kind, names in scenario.can_fail.items()}
 
 
 def with_outages(scenario: Scenario, out: OutOfService) -> Scenario:
-    """Failed devices get limits of zero. So do those cut off from the reference bus, or from every pipe."""
+    """A failed device stands still. So does a control that is cut off from the reference bus, or from every pipe."""
     if not any(out.values()):
         return scenario
     up = in_service(scenario, out)
     grid, gas = _without_branches(scenario.grid, up["branch"]), _without_compressors(scenario.gas, up["compressor"])
-    powered, piped = grid.bus_energised, np.append(~gas.isolated, True)  # a gas node of -1 needs no pipe
-    units, stations, curves = scenario.generators, scenario.stations, scenario.cost_curves
-    running = up["generator"] & powered[units.bus] & piped[units.gas_node]
-    stations = _zeroed(stations, up["electrolyser"] & powered[stations.bus], "p_min_mw", "p_max_mw")
-    sources = _zeroed(gas.sources, up["source"] & piped[gas.sources.node], "min_knm3_per_h", "max_knm3_per_h")
-    return replace(
-        scenario,
-        grid=grid,
-        gas=replace(gas, sources=sources),
-        generators=_zeroed(units, running, "p_min_mw", "p_max_mw", "cost_per_h"),
-        cost_curves=_zeroed(curves, running[curves.generator], "cost_per_mwh", "cost_per_h"),
-        plants=_zeroed(scenario.plants, powered[scenario.plants.bus], "capacity_mw"),
-        stations=_zeroed(stations, piped[stations.gas_node], "discharge_max_knm3_per_h"),
-    )
+    # A gas node of -1 needs no pipe.
+    live = {POWER: grid.bus_energised} | dict.fromkeys(GAS_CARRIERS, np.append(~gas.isolated, True))
+    tables, by_key = {}, {}
+    for group in Fleet(scenario).groups:
+        table, running = group.table, {}
+        for control in (each for each in group.about.controls if not each.demand):
+            fails = group.about.outage and getattr(type(table), control.name).fails
+            needs = [up[group.about.outage or ""] if fails else np.ones(len(table), dtype=bool)]
+            ports = (port for port in group.ports if port.info.carrier in live and port.law.uses(control.key))
+            needs += [live[port.info.carrier][port.node] for port in ports]
+            running[control.name] = by_key[control.key] = np.all(needs, axis=0)
+        tables[table.table] = table.stopped(running)
+    curves = scenario.cost_curves
+    curves = _zeroed(curves, by_key[curves.KEY][curves.generator], "cost_per_mwh", "cost_per_h")
+    return replace(scenario, grid=grid, gas=gas, cost_curves=curves).with_devices(tables)
 
 
 def _zeroed(table: Any, kept: Mask, *columns: str) -> Any:

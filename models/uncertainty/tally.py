@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Index, Mask, Names
-from ..violations import KINDS, Check
+from ..violations import Check, Kind
 
 
 @dataclass(frozen=True, eq=False)
 class KindTally:
+    rule: Kind
     names: Names
     days: int  # on which any element crossed this kind of limit
     element_days: Index
@@ -21,6 +22,7 @@ class KindTally:
     def joined(self, other: "KindTally") -> "KindTally":
         mine = np.abs(self.worst) >= np.abs(other.worst)
         return KindTally(
+            self.rule,
             self.names,
             self.days + other.days,
             self.element_days + other.element_days,
@@ -44,16 +46,16 @@ class Tally:
 def tally(hours: Iterable[tuple[Sequence[Check], Array]], samples: int, hour_count: int) -> Tally:
     """From each hour's checks and cost."""
     cost, severity = np.zeros(samples), np.zeros(samples)
-    seen: dict[str, tuple[Names, Mask, Index, Array, Array]] = {}
+    seen: dict[str, tuple[Check, Mask, Index, Array, Array]] = {}
     for hour, (checks, hour_cost) in enumerate(hours):
         cost += hour_cost
         for check in checks:
             if not check.may_cross() or not (excess := check.excess()).any():
                 continue
-            kind, grid, size = KINDS[check.kind], (hour_count, len(check.names)), np.abs(excess)
+            kind, grid, size = check.rule, (hour_count, len(check.names)), np.abs(excess)
             if check.kind not in seen:
                 seen[check.kind] = (
-                    check.names,
+                    check,
                     np.zeros(excess.shape, bool),
                     np.zeros(grid, np.intp),
                     np.zeros(grid),
@@ -67,8 +69,10 @@ def tally(hours: Iterable[tuple[Sequence[Check], Array]], samples: int, hour_cou
             if kind.counted:
                 severity += size.sum(axis=1) / (kind.tolerance or 1e-6)
     kinds = {
-        kind: KindTally(names, int(crossed.any(axis=1).sum()), crossed.sum(axis=0), counts, worst, limit)
-        for kind, (names, crossed, counts, worst, limit) in seen.items()
+        kind: KindTally(
+            check.rule, check.names, int(crossed.any(axis=1).sum()), crossed.sum(axis=0), counts, worst, limit
+        )
+        for kind, (check, crossed, counts, worst, limit) in seen.items()
     }
     return Tally(cost, severity, kinds)
 
@@ -81,7 +85,7 @@ def join(tallies: Sequence[Tally]) -> Tally:
     return Tally(
         np.concatenate([each.cost for each in tallies]),
         np.concatenate([each.severity for each in tallies]),
-        {kind: kinds[kind] for kind in KINDS if kind in kinds},
+        dict(sorted(kinds.items())),
     )
 
 

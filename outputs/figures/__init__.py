@@ -14,6 +14,7 @@ from .hourly import (
     gas_supply,
     h2_fraction,
     hourly_cost,
+    levels,
     line_pack,
     power_balance,
     power_prices,
@@ -21,17 +22,22 @@ from .hourly import (
     pressure,
     pressure_range,
     pv,
-    storage,
+    stock,
     wobbe_index,
 )
 from .maps import gas_network, power_network
 from .overall import cost_by_item, cost_distribution, risk_by_kind, risk_curve, violation_calendar, violation_map
-from .study import study_cost, study_paper_risk, study_risk
+from .study import MAKERS
+from .study import study_cost as study_cost
+from .study import study_cost_grid as study_cost_grid
+from .study import study_paper_risk as study_paper_risk
+from .study import study_risk as study_risk
+from .study import study_risk_grid as study_risk_grid
 
 Maker = Callable[..., Figure | None]
 
 _OF_A_PLAN: tuple[Maker, ...] = (
-    *(power_balance, pv, gas_supply, h2_fraction, storage, line_pack, pressure, pressure_range),
+    *(power_balance, pv, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
     *(power_network, gas_network),
 )
@@ -39,19 +45,37 @@ _BY_KIND: dict[str, tuple[Maker, ...]] = {
     "run": (*_OF_A_PLAN, violation_map, violation_calendar),
     "schedule": _OF_A_PLAN,
     "stress": (cost_distribution, risk_by_kind, risk_curve, violation_map, *_OF_A_PLAN),
-    "study": (study_cost, study_risk, study_paper_risk),
+    "study": MAKERS,
 }
+
+
+def storage(run: Result, element: str | None = None) -> Figure | None:
+    """The hydrogen storage of one element: by default, that which comes nearest to a limit."""
+    return stock(run, "storage", element)
+
+
+def _makers(run: Result) -> dict[str, Maker]:
+    """Each stock of the file's devices has a figure too."""
+
+    def of_stock(name: str) -> Maker:
+        return lambda run, element=None: stock(run, name, element)
+
+    found = {}
+    for make in _BY_KIND[run.kind]:
+        found |= {name: of_stock(name) for name in levels(run) if name != "pressure"} if make is line_pack else {}
+        found[make.__name__] = make
+    return found
 
 
 def available(run: Result) -> dict[str, Figure]:
     """By name, each figure that has something to show."""
     if not (run.hours or run.kind == "study"):
         return {}
-    return {make.__name__: found for make in _BY_KIND[run.kind] if (found := make(run))}
+    return {name: found for name, make in _makers(run).items() if (found := make(run))}
 
 
 def figure(run: Result, name: str, **choices: Any) -> Figure:
-    makers = {make.__name__: make for make in _BY_KIND[run.kind]}
+    makers = _makers(run)
     if name not in makers:
         hint = did_you_mean(name, makers) or f" There are: {', '.join(makers)}."
         raise InputError(f'{run.path}: a {run.kind} has no figure "{name}".{hint}')

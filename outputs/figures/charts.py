@@ -47,3 +47,7 @@ class HeatMap(shapes.HeatMap, Figure):
 
 class Network(shapes.Network, Figure):
     pass
+
+
+class Matrix(shapes.Matrix, Figure):
+    pass

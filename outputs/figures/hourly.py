@@ -1,44 +1,79 @@
 """The figures of a run or a plan, hour by hour. Each is None where the file has nothing to show in it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...models.arrays import Array, Names
+from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
+from ...models.devices.description import ControlInfo, Description
 from ...models.errors import InputError, did_you_mean
 from .. import indicators
+from ..flows import flows, hourly_total
 from ..indicators import total
 from ..store.reading import Result
 from .charts import Plot
-from .shapes import BLUE, CYCLE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, YELLOW, Rule, Series, quietly
+from .shapes import (
+    BLUE,
+    CYCLE,
+    GREEN,
+    GREY,
+    INK,
+    NAMED,
+    ORANGE,
+    PALE,
+    PURPLE,
+    RED,
+    SKY,
+    SPARE,
+    YELLOW,
+    Rule,
+    Series,
+    paler,
+    quietly,
+)
 
 _NEGLIGIBLE = 5e-3
 _SOURCE_COLOURS = (BLUE, SKY, PURPLE, GREY)
 
 
 def power_balance(run: Result) -> Plot | None:
-    root, generated = run.outcome, np.nan_to_num(run.array(f"{run.outcome}/generators/p_mw"))
-    gas_fired = run.array("scenario/tables/generators/gas_node") >= 0
+    root, devices = run.outcome, []
+    for about, _, values in flows(run, POWER):
+        fired = np.zeros(values.shape[1], dtype=bool)
+        for port in about.ports(FUEL) if about.fired_label else ():
+            fired |= run.array(f"scenario/tables/{about.table}/{port.at}") >= 0
+        devices += _by_sign(about.label, colour_of(run, about), values[:, ~fired])
+        devices += _by_sign(about.fired_label, BLUE, values[:, fired])
     balancing = total(run, "realised/system/balancing_mw") if root == "realised" else np.zeros(run.hours)
-    supply = [
-        Series("Non-gas units", "area", GREY, generated[:, ~gas_fired].sum(axis=1)),
-        Series("Gas-fired units", "area", BLUE, generated[:, gas_fired].sum(axis=1)),
-        Series("PV", "area", ORANGE, total(run, f"{root}/pv/p_mw")),
-        Series("Load shed", "area", RED, total(run, f"{root}/system/shed_mw")),
-    ]
-    stations = Series("Electrolysers", "area", GREEN, -total(run, f"{root}/stations/p_mw"))
-    load = sum(each.y for each in supply) + stations.y + balancing
+    shed = Series("Load shed", "area", RED, total(run, f"{root}/system/shed_mw"))
+    load = sum((each.y for each in devices), shed.y)
     if root == "realised":  # from its own datasets, so that a gap in the balance would show
         load = total(run, "realised/system/load_mw") + total(run, "realised/system/loss_mw")
     series = [
-        *supply,
+        *(each for each in devices if each.y.sum() >= 0),
+        shed,
         Series("Balancing", "area", PURPLE, np.maximum(balancing, 0.0)),
         Series("PV curtailed", "area", YELLOW, indicators.curtailed_mw(run)),
-        stations,
+        *(each for each in devices if each.y.sum() < 0),
         Series("Load and losses", "step", INK, load),
     ]
-    caption = "Supply is stacked above zero. What lies above the black line feeds the electrolysers, or is curtailed."
+    caption = "Supply is stacked above zero. What lies above the black line feeds what is below zero, or is curtailed."
     return _plot(run, "Power balance", caption, "Power (MW)", _present(series))
+
+
+def colour_of(run: Result, about: Description) -> str:
+    own = [each.table for each in run.layout.devices if each.colour not in NAMED]
+    return NAMED.get(about.colour) or SPARE[own.index(about.table) % len(SPARE)]
+
+
+def _by_sign(label: str, colour: str, values: Array) -> list[Series]:
+    """An area stays on one side of zero, so what both gives and takes is two."""
+    gives, takes = np.maximum(values, 0.0).sum(axis=1), np.minimum(values, 0.0).sum(axis=1)
+    if min(gives.max(initial=0.0), -takes.min(initial=0.0)) <= _NEGLIGIBLE:
+        return [Series(label, "area", colour, gives + takes)]
+    return [Series(f"{label}, giving", "area", colour, gives), Series(f"{label}, taking", "area", paler(colour), takes)]
 
 
 def pv(run: Result) -> Plot | None:
@@ -52,14 +87,16 @@ def pv(run: Result) -> Plot | None:
 
 
 def gas_supply(run: Result) -> Plot | None:
-    flow, names = np.nan_to_num(run.array(f"{run.outcome}/gas_sources/flow_knm3_per_h")), run.names("gas_sources")
+    supplies = list(flows(run, NATURAL_GAS))
+    flow = np.hstack([np.zeros((run.hours, 0)), *(each.values for each in supplies)])
+    names = [name for each in supplies for name in run.names(each.about.table)]
     order, most = np.argsort(-flow.sum(axis=0), kind="stable"), len(_SOURCE_COLOURS)
     parts = [(names[k], flow[:, k]) for k in order]
     if len(parts) > most:
         parts[most - 1 :] = [(f"{len(parts) - most + 1} others", flow[:, order[most - 1 :]].sum(axis=1))]
     series = [Series(name, "area", colour, y) for (name, y), colour in zip(parts, _SOURCE_COLOURS, strict=False)]
-    series.append(Series("Hydrogen", "area", GREEN, total(run, f"{run.outcome}/stations/discharge_knm3_per_h")))
-    caption = "Natural gas by source, and hydrogen from the stations."
+    series.append(Series("Hydrogen", "area", GREEN, hourly_total(run, HYDROGEN)))
+    caption = "Natural gas by source, and all the hydrogen that is blended in."
     return _plot(run, "Gas supply", caption, "Flow (kNm³/h)", _present(series))
 
 
@@ -96,16 +133,14 @@ def wobbe_index(run: Result) -> Plot | None:
     return _plot(run, "Wobbe index", caption, "Wobbe index (kWh/Nm³)", _across_nodes(run, index, BLUE), rules)
 
 
-def storage(run: Result, element: str | None = None) -> Plot | None:
-    """Of one station: by default, that which comes nearest to a limit."""
-    caption = "The band is what the plan allows for PV error."
-    return _within_limits(run, "storage", element, "Hydrogen storage", caption, "Stored (kNm³)", GREEN)
+def stock(run: Result, name: str, element: str | None = None) -> Plot | None:
+    """A stock, named as its kind of violation, of one element: by default, that which comes nearest to a limit."""
+    return _within_limits(run, name, element)
 
 
 def pressure(run: Result, element: str | None = None) -> Plot | None:
     """At one gas node: by default, that which comes nearest to a limit."""
-    caption = "The band is what the plan allows for PV error."
-    return _within_limits(run, "pressure", element, "Pressure", caption, "Pressure (bar)", BLUE)
+    return _within_limits(run, "pressure", element)
 
 
 def pressure_range(run: Result) -> Plot | None:
@@ -126,35 +161,47 @@ def line_pack(run: Result) -> Plot | None:
     series = [
         Series(_label(run), "state", BLUE, run.array(f"{run.outcome}/pipes/line_pack_knm3").sum(axis=1), of_day="range")
     ]
-    series += _planned(run, total(run, "schedule/pipes/line_pack_knm3"))
+    series += _planned(run, run.array("schedule/pipes/line_pack_knm3").sum(axis=1))
     return _plot(run, "Line pack", "The gas held in all pipes together.", "Line pack (kNm³)", series)
 
 
 def power_reserve(run: Result) -> Plot | None:
-    # An electrolyser supports the grid by drawing less.
-    less, more = (total(run, f"schedule/stations/reserve_{way}") for way in ("down", "up"))
-    up, down = (
-        total(run, "schedule/generators/reserve_up") + less,
-        total(run, "schedule/generators/reserve_down") + more,
-    )
-    bought = [
-        Series("Bought", "step", PALE, up, low=-down, faint=True),
-        Series("of which from electrolysers", "step", GREEN, less, low=-more, faint=True),
-    ]
-    used = Series("Used", "step", INK, _moved(run, "generators/p_mw") - _moved(run, "stations/p_mw"), of_day="range")
-    caption = "Above zero: more generation or less electrolysis than planned, as when PV falls short."
-    series = _present([*bought, used])
-    return _plot(run, "Power reserve", caption, "Reserve (MW)", series)
+    held = [(about, each) for about in run.layout.devices for each in about.controls if each.balances]
+    caption = "Above zero: more supply or less use than planned, as when PV falls short."
+    return _reserve(run, held, "Power reserve", caption, "Reserve (MW)")
 
 
 def gas_reserve(run: Result) -> Plot | None:
-    up, down = (total(run, f"schedule/gas_sources/reserve_{way}") for way in ("up", "down"))
+    controls = [(about, each) for about in run.layout.devices for each in about.controls]
+    held = [
+        (about, each) for about, each in controls if each.reserved and not each.sign and NATURAL_GAS in each.carriers
+    ]
+    return _reserve(run, held, "Gas reserve", "Above zero: the sources deliver more than planned.", "Reserve (kNm³/h)")
+
+
+def _reserve(
+    run: Result, held: list[tuple[Description, ControlInfo]], title: str, caption: str, y_label: str
+) -> Plot | None:
+    up = down = used = np.zeros(run.hours)
+    shares = []
+    for about, control in held:
+        sign = control.sign or 1  # a consumer supports the grid by drawing less
+        more, less = (
+            total(run, f"schedule/{about.table}/{control.prefix}reserve_{way}") for way in ("up", "down")[::sign]
+        )
+        up, down, used = up + more, down + less, used + sign * _moved(run, f"{about.table}/{control.name}")
+        if about.stocks:
+            shares.append(
+                Series(
+                    f"of which from {about.label.lower()}", "step", colour_of(run, about), more, low=-less, faint=True
+                )
+            )
     series = [
         Series("Bought", "step", PALE, up, low=-down, faint=True),
-        Series("Used", "step", INK, _moved(run, "gas_sources/flow_knm3_per_h"), of_day="range"),
+        *shares,
+        Series("Used", "step", INK, used, of_day="range"),
     ]
-    caption = "Above zero: the sources deliver more than planned."
-    return _plot(run, "Gas reserve", caption, "Reserve (kNm³/h)", _present(series))
+    return _plot(run, title, caption, y_label, _present(series))
 
 
 def power_prices(run: Result) -> Plot | None:
@@ -171,7 +218,7 @@ def emissions(run: Result) -> Plot | None:
     co2 = indicators.co2_t_per_h(run)
     series = [
         Series("Natural gas", "area", BLUE, co2["gas"]),
-        Series("Non-gas units", "area", GREY, co2["generators"]),
+        Series("Non-gas units", "area", GREY, co2["devices"]),
         Series("Avoided by hydrogen", "area", GREEN, -co2["avoided"]),
     ]
     caption = "Avoided: the CO₂ of natural gas with the hydrogen's energy. The power to make it counts as emitted."
@@ -182,6 +229,7 @@ def hourly_cost(run: Result) -> Plot | None:
     series = [Series("Planned", "step", INK, total(run, "schedule/system/cost"), dashed=run.outcome == "realised")]
     if run.outcome == "realised":
         colours = {"gas": BLUE, "generation": GREY, "reserve": ORANGE, "balancing": PURPLE, "shed_power": RED}
+        colours = {about.table: colour_of(run, about) for about in run.layout.devices} | colours
         series[:0] = [
             Series(item.replace("_", " ").capitalize(), "area", colours.get(item, CYCLE[3]), cost[: run.hours])
             for item, cost in run.columns("costs").items()
@@ -190,42 +238,80 @@ def hourly_cost(run: Result) -> Plot | None:
     return _plot(run, "Cost by hour", caption, "Cost (currency/h)", _present(series))
 
 
-# For each state: its table, its dataset and that of its margin, and the columns of its limits.
-_STATES = {
-    "storage": ("stations", "storage_knm3", "storage_margin_knm3", "storage_min_knm3", "storage_max_knm3"),
-    "pressure": ("gas_nodes", "pressure_bar", "pressure_margin_bar", "p_min_bar", "p_max_bar"),
-}
+class Level(NamedTuple):
+    """A quantity that is drawn for one element at a time, within its limits."""
+
+    table: str
+    quantity: str
+    margin: str
+    limits: tuple[str | float | None, ...]  # columns or numbers; None where they are not stored
+    title: str
+    y_label: str
+    colour: str
 
 
-def tightest(run: Result, state: str) -> Names:
-    """The elements, from that which comes nearest to a limit of its "storage" or "pressure"."""
-    values, low, high = _bounded(run, state)
+def levels(run: Result) -> dict[str, Level]:
+    """Every stock and the pressure, by the name of its figure."""
+    found = {
+        each.kind: Level(
+            about.table,
+            each.name,
+            each.margin_name,
+            each.limits,
+            f"{each.title} at",
+            f"Stored ({each.unit.replace('m3', 'm³')})",
+            colour_of(run, about),
+        )
+        for about in run.layout.devices
+        for each in about.stocks
+    }
+    limits = "p_min_bar", "p_max_bar"
+    return found | {
+        "pressure": Level(
+            "gas_nodes", "pressure_bar", "pressure_margin_bar", limits, "Pressure at node", "Pressure (bar)", BLUE
+        )
+    }
+
+
+def tightest(run: Result, name: str) -> Names:
+    """The elements, from that which comes nearest to a limit of this level."""
+    values, low, high = _bounded(run, name)
     room = np.nanmin(np.minimum(values - low, high - values), axis=0, initial=np.inf)
-    names = run.names(_STATES[state][0])
+    names = run.names(levels(run)[name].table)
     return tuple(names[k] for k in np.argsort(room.round(3), kind="stable"))
 
 
-def _bounded(run: Result, state: str) -> tuple[Array, Array, Array]:
-    table, quantity, _, low, high = _STATES[state]
-    limits = run.columns(f"scenario/tables/{table}")
-    return run.array(f"{run.outcome}/{table}/{quantity}"), limits[low], limits[high]
+def _bounded(run: Result, name: str) -> tuple[Array, Array, Array]:
+    level = levels(run)[name]
+    columns, values = (
+        run.columns(f"scenario/tables/{level.table}"),
+        run.array(f"{run.outcome}/{level.table}/{level.quantity}"),
+    )
+    low, high = (
+        columns[limit] if isinstance(limit, str) else np.full(values.shape[1], unknown if limit is None else limit)
+        for limit, unknown in zip(level.limits, (-np.inf, np.inf), strict=True)
+    )
+    return values, low, high
 
 
-def _within_limits(
-    run: Result, state: str, element: str | None, title: str, caption: str, y_label: str, colour: str
-) -> Plot | None:
-    table, quantity, margin, *_ = _STATES[state]
-    if not (names := run.names(table)):
+def _within_limits(run: Result, name: str, element: str | None) -> Plot | None:
+    level = levels(run)[name]
+    if not (names := run.names(level.table)):
         return None
-    element = tightest(run, state)[0] if element is None else str(element)
+    element = tightest(run, name)[0] if element is None else str(element)
     if element not in names:
-        raise InputError(f'{run.path}: "{element}" is not among its {table}.{did_you_mean(element, names)}')
+        raise InputError(f'{run.path}: "{element}" is not among its {level.table}.{did_you_mean(element, names)}')
     k = names.index(element)
-    values, low, high = (each[..., k] for each in _bounded(run, state))
-    planned, room = (run.array(f"schedule/{table}/{name}")[:, k] for name in (quantity, margin))
-    series = [*_band(run, planned - room, planned + room), Series(_label(run), "state", colour, values, of_day="range")]
-    rules = [Rule("Limits", float(level)) for level in (low, high) if np.isfinite(level)]
-    return _plot(run, f"{title} at {'node ' * (state == 'pressure')}{element}", caption, y_label, series, rules)
+    values, low, high = (each[..., k] for each in _bounded(run, name))
+    planned, room = (run.array(f"schedule/{level.table}/{each}")[:, k] for each in (level.quantity, level.margin))
+    series = [
+        *_band(run, planned - room, planned + room),
+        Series(_label(run), "state", level.colour, values, of_day="range"),
+    ]
+    rules = [Rule("Limits", float(limit)) for limit in (low, high) if np.isfinite(limit)]
+    return _plot(
+        run, f"{level.title} {element}", "The band is what the plan allows for PV error.", level.y_label, series, rules
+    )
 
 
 def _prices(run: Result, table: str, title: str, caption: str, colour: str) -> Plot | None:
@@ -253,13 +339,17 @@ def _across_nodes(run: Result, values: Array, colour: str) -> list[Series]:
 
 
 def _band(run: Result, low: Array, high: Array) -> list[Series]:
-    if np.allclose(low, high):  # a plan with no margins
+    if np.allclose(low, high, equal_nan=True):  # a plan with no margins
         return _planned(run, high)
     return [Series("Planned band", "state", PALE, high, low=low, faint=True)]
 
 
 def _planned(run: Result, values: Array) -> list[Series]:
-    return [Series("Planned", "state", INK, values, dashed=True)] if run.outcome == "realised" else []
+    return (
+        [Series("Planned", "state", INK, values, dashed=True)]
+        if run.outcome == "realised" and np.isfinite(values).any()
+        else []
+    )
 
 
 def _moved(run: Result, path: str) -> Array:

@@ -7,7 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...models.arrays import Array
-from .shapes import GREY, GRID, HEAT, INK, LOADINGS, Bars, HeatMap, Network, Plot, Rule, Series, Shape, shortened
+from .shapes import (
+    GREY,
+    GRID,
+    HEAT,
+    INK,
+    LOADINGS,
+    Bars,
+    HeatMap,
+    Matrix,
+    Network,
+    Plot,
+    Rule,
+    Series,
+    Shape,
+    shortened,
+)
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -39,6 +54,8 @@ def specification(figure: Shape) -> Spec:
             return _bars(figure)
         case HeatMap():
             return _heat_map(figure)
+        case Matrix():
+            return _matrix(figure)
         case Network():
             return _network(figure)
     raise TypeError(figure)
@@ -193,6 +210,25 @@ def _heat_map(heat: HeatMap) -> Spec:
         trace |= {"x0": _stamp(heat.start), "dx": 24 * HOUR_MS}
         x_axis |= {"type": "date", "tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d"}
     layout = _layout(max(200, 90 + 22 * len(heat.labels)), x_axis, _rows(heat.labels), legend=False)
+    return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
+
+
+def _matrix(matrix: Matrix) -> Spec:
+    trace = {
+        "type": "heatmap",
+        "z": matrix.values,
+        "text": matrix.texts(),
+        "texttemplate": "%{text}",
+        "colorscale": [[k / (len(HEAT) - 1), colour] for k, colour in enumerate(HEAT)],
+        "colorbar": _colour_bar(matrix.value_label),
+        "xgap": 2,
+        "ygap": 2,
+        "hoverinfo": "text",
+    }
+    x_axis = _titled(matrix.x_label) | _rows(matrix.columns) | {"range": [-0.5, len(matrix.columns) - 0.5]}
+    layout = _layout(
+        max(300, 90 + 30 * len(matrix.labels)), x_axis, _titled(matrix.y_label) | _rows(matrix.labels), legend=False
+    )
     return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
 
 

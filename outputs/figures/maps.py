@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Array, Index, Names
+from ...models.devices.declaration import FUEL, GAS_CARRIERS, HYDROGEN, POWER
 from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
 from .. import indicators
@@ -17,17 +18,13 @@ from .charts import Network
 from .shapes import Layer
 
 _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
-# For each table of nodes: a title, a caption, and the columns that place devices on them.
+# For each table of nodes: a title, a caption, and the carriers of the ports that stand on them.
 _SIDES = {
-    "buses": (
-        "Power grid",
-        "Squares have generators or PV, and diamonds a hydrogen station.",
-        {"generators": "bus", "pv": "bus", "stations": "bus"},
-    ),
+    "buses": ("Power grid", "Squares have devices, and diamonds one that makes hydrogen.", (POWER,)),
     "gas_nodes": (
         "Gas network",
-        "Squares have a source, and diamonds a hydrogen station. Hollow arrows are compressors.",
-        {"gas_sources": "node", "generators": "gas_node", "gas_loads": "node", "stations": "gas_node"},
+        "Squares have a source, and diamonds a feed of hydrogen. Hollow arrows are compressors.",
+        GAS_CARRIERS,
     ),
 }
 
@@ -85,13 +82,13 @@ def _network(
         raise InputError(f'colour: "{colour}" is not one of {", ".join(known)}.{did_you_mean(colour, known)}')
     if hour is not None and not 0 <= hour < run.hours:
         raise InputError(f"hour: {hour} is not between 0 and {run.hours - 1}, the hours of {run.path}.")
-    (title, caption, attached), nodes = _SIDES[table], run.names(table)
+    (title, caption, carriers), nodes = _SIDES[table], run.names(table)
     position, rating = _positions(len(nodes), links.ends), np.maximum(links.rating, 1e-9)
     network = Network(
         title,
         caption,
         nodes,
-        *_devices(run, len(nodes), attached),
+        *_devices(run, len(nodes), carriers),
         position=position,
         links=links.names,
         paths=_paths(position, links.ends),
@@ -132,15 +129,16 @@ def _flow(run: Result, table: str, quantity: str) -> Array:
     return np.where(run.array(status) == 0, np.nan, flow) if run.has(status) else flow
 
 
-def _devices(run: Result, count: int, attached: dict[str, str]) -> tuple[Names, Names]:
+def _devices(run: Result, count: int, carriers: Names) -> tuple[Names, Names]:
     """What stands at each node, in words, and the shape that this gives it."""
-    nouns = {"generators": "generator", "pv": "PV", "stations": "station", "gas_sources": "source", "gas_loads": "user"}
-    words, shapes = defaultdict(list), ["circle"] * count
-    for table, column in attached.items():
-        for name, node in zip(run.names(table), run.array(f"scenario/tables/{table}/{column}"), strict=True):
-            words[int(node)].append(f"{nouns[table]} {name}")
-            if node >= 0 and (table in ("stations", "gas_sources") or column == "bus"):
-                shapes[int(node)] = "diamond" if table == "stations" else "square"
+    words, shapes = defaultdict(dict), ["circle"] * count
+    for about in run.layout.devices:
+        for port in about.ports(*carriers):
+            nodes = run.array(f"scenario/tables/{about.table}/{port.at}").tolist()
+            for name, node in zip(run.names(about.table), nodes, strict=True):
+                words[node][f"{about.noun} {name}"] = None
+                if node >= 0 and port.carrier != FUEL and shapes[node] != "diamond":
+                    shapes[node] = "diamond" if about.ports(HYDROGEN) else "square"
     return tuple(", ".join(words[node]) for node in range(count)), tuple(shapes)
 
 

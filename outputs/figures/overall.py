@@ -1,14 +1,17 @@
 """The figures that sum up a whole run or stress test. Each is None where there is nothing to show."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 
+from ...models.devices.declaration import COST
+from ...models.devices.generators import CostCurves
 from ...models.state import HOURS_PER_DAY
+from ..flows import flows
 from ..indicators import total
 from ..store.reading import Result
-from ..summaries import kind_of, logged, rows_of
+from ..summaries import logged, rows_of
 from .charts import Bars, HeatMap, Plot
 from .shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
 
@@ -20,12 +23,11 @@ def cost_by_item(run: Result) -> Bars:
     if run.kind == "run":
         costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
     else:
-        flow = run.array("schedule/gas_sources/flow_knm3_per_h")
-        costs = {
-            "gas": float((flow @ run.array("scenario/tables/gas_sources/price_per_knm3")).sum()),
-            "reserve": float(total(run, "schedule/system/reserve_cost").sum()),
-        }
-        costs["generation"] = float(total(run, "schedule/system/cost").sum()) - sum(costs.values())
+        costs = defaultdict(float, reserve=float(total(run, "schedule/system/reserve_cost").sum()))
+        for flow in flows(run, COST):
+            costs[flow.info.item] += float(flow.values.sum())
+        # The rest is that of the cost curves.
+        costs[CostCurves.ITEM] += float(total(run, "schedule/system/cost").sum()) - sum(costs.values())
     shown = sorted((item for item in costs if abs(costs[item]) >= 0.5), key=lambda item: -costs[item])
     return Bars(
         "Cost by item",
@@ -44,7 +46,7 @@ def limit_label(kind: str, element: str) -> str:
 def violation_map(run: Result) -> HeatMap | None:
     """The limits crossed most often, by hour of the day."""
     if run.kind == "stress":
-        rows = [row for row in rows_of(run, "stress/limits") if kind_of(row["kind"]).counted]
+        rows = [row for row in rows_of(run, "stress/limits") if run.rule(row["kind"]).counted]
         limits = [(row["kind"], row["element"]) for row in rows]
         values = 100 * np.array([row["days_by_hour"] for row in rows[:_MAX_ROWS]]) / run.options["samples"]
     else:
@@ -95,7 +97,7 @@ def _cut(limits: list[tuple[str, str]]) -> str:
 
 
 def risk_by_kind(run: Result) -> Bars | None:
-    rows = [row for row in rows_of(run, "stress/kinds") if kind_of(row["kind"]).counted]
+    rows = [row for row in rows_of(run, "stress/kinds") if run.rule(row["kind"]).counted]
     if not rows:
         return None
     rows.sort(key=lambda row: -row["days"])

@@ -1,6 +1,7 @@
 """Draw a figure with Matplotlib, for papers. It needs no browser and no display."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure as Canvas
 
 from ...models.errors import InputError
 from ..store.files import choose_path
-from .shapes import GREY, GRID, HEAT, INK, LOADINGS, Bars, HeatMap, Network, Plot, Shape, shortened
+from .shapes import GREY, GRID, HEAT, INK, LOADINGS, Bars, HeatMap, Matrix, Network, Plot, Shape, shortened
 
 ENDINGS = (".png", ".svg", ".pdf")
 _STYLE: Any = {
@@ -35,24 +36,57 @@ _WIDTH_IN = 6.5
 
 def draw(figure: Shape) -> Canvas:
     with mpl.rc_context(_STYLE):
-        canvas = Canvas((_WIDTH_IN, 3.4), layout="constrained")
-        axes = canvas.add_subplot()
-        match figure:
-            case Plot():
-                legend = _plot(axes, figure.overview())
-            case Bars():
-                legend = _bars(axes, figure)
-            case HeatMap():
-                legend = _heat_map(axes, figure)
-            case Network():
-                legend = _network(axes, figure)
-            case _:
-                raise TypeError(figure)
-        axes.set_title(f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title, loc="left")
-        if len(legend) > 1:
-            columns = len(legend) if sum(len(name) + 8 for name in legend) < 100 else 3
-            canvas.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns)
+        canvas = Canvas((_WIDTH_IN, _height_in(figure)), layout="constrained")
+        _draw_on(canvas, figure)
     return canvas
+
+
+def save_sheet(rows: Mapping[str, Sequence[Shape]], path: Path) -> None:
+    """Many figures in one picture: by its heading, a row of them."""
+    heights = [0.4 + max(map(_height_in, row), default=0.0) for row in rows.values()]
+    across = max(1, *map(len, rows.values()))
+    with mpl.rc_context(_STYLE):
+        canvas = Canvas((5.4 * across, sum(heights)), layout="constrained")
+        bands: Any = canvas.subfigures(len(rows), squeeze=False, height_ratios=heights)
+        for (band,), (heading, row) in zip(bands, rows.items(), strict=True):
+            band.suptitle(heading, fontweight="bold")
+            for part, figure in zip(band.subfigures(1, len(row) or 1, squeeze=False)[0], row, strict=False):
+                _draw_on(part, figure)
+        canvas.savefig(path, dpi=130)
+
+
+def _height_in(figure: Shape) -> float:
+    if isinstance(figure, Bars | HeatMap | Matrix):
+        each = (
+            0.12 + 0.18 * len(figure.series)
+            if isinstance(figure, Bars)
+            else 0.2
+            if isinstance(figure, HeatMap)
+            else 0.4
+        )
+        return max(2.2, 1.2 + each * len(figure.labels))
+    return 4.6 if isinstance(figure, Network) else 3.4
+
+
+def _draw_on(canvas: Any, figure: Shape) -> None:
+    axes = canvas.add_subplot()
+    match figure:
+        case Plot():
+            legend = _plot(axes, figure.overview())
+        case Bars():
+            legend = _bars(axes, figure)
+        case HeatMap():
+            legend = _heat_map(axes, figure)
+        case Matrix():
+            legend = _matrix(axes, figure)
+        case Network():
+            legend = _network(axes, figure)
+        case _:
+            raise TypeError(figure)
+    axes.set_title(f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title, loc="left")
+    if len(legend) > 1:
+        fitting = max(int(14 * canvas.bbox.width / canvas.dpi) // (max(map(len, legend)) + 6), 1)
+        canvas.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=min(len(legend), fitting))
 
 
 def save(figure: Shape, path: Path, overwrite: bool) -> Path:
@@ -110,8 +144,7 @@ def _plot(axes: Any, plot: Plot) -> dict[str, Any]:
     return legend
 
 
-def _rows(axes: Any, labels: tuple[str, ...], inches_each: float) -> None:
-    axes.figure.set_figheight(max(2.2, 1.2 + inches_each * len(labels)))
+def _rows(axes: Any, labels: tuple[str, ...]) -> None:
     axes.set_yticks(range(len(labels)), [shortened(label, 40) for label in labels])
     axes.set_ylim(max(len(labels), 1) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
@@ -124,7 +157,7 @@ def _bars(axes: Any, bars: Bars) -> dict[str, Any]:
         legend[series.name] = axes.barh(rows, np.nan_to_num(series.y), height, color=series.colour)
         numbers = ["" if np.isnan(value) else format(value, bars.number_format) for value in series.y]
         axes.bar_label(legend[series.name], numbers, padding=3, fontsize=8)
-    _rows(axes, bars.labels, 0.12 + 0.18 * len(bars.series))
+    _rows(axes, bars.labels)
     axes.set(xlabel=bars.x_label, xmargin=0.18)
     axes.xaxis.set(major_formatter=ticker.StrMethodFormatter("{x:,.10g}"), major_locator=ticker.MaxNLocator(5))
     axes.grid(axis="x")
@@ -137,12 +170,25 @@ def _heat_map(axes: Any, heat: HeatMap) -> dict[str, Any]:
     colours = LinearSegmentedColormap.from_list("heat", HEAT)
     mesh = axes.pcolormesh(x, np.arange(rows + 1) - 0.5, np.ma.masked_equal(heat.values, 0), cmap=colours, vmin=0)
     axes.figure.colorbar(mesh, label=heat.value_label, ticks=ticker.MaxNLocator(5, integer=True), pad=0.02)
-    _rows(axes, heat.labels, 0.2)
+    _rows(axes, heat.labels)
     axes.set(xlabel=heat.x_label, facecolor="#f4f6f8")
     if heat.start is None:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
     else:
         _date_axis(axes)
+    return {}
+
+
+def _matrix(axes: Any, matrix: Matrix) -> dict[str, Any]:
+    image = axes.imshow(matrix.values, cmap=LinearSegmentedColormap.from_list("heat", HEAT), aspect="auto")
+    axes.figure.colorbar(image, label=matrix.value_label, format="{x:,.10g}", pad=0.02)
+    for row, texts in enumerate(matrix.texts()):
+        for column, text in enumerate(texts):
+            ink = "white" if image.norm(np.nan_to_num(matrix.values[row, column], nan=-np.inf)) > 0.5 else INK
+            axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=8)
+    _rows(axes, matrix.labels)
+    axes.set_xticks(range(len(matrix.columns)), matrix.columns)
+    axes.set(xlabel=matrix.x_label, ylabel=matrix.y_label, facecolor="#f4f6f8")
     return {}
 
 
@@ -171,7 +217,6 @@ def _network(axes: Any, network: Network) -> dict[str, Any]:
         side = {"ha": ("right", "center", "left")[x + 1], "va": ("top", "center", "bottom")[y + 1]}
         axes.annotate(shortened(name, 16), place, (6 * x, 6 * y), textcoords="offset points", fontsize=7.5, **side)
     axes.figure.colorbar(scale, ax=axes, label=f"{layer.name} ({layer.unit})", shrink=0.7)
-    axes.figure.set_figheight(4.6)
     axes.margins(0.1 if named else 0.03)
     axes.set_axis_off()
     return legend

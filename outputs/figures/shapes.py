@@ -10,7 +10,7 @@ import numpy as np
 
 from ...models.arrays import Array, Index, Mask, Names
 from ...models.state import HOURS_PER_DAY
-from ...models.violations import KINDS
+from ...models.violations import NETWORK_KINDS
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = (
@@ -24,16 +24,21 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = (
 )
 INK, GREY, PALE, GRID = "#1f2933", "#6b7580", "#b8c0c8", "#e8ebee"
 CYCLE = (BLUE, ORANGE, PURPLE, SKY, GREEN, GREY)
+NAMED = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "purple": PURPLE, "sky": SKY, "grey": GREY}
+SPARE = ("#882255", "#999933", "#332288", "#44aa99")  # from Paul Tol's muted scheme, for users' own kinds of device
 HEAT = ("#fdd9a0", "#f08c3a", "#c2410c", "#5c1a06")
 
 MAX_HOURS_SHOWN = 21 * HOURS_PER_DAY  # a longer stretch is drawn by day
 MAX_NAMED_NODES = 30
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shape:
     title: str
     caption: str
+
+    def __repr__(self) -> str:
+        return f"<Figure {self.title}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,7 @@ class Rule(NamedTuple):
     colour: str = RED
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plot(Shape):
     """Series against time, where there is a `start`, and otherwise against their own `x`."""
 
@@ -97,7 +102,7 @@ class Plot(Shape):
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bars(Shape):
     """Horizontal bars: a row per label, and in it a bar per series."""
 
@@ -107,7 +112,7 @@ class Bars(Shape):
     number_format: str = ",.0f"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class HeatMap(Shape):
     """Rows x columns, blank where the value is zero. Columns are days from `start`, or else count from `first`."""
 
@@ -117,6 +122,24 @@ class HeatMap(Shape):
     values: Array
     start: datetime | None = None
     first: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matrix(Shape):
+    """A value for each pair of two settings, written in its cell. NaN where there is none."""
+
+    x_label: str
+    y_label: str
+    value_label: str
+    columns: Names
+    labels: Names
+    values: Array
+    number_format: str
+
+    def texts(self) -> list[list[str]]:
+        return [
+            ["no plan" if np.isnan(each) else format(each, self.number_format) for each in row] for row in self.values
+        ]
 
 
 class Layer(NamedTuple):
@@ -155,7 +178,7 @@ LOADINGS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network(Shape):
     """Links drawn by their loading and nodes by one of the `layers`, at one `hour`."""
 
@@ -175,7 +198,7 @@ class Network(Shape):
 
     def overloaded(self, hours: int | Index) -> Mask:
         """By enough to count as a violation."""
-        return np.abs(self.flow[hours]) > self.rating + KINDS["branch"].tolerance
+        return np.abs(self.flow[hours]) > self.rating + NETWORK_KINDS["branch"].tolerance
 
     def loading_class(self) -> Index:
         """Each link's position in LOADINGS."""
@@ -216,6 +239,10 @@ class Network(Shape):
             chosen.append(best := (crowding * (1 + 2 * np.abs(sides).prod(axis=1))).argmin())
             taken.append(spots[best])
         return sides[chosen]
+
+
+def paler(colour: str) -> str:
+    return "#" + "".join(f"{(int(colour[k : k + 2], 16) + 255) // 2:02x}" for k in (1, 3, 5))
 
 
 def daily(values: Array, reduce: Callable[..., Any]) -> Array:

@@ -1,5 +1,6 @@
 """The figures of a study: curves where a value is swept, and otherwise a bar per variant."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from ...models.arrays import Array, Names
 from ...models.errors import InputError
 from ..store.reading import Result
+from ..store.study import TITLES
 from ..summaries import rows_of
-from .charts import Bars, Plot
-from .shapes import BLUE, CYCLE, GREEN, GREY, INK, ORANGE, PURPLE, Rule, Series
+from .charts import Bars, Figure, Matrix, Plot
+from .shapes import BLUE, CYCLE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, Rule, Series
 
 Rows = list[dict[str, Any]]
 
@@ -64,6 +66,56 @@ def study_paper_risk(run: Result, study: str | None = None) -> Plot | Bars | Non
     return _risk(rows, ("paper",)) if len(_curves(rows)) > 1 else None
 
 
+def study_cost_grid(run: Result, study: str | None = None) -> Matrix | None:
+    """Of a sweep over two keys."""
+    return _grid(study_rows(run, study), "cost", 1, "Planned cost, by both keys", "Cost (currency)", ",.0f")
+
+
+def study_risk_grid(run: Result, study: str | None = None) -> Matrix | None:
+    """Of a sweep over two keys, on the exact physics."""
+    return _grid(study_rows(run, study), "ejvp_exact", 100, "Days violated, by both keys", "Days violated (%)", ".2f")
+
+
+MAKERS = (study_cost_grid, study_risk_grid, study_cost, study_risk, study_paper_risk)
+
+
+def of_study(run: Result, study: str) -> list[Figure]:
+    return [found for make in MAKERS if (found := make(run, study))]
+
+
+def save_overview(run: Result, path: Path) -> None:
+    """The figures of every study in the file, as one picture."""
+    from .printed import save_sheet
+
+    rows = {}
+    for study in studies(run):
+        drawn, heading = of_study(run, study), f"{run.settings['name']}: {TITLES.get(study, study)}"
+        grids = [each for each in drawn if isinstance(each, Matrix)]
+        rows |= {f"{heading} over two keys": grids} if grids else {}
+        rows[heading + ": no variant has a plan" * (not drawn)] = [each for each in drawn if each not in grids]
+    save_sheet(rows, path)
+
+
+def _grid(rows: Rows, column: str, factor: float, title: str, label: str, style: str) -> Matrix | None:
+    if not rows[0].get("second_key") or not np.isfinite(_column(rows, column)).any():
+        return None
+    across, down = (tuple(dict.fromkeys(row[name] for row in rows)) for name in ("value", "second_value"))
+    values = np.full((len(down), len(across)), np.nan)
+    for row in rows:
+        values[down.index(row["second_value"]), across.index(row["value"])] = factor * row[column]
+    return Matrix(
+        title,
+        "A plan for each pair of values.",
+        rows[0]["key"],
+        rows[0]["second_key"],
+        label,
+        across,
+        down,
+        values,
+        style,
+    )
+
+
 def _risk(rows: Rows, tests: Names) -> Plot | Bars | None:
     shown = {f"ejvp_{test}": _TESTS[test] for test in tests if np.isfinite(_column(rows, f"ejvp_{test}")).any()}
     if not shown:
@@ -74,7 +126,10 @@ def _risk(rows: Rows, tests: Names) -> Plot | Bars | None:
         return Bars("Days violated", caption, label, _variants(rows), bars, ".2f")
     if len(curves) > 1:
         ((key, (name, _, _)),) = shown.items()
-        return Plot(f"Days violated: {name.lower()}", caption, label, _series(curves, key, 100), x_label=_swept(curves))
+        series = _series(curves, key, 100)
+        if rows[0]["study"] == "risk":
+            series.insert(0, Series("The risk setting", "line", PALE, levels := np.unique(_x(rows)), x=levels))
+        return Plot(f"Days violated: {name.lower()}", caption, label, series, x_label=_swept(curves))
     (own,) = curves.values()
     series = [
         Series(name, "points", tint, 100 * _column(own, key), x=_x(own)) for key, (name, tint, _) in shown.items()
@@ -110,6 +165,6 @@ def _x(rows: Rows) -> Array:
 
 
 def _swept(curves: dict[str, Rows]) -> str:
-    """A sweep's variant is the key that it varies, whose name carries the unit."""
+    """The key that a sweep varies, whose name carries the unit."""
     first = next(iter(curves.values()))[0]
-    return _IN_PERCENT.get(first["study"]) or first["variant"]
+    return _IN_PERCENT.get(first["study"]) or first.get("key") or first["variant"]

@@ -23,7 +23,7 @@ _MAX_CHOICES, _MAX_CHOICES_WHEN_LONG = 60, 8
 _HOURLY_SECTIONS = {
     "Power": ("power_balance", "pv"),
     "Gas": ("gas_supply", "h2_fraction"),
-    "Storage": ("storage", "line_pack"),
+    "Storage": ("line_pack",),
     "Pressures": ("pressure", "pressure_range"),
     "Reserves": ("power_reserve", "gas_reserve"),
     "Violations": ("violation_map", "violation_calendar"),
@@ -103,7 +103,8 @@ def _write(path: Path, page: Page) -> Path:
 
 
 def _sections(run: Run, summary: verdicts.Summary) -> list[Section]:
-    found, order = figures.available(run), _HOURLY_SECTIONS
+    found, stocks = figures.available(run), [name for name in hourly.levels(run) if name != "pressure"]
+    order = _HOURLY_SECTIONS | {"Storage": (*stocks, *_HOURLY_SECTIONS["Storage"])}
     if run.kind == "stress":
         order = _STRESS_SECTIONS | {f"Plan: {title.lower()}": order[title] for title in tuple(order)[:5]}
     sections = []
@@ -118,7 +119,7 @@ def _sections(run: Run, summary: verdicts.Summary) -> list[Section]:
 
 
 def _card(run: Run, name: str, figure: Figure) -> Card:
-    if name not in ("storage", "pressure"):
+    if name not in hourly.levels(run):
         return Card([figure])
     names = hourly.tightest(run, name)
     most = _MAX_CHOICES if run.hours <= MAX_HOURS_SHOWN else _MAX_CHOICES_WHEN_LONG
@@ -132,7 +133,7 @@ def _maps(run: Run, networks: list[Network]) -> Maps:
     found = logged(run) if run.kind == "run" else None
     marked = np.unique(found["hour"][found["counted"]]) if found else np.zeros(0, int)
     peak = np.max([maps.peak_loading(each) for each in networks], axis=0)
-    first = int(found["hour"][verdicts.ranked(found)[0][0]]) if found and len(marked) else int(peak.argmax())
+    first = int(found["hour"][verdicts.ranked(run, found)[0][0]]) if found and len(marked) else int(peak.argmax())
     peak[marked] += 1e3
     peak[first] = np.inf
     hours = np.sort(np.argsort(-peak, kind="stable")[: MAP_BYTES // map_bytes_per_hour(networks)])
@@ -143,13 +144,13 @@ def _maps(run: Run, networks: list[Network]) -> Maps:
 
 def _run_limits(run: Run) -> list[Table]:
     found, tables = logged(run), []
-    limits = verdicts.ranked(found)
+    limits = verdicts.ranked(run, found)
     for counted, title in ((True, "Limits crossed"), (False, "Also logged, but not promised by the plan")):
         rows = [
             (
                 overall.limit_label(found["kind"][row], found["element"][row]),
                 f"{hours:,}",
-                verdicts.sentence(verdicts.described(found, row)),
+                verdicts.sentence(verdicts.described(run, found, row)),
                 verdicts.when(found["hour"][row]),
             )
             for row, hours in limits
@@ -202,5 +203,5 @@ def _study(run: Run, study: str) -> Section:
     align = "".join(">" if _STUDY_COLUMNS[key][1] else "<" for key in cells)
     table = Table("Variants", [_STUDY_COLUMNS[key][0] for key in cells], list(zip(*cells.values(), strict=True)), align)
     table = table._replace(folded=len(rows) > 15)
-    drawn = (make(run, study) for make in (figures.study_cost, figures.study_risk, figures.study_paper_risk))
-    return Section(study_figures.title_of(study), [*(Card([each]) for each in drawn if each), table])
+    drawn = study_figures.of_study(run, study)
+    return Section(study_figures.title_of(study), [*(Card([each]) for each in drawn), table])

@@ -9,13 +9,12 @@ from ...models.uncertainty.tally import share_interval
 from .. import indicators
 from ..figures.study import title_of
 from ..run import Run
-from ..summaries import kind_of, logged, percent, rows_of
+from ..summaries import logged, percent, rows_of
 from .page import Page, Tile
 
 Summary = dict[str, Any]
 
 _FINDINGS = 4
-_SWITCHED = ("generators", "branches", "stations", "compressors", "gas_sources")
 
 
 def count(number: int, noun: str) -> str:
@@ -89,7 +88,7 @@ def of_stress(run: Run, summary: Summary) -> Page:
     outcome = f"crossed a limit on {percent(summary['ejvp'])} of days" if summary["ejvp"] else "crossed no limit"
     page = _page(run, what, f"The plan cost {summary['mean_cost']:,.0f} on average and {outcome}.")
     page.alarming = summary["ejvp"] > summary["risk"]
-    limits = [row for row in rows_of(run, "stress/limits") if kind_of(row["kind"]).counted]
+    limits = [row for row in rows_of(run, "stress/limits") if run.rule(row["kind"]).counted]
     page.sentences = [f"{_promise(run, summary)}{_judged(summary, summary['ejvp_interval'])}"]
     if limits:
         worst = max(max(row["days_by_hour"]) for row in limits) / samples
@@ -150,6 +149,8 @@ def _promise(run: Run, summary: Summary) -> str:
     radii = indicators.in_force(run, "radius")
     low, high = (f"{each:.2f}" for each in (radii.min(), radii.max()))
     margin = f"margins of {low if low == high else f'{low} to {high}'} standard deviations of PV error"
+    if summary["own"]:
+        return f"Your own {' and '.join(summary['own'])} took the place of ours, so no risk level was promised."
     if summary["stored_plan"]:
         return f"A stored plan was used, with {margin}."
     if summary["bound"] == "none":
@@ -162,7 +163,7 @@ def _promise(run: Run, summary: Summary) -> str:
 
 def _judged(summary: Summary, interval: tuple[float, float]) -> str:
     """The promise is by the hour, so a day's share under it keeps the promise, and one over it need not break it."""
-    if summary["stored_plan"] or summary["bound"] == "none":
+    if summary["own"] or summary["stored_plan"] or summary["bound"] == "none":
         return ""
     risk = percent(summary["risk"])
     if interval[1] <= summary["risk"]:
@@ -200,7 +201,7 @@ def _planner_tiles(summary: Summary) -> list[Tile]:
     return tiles
 
 
-def ranked(found: dict[str, Any]) -> list[tuple[int, int]]:
+def ranked(run: Run, found: dict[str, Any]) -> list[tuple[int, int]]:
     """For each limit, the row of its worst case and its count of hours. The gravest come first."""
     rows: dict[tuple[str, str], list[int]] = {}
     for row, key in enumerate(zip(found["kind"], found["element"], strict=True)):
@@ -209,16 +210,16 @@ def ranked(found: dict[str, Any]) -> list[tuple[int, int]]:
 
     def gravity(key: tuple[str, str]) -> tuple[bool, bool, bool, float]:
         """Lost supply, then physical limits, then reserves; within each, as the stress test ranks its days."""
-        kind = kind_of(key[0])
+        kind = run.rule(key[0])
         lost, summed = key[0].endswith(("_shed", "_failed")), size[rows[key]].sum() / (kind.tolerance or 1e-6)
         return kind.counted, lost, not key[0].endswith("_reserve"), summed
 
     return [(rows[key][size[rows[key]].argmax()], len(rows[key])) for key in sorted(rows, key=gravity, reverse=True)]
 
 
-def described(found: dict[str, Any], row: int) -> str:
+def described(run: Run, found: dict[str, Any], row: int) -> str:
     limit = found["limit"][row]
-    return kind_of(found["kind"][row]).describe(found["element"][row], limit, found["value"][row] - limit)
+    return run.rule(found["kind"][row]).describe(found["element"][row], limit, found["value"][row] - limit)
 
 
 def when(hour: int) -> str:
@@ -228,10 +229,11 @@ def when(hour: int) -> str:
 def _worst_violations(run: Run, found: dict[str, Any]) -> list[str]:
     return [
         sentence(
-            f"{described(found, row)} ({when(found['hour'][row])}{f'; the worst of {hours:,} hours' * (hours > 1)})"
+            described(run, found, row)
+            + f" ({when(found['hour'][row])}{f'; the worst of {hours:,} hours' * (hours > 1)})"
         )
         + _circumstances(run, int(found["hour"][row]))
-        for row, hours in ranked(found)[:_FINDINGS]
+        for row, hours in ranked(run, found)[:_FINDINGS]
         if found["counted"][row]
     ]
 
@@ -241,7 +243,7 @@ def _circumstances(run: Run, hour: int) -> str:
     facts = []
     out = [
         name
-        for table in _SWITCHED
+        for table in run.layout.names
         if run.has(path := f"realised/{table}/in_service")
         for name, state in zip(run.names(table), run.array(path)[hour], strict=True)
         if state == 0

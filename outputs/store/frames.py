@@ -9,6 +9,7 @@ from ...models.arrays import Names
 from ...models.errors import InputError, did_you_mean
 from . import layout
 from .reading import Result, opened
+from .system import read_table
 
 _COLUMN_GROUPS = ("costs", "violations", "schedule/solves", "study/rows")
 _PARENTS_OF_COLUMN_GROUPS = ("stress", "scenario/tables")
@@ -63,7 +64,7 @@ def _columns(run: Result, path: str, group: Any) -> tuple[pd.DataFrame, dict[str
     if path == "costs":
         return pd.DataFrame({item: cost[: run.hours] for item, cost in values.items()}, run.time), units
     if "name" in group:
-        return pd.DataFrame(values, pd.Index(group["name"].asstr()[()], name="name")), units
+        return pd.DataFrame(read_table(group)).set_index("name"), units
     found = pd.DataFrame(values)
     order = [*layout.VIOLATIONS] if path == "violations" else ["hour", "study", "variant", "kind", "element", "status"]
     found = found.reindex(columns=[*(name for name in order if name in found), *(n for n in found if n not in order)])

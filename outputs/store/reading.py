@@ -4,8 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -14,8 +15,12 @@ import h5py
 import numpy as np
 
 from ...models.arrays import Array, Names
+from ...models.devices.description import Description
 from ...models.errors import InputError, did_you_mean
+from ...models.layout import CORE_DEVICES, Layout
 from ...models.schedule import Dispatch, Schedule, Shortfall
+from ...models.tables.display import Shown
+from ...models.violations import Kind
 from . import layout
 
 if TYPE_CHECKING:
@@ -43,8 +48,8 @@ def opened(path: Path) -> Iterator[Any]:
         raise InputError(f"{path}: the file is damaged or cut short ({error}).") from None
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Shown):
     """A result file, as far as it went when it was opened, and its datasets as they are stored."""
 
     path: Path
@@ -66,6 +71,28 @@ class Result:
         """The text of the scenario's input files."""
         with opened(self.path) as file:
             return {unquote(name): data.asstr()[()] for name, data in file["scenario/files"].items()}
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Its kinds of device, as the file describes them, and where their quantities are."""
+        with opened(self.path) as file:
+            names = {
+                table: tuple(group["name"].asstr()[()]) for table, group in file["schedule"].items() if "name" in group
+            }
+            if "scenario/devices" not in file:  # the first release had only these
+                return Layout(CORE_DEVICES, names)
+            try:
+                return Layout([Description.of(each) for each in json.loads(file["scenario/devices"][()])], names)
+            except (ValueError, TypeError) as error:
+                raise InputError(f"{self.path}: the file is damaged ({error}).") from None
+
+    def rule(self, kind: str) -> Kind:
+        """Of a kind of violation. A later version may log kinds that this one does not know."""
+        return self.layout.kinds.get(kind) or Kind("{}", "", 0.0)
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {"file": self.path, "kind": self.kind, "scenario": self.settings["name"]}
+        return facts | ({"hours": self.hours} if self.hours else {}) | ({} if self.complete else {"complete": False})
 
     def has(self, path: str) -> bool:
         with opened(self.path) as file:
@@ -99,10 +126,10 @@ class Result:
     def schedules(self) -> list[Schedule]:
         """The plans in force, in order, each cut to the hours for which it was."""
         with opened(self.path) as file:
-            hourly = {f.name: file[f"schedule/{layout.SCHEDULED[f.name].path}"][: self.hours] for f in fields(Dispatch)}
+            hourly = {key: file[f"schedule/{place.path}"][: self.hours] for key, place in self.layout.scheduled.items()}
         if self.settings["gas"]["mixing"] == "global":
             hourly |= {name: _one_zone(hourly[name]) for name in ("h2_fraction", "h2_fraction_margin")}
-        dispatch, solves = Dispatch(**hourly), self.columns("schedule/solves")
+        dispatch, solves = Dispatch.of(hourly), self.columns("schedule/solves")
         edges = [*(hour for hour in solves["hour"] if hour < self.hours), self.hours]
         return [
             Schedule(
@@ -115,6 +142,8 @@ class Result:
                 max_residual=float(solves["max_residual"][k]),
                 gap=None if math.isnan(solves["gap"][k]) else float(solves["gap"][k]),
                 shortfalls=read_shortfalls(solves["shortfalls"][k]),
+                layout=self.layout,
+                start=self.start + timedelta(hours=int(edges[k])),
             )
             for k in range(len(edges) - 1)
         ]

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...models.schedule import Schedule
+from ...models.tables.units import MONEY
 from ...models.uncertainty.tally import Tally, share_interval
 from .files import replacing
-from .layout import MONEY, Column
+from .layout import Column
 from .writing import Header, Row, create_columns, extend_columns, write_plan
 
 _KINDS = {"kind": Column(str), "days": Column(int, "d")}

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...models.tables.units import MONEY
 from .files import replacing
-from .layout import MONEY, Column
+from .layout import Column
 from .reading import Result
 from .writing import Header, Row, create_columns, extend_columns, write_header
 
@@ -34,7 +35,9 @@ MEASURES = {
     "max_residual": Column(float, "that of the law"),
     "gap": Column(float, "1"),
 }
-_COLUMNS = {"study": Column(str), "variant": Column(str), "x": Column(float, "that of the setting")} | MEASURES
+SWEPT = ("key", "value", "second_key", "second_value")  # of a sweep, as text
+_COLUMNS = {"study": Column(str), "variant": Column(str), "x": Column(float, "that of the setting")}
+_COLUMNS |= dict.fromkeys(SWEPT, Column(str)) | MEASURES
 
 
 def figure_path(path: Path) -> Path:

@@ -14,13 +14,14 @@ import h5py
 import numpy as np
 
 from ...models.arrays import Array, Names
-from ...models.operation import costs
+from ...models.layout import Layout, Place
 from ...models.scenario import Scenario
-from ...models.schedule import Dispatch, Schedule
+from ...models.schedule import Dispatch, Schedule, by_element
 from ...models.state import HOURS_PER_DAY
+from ...models.tables.units import MONEY
 from . import layout
 from .files import replacing
-from .layout import Column, Place
+from .layout import Column
 from .system import write_system
 
 Row = Mapping[str, Any]
@@ -54,10 +55,10 @@ def create(path: Path, header: Header) -> None:
         write_header(file, header)
 
 
-def append(path: Path, block: Block, state: Mapping[str, Array], complete: bool) -> None:
+def append(path: Path, places: Layout, block: Block, state: Mapping[str, Array], complete: bool) -> None:
     """`state` is what a resumed run needs to go on from the end of this block."""
     with replacing(path, keep=True) as file:
-        write_block(file, block)
+        write_block(file, places, block)
         group: Any = file.require_group("state")
         for name, values in state.items():
             if name not in group:
@@ -75,7 +76,7 @@ def write_schedule(path: Path, header: Header, plan: Schedule) -> None:
 def write_plan(file: h5py.File, header: Header, plan: Schedule) -> None:
     write_header(file, header)
     hours: list[Row] = [plan_row(plan.dispatch, hour) for hour in range(len(plan.dispatch))]
-    write_block(file, Block(scheduled=hours, solves=[solve_row(plan, 0)]))
+    write_block(file, header.scenario.layout, Block(scheduled=hours, solves=[solve_row(plan, 0)]))
     file.attrs["complete"] = np.int8(True)
 
 
@@ -101,28 +102,29 @@ def write_header(file: h5py.File, header: Header) -> None:
     file["scenario/options"] = json.dumps(dict(header.options))
     for name, text in scenario.files.items():
         file[f"scenario/files/{quote(name, safe='')}"] = text
+    file["scenario/devices"] = json.dumps([asdict(about) for about in scenario.layout.devices])
     write_system(file, scenario)
     for name, (values, units) in header.inputs.items():
         write_array(file.require_group("scenario/inputs"), name, values, units)
 
-    names = layout.element_names(scenario)
-    _create_tables(file, "schedule", layout.SCHEDULED, names)
+    places, names = scenario.layout, scenario.layout.names
+    _create_tables(file, "schedule", places.scheduled, names)
     create_columns(file.create_group("schedule/solves"), "solve", layout.SOLVES)
     if header.kind == "run":
-        _create_tables(file, "realised", layout.REALISED, names)
+        _create_tables(file, "realised", places.realised, names)
         create_columns(file.create_group("violations"), "violation", layout.VIOLATIONS)
-        for item in costs.ITEMS:
-            _growing(file, f"costs/{item}", np.float64, layout.MONEY).dims[0].attach_scale(time)
+        for item in places.cost_items:
+            _growing(file, f"costs/{item}", np.float64, MONEY).dims[0].attach_scale(time)
 
 
-def write_block(file: Any, block: Block) -> None:
-    for group, places, rows in (
-        ("realised", layout.REALISED, block.realised),
-        ("schedule", layout.SCHEDULED, block.scheduled),
+def write_block(file: Any, places: Layout, block: Block) -> None:
+    for group, by_key, rows in (
+        ("realised", places.realised, block.realised),
+        ("schedule", places.scheduled, block.scheduled),
     ):
-        for name, place in places.items() if rows else ():
+        for name, place in by_key.items() if rows else ():
             _extend(file[f"{group}/{place.path}"], np.array([row[name] for row in rows], dtype=float))
-    for item in costs.ITEMS if block.costs else ():
+    for item in places.cost_items if block.costs else ():
         _extend(file[f"costs/{item}"], np.array([row[item] for row in block.costs]))
     if block.solves:
         extend_columns(file["schedule/solves"], "solve", layout.SOLVES, block.solves)
@@ -182,7 +184,4 @@ def _extend(data: h5py.Dataset, rows: Any) -> None:
     first = len(data)
     data.resize(first + len(rows), axis=0)
     if data.size:
-        # One mixing zone fills every node. Of many zones, the nodes come first.
-        data[first:] = np.broadcast_to(
-            rows if data.ndim == 1 else rows[:, : data.shape[1]], (len(rows), *data.shape[1:])
-        )
+        data[first:] = rows if data.ndim == 1 else by_element(rows, data.shape[1])

@@ -18,7 +18,7 @@ from ...models.grid.ac_flow import AcNetwork
 from ...models.grid.network import Grid
 from ..reading import limits
 from ..reading.tables import Parsed
-from . import matpower
+from . import edits, matpower
 
 BUILT_IN = "pandapower:"
 SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.gen = []; mpc.branch = [];"
@@ -43,7 +43,6 @@ def built_in_json(name: str) -> str:
     """One of pandapower's own networks."""
     import pandapower.networks as networks
     from pandapower.auxiliary import pandapowerNet
-    from pandapower.file_io import to_json
 
     prefixes = ("case", "create_cigre", "example_", "GB", "iceland", "mv_oberrhein", "simple_", "panda_")
     known = [key for key in dir(networks) if key.startswith(prefixes) and callable(getattr(networks, key))]
@@ -51,16 +50,25 @@ def built_in_json(name: str) -> str:
         net = getattr(networks, name)() if name in known else None
     if not isinstance(net, pandapowerNet):
         raise InputError(f'grid.network: pandapower has no network "{name}".{did_you_mean(name, known)}')
-    return str(to_json(net))
+    return as_json(net)
+
+
+def as_json(net: Any) -> str:
+    from pandapower.file_io import to_json
+
+    with quiet_pandapower():
+        return str(to_json(net))
 
 
 def read_grid(text: str, label: str) -> Grid:
     """From MATPOWER or pandapower JSON text."""
     if text.lstrip().startswith("{"):
-        return _from_network(read_pandapower(text, label), label)
-    case = matpower.read_case(text, label)
-    net, rows = matpower.to_pandapower(case)
-    return _from_network(net, label, rows, case.branch["rateA"])
+        grid = _from_network(read_pandapower(text, label), label)
+    else:
+        case = matpower.read_case(text, label)
+        net, rows = matpower.to_pandapower(case)
+        grid = _from_network(net, label, rows, case.branch["rateA"])
+    return replace(grid, origin=edits.origin_of(grid, label, text))
 
 
 def read_pandapower(text: str, label: str) -> Any:
@@ -221,10 +229,8 @@ def _ratings_mw(net: Any) -> Array:
 def with_branch_limits(grid: Grid, table: Parsed, problems: list[str]) -> Grid:
     """A row rates each circuit between its two buses."""
     rating, rated = grid.rating_mw.copy(), {}
-    columns = table.columns
-    for row, (one, other, limit) in enumerate(
-        zip(columns["from_bus"], columns["to_bus"], columns["limit_mw"], strict=True)
-    ):
+    limits = table.table
+    for row, (one, other, limit) in enumerate(zip(limits.from_bus, limits.to_bus, limits.limit_mw, strict=True)):
         if min(one, other) < 0:
             continue
         a, b = sorted(grid.bus_node[[one, other]])

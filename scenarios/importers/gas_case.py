@@ -5,8 +5,9 @@ from math import inf
 
 from ...models.errors import InputError, did_you_mean
 from ...models.gas import network as gas
+from ...models.gas.tables import Compressors, GasNodes, Pipes
+from ...models.tables.columns import Column, Table
 from ..reading import limits
-from ..reading.schema import TABLES, Number
 from .draft import Notes
 
 LOWEST_BAR = gas.NORMAL_PRESSURE_BAR
@@ -124,22 +125,22 @@ def check(case: GasCase) -> None:
             hint = did_you_mean(name, sorted(names)) if len(problems) < 20 else ""
             problems.append(f'{place}: "{name}" is not a node in service.{hint}')
 
-    def require(table: str, element: Node | Link, *columns: str) -> None:
+    def require(kind: type[Table], element: Node | Link, *columns: str) -> None:
         for column in columns:
-            rule, value = TABLES[table].columns[column], getattr(element, column)
-            if isinstance(rule, Number) and (fault := rule.fault(value)):
+            rule, value = kind.columns[column], getattr(element, column)
+            if isinstance(rule, Column) and (fault := rule.fault(value)):
                 cause = fault.partition(". ")[0].rstrip(".")
                 problems.append(f"{element.place}: gives {column} = {value:g}, which {cause}. Check its unit.")
 
     for node in case.nodes:
-        require("gas_nodes", node, "p_max_bar")
+        require(GasNodes, node, "p_max_bar")
         if max(node.p_min_bar, LOWEST_BAR) > node.p_max_bar:
             bounds = f"{max(node.p_min_bar, LOWEST_BAR):g} bar and at most {node.p_max_bar:g} bar"
             problems.append(f"{node.place}: no pressure is at least {bounds}. Check the units.")
     for pipe in case.pipes:
-        require("pipes", pipe, "length_km", "diameter_m", "friction")
+        require(Pipes, pipe, "length_km", "diameter_m", "friction")
     for unit in case.compressors:
-        require("compressors", unit, "ratio_min", "ratio_max")
+        require(Compressors, unit, "ratio_min", "ratio_max")
         if unit.ratio_min > unit.ratio_max:
             problems.append(f"{unit.place}: its least ratio, {unit.ratio_min:g}, is above its most.")
     for link in (*case.pipes, *case.compressors):

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from ...models import components
+from ...models.devices import GasLoads, GasSources
 from ...models.errors import InputError
 from ...models.gas.network import GasNetwork
+from ...models.gas.tables import Compressors, GasNodes, Pipes
 from ...models.settings import GasSettings
 from ..reading.tables import parse_table
 from ..reading.text import read_text
@@ -98,20 +99,14 @@ def _hhv(case: GasCase) -> float:
 
 def _network(case: GasCase) -> GasNetwork:
     """Through the scenario's own table parser, so that the start is found on exactly what will be planned."""
-    names, columns, problems = {"gas_node": [node.name for node in case.nodes], "profile": [PROFILE]}, {}, []
-    for table, rows in _tables(case, [node.p_max_bar for node in case.nodes], False).items():
-        text = as_csv(rows[0], rows) if rows else None
-        columns[table] = parse_table(table, text, f"{case.label}, as {table}.csv", names, problems).columns
+    names, parts, problems = {"gas_nodes": [node.name for node in case.nodes], "profiles": [PROFILE]}, [], []
+    tables = _tables(case, [node.p_max_bar for node in case.nodes], False)
+    for kind in (GasNodes, Pipes, Compressors, GasSources, GasLoads):
+        rows, label = tables[kind.table], f"{case.label}, as {kind.table}.csv"
+        parts.append(parse_table(kind, as_csv(rows[0], rows) if rows else None, label, names, problems).table)
     if problems:
         raise InputError(*problems)
-    return GasNetwork(
-        nodes=components.GasNodes(**columns["gas_nodes"]),
-        pipes=components.Pipes(**columns["pipes"]),
-        compressors=components.Compressors(**columns["compressors"]),
-        sources=components.GasSources(**columns["gas_sources"]),
-        loads=components.GasLoads(**columns["gas_loads"]),
-        properties=GasSettings.model_validate(case.properties),
-    )
+    return GasNetwork(*parts, properties=GasSettings.model_validate(case.properties))  # pyright: ignore[reportCallIssue]
 
 
 def _ample_knm3_per_h(case: GasCase) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
+from ...models.tables.display import Shown
 from ..adequacy import shortages
 from ..config import FILE
 from ..folders import require_empty, write_folder
@@ -30,13 +31,18 @@ _TO_FILL_IN = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Imported:
+@dataclass(frozen=True, eq=False, repr=False)
+class Imported(Shown):
     scenario: Scenario
     files: tuple[Path, ...]
     assumptions: tuple[Note, ...]
     warnings: tuple[str, ...]  # why the scenario, as it is, may have no feasible plan
     next_steps: tuple[str, ...]
+
+    def _facts(self) -> dict[str, str | int]:
+        return {"scenario": self.scenario.name} | {
+            name: len(getattr(self, name)) for name in ("files", "assumptions", "warnings")
+        }
 
 
 def import_scenario(

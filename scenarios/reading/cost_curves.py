@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...models.components import CostCurves
+from ...models.devices.generators import CostCurves
 from .tables import Parsed
 
 
 def build_curves(table: Parsed, problems: list[str]) -> CostCurves:
-    generator, p_mw, cost = (table.columns[name] for name in ("generator", "p_mw", "cost_per_h"))
+    generator, p_mw, cost = table.table.generator, table.table.p_mw, table.table.cost_per_h
     units, slopes, intercepts = [], [], []
     for unit in np.unique(generator[generator >= 0]):
         rows = np.flatnonzero(generator == unit)

@@ -4,8 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import SupportsIndex
 
@@ -33,9 +33,19 @@ class Sheet:
     lines: list[int]
     delimiter: str
     decimal: str = ""  # the decimal mark, where the user has named it
+    edited: Mapping[tuple[int, str], str] = field(default_factory=dict)  # by row and column: what set the cell
 
     def place(self, row: SupportsIndex, column: str) -> str:
-        return f"{self.label}, line {self.lines[row]}, {column}"
+        return self.edited.get((int(row), column)) or f"{self.label}, line {self.lines[row]}, {column}"
+
+    def with_cells(self, rows: Collection[int], column: str, text: str, place: str) -> "Sheet":
+        """With this text in these rows of a column, which is added if need be. Its point is a decimal point."""
+        header = list(dict.fromkeys([*self.header, column]))
+        cells = [row + [""] * (len(header) - len(row)) for row in self.rows]
+        for row in rows:
+            cells[row][header.index(column)] = text
+        edited = {**self.edited, **dict.fromkeys(((row, column) for row in rows), place)}
+        return replace(self, header=header, rows=cells, edited=edited)
 
     def cells(self, column: str) -> list[str]:
         """Empty where the column is absent."""
@@ -55,8 +65,10 @@ class Sheet:
         unexplained = [name for name in required if name in absent and f'"{name}"' not in "".join(hints.values())]
         return problems + [f"{where}, {name}: this column is missing." for name in unexplained]
 
-    def number(self, text: str) -> float:
+    def number(self, text: str, edited: bool = False) -> float:
         """Raises ValueError with the cause."""
+        if edited and _NUMBER.fullmatch(text):
+            return float(text)
         text = text.replace("\u2212", "-")
         if self.decimal and _EITHER_WAY.fullmatch(text):
             return float(text.replace(text[-4], "." if text[-4] == self.decimal else ""))
@@ -78,8 +90,9 @@ class Sheet:
         """The marks that the file's unambiguous numbers use."""
         marks = {
             mark
-            for row in self.rows
-            for cell in row
+            for line, row in enumerate(self.rows)
+            for column, cell in zip(self.header, row, strict=True)
+            if (line, column) not in self.edited
             for mark in ".,"
             if mark in cell and _NUMBER.fullmatch(cell.replace(",", ".")) and not _EITHER_WAY.fullmatch(cell)
         }

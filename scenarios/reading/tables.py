@@ -9,75 +9,111 @@ import numpy as np
 from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
-from .schema import TABLES, Number, Reference, Text
+from ...models.tables.columns import Column, Profile, Reference, Table, Text
 from .sheet import Sheet, fold, read_sheet
 
 MAX_ROWS = 100_000
-_HOMES = {
-    "bus": "a bus of the grid",
-    "gas_node": "in gas_nodes.csv",
-    "generator": "in generators.csv",
-    "profile": "a column of profiles.csv",
-}
+_HOMES = {"buses": "a bus of the grid", "profiles": "a column of profiles.csv"}
+Edits = Mapping[str, tuple[str, str, str]]  # by the words that asked for it: element, column and new text
+EVERY = "*"
 
 
 @dataclass(frozen=True)
 class Parsed:
-    """A table's columns. A faulty number is NaN and a faulty reference -1, so that later checks can still run."""
+    """A faulty number is NaN and a faulty reference -1, so that later checks can still run."""
 
     sheet: Sheet
-    columns: dict[str, Any]
+    table: Any  # of the kind that was asked for
     readable: bool = True
 
 
 def parse_table(
-    table: str, text: str | None, label: str, names: Mapping[str, Sequence[str] | None], problems: list[str]
+    kind: type[Table],
+    text: str | None,
+    label: str,
+    names: Mapping[str, Sequence[str] | None],
+    problems: list[str],
+    edits: Edits | None = None,
 ) -> Parsed:
-    """`names` lists what each kind of reference may name; None where that file could not be read."""
-    schema = TABLES[table]
-    known = ["name"] * schema.named + list(schema.columns)
+    """`names` lists, by table, what a reference may name; None where that file could not be read."""
+    known = ["name"] * kind.named + list(kind.columns)
     sheet = _open(text, label, known, problems)
     readable = text is None or sheet is not None
-    if sheet is None:
-        sheet = Sheet(label, known, 1, [], [], ",")
-    required = [name for name in known if _is_required(schema.columns.get(name))]
-    problems += sheet.column_problems(required, known)
+    sheet = sheet or Sheet(label, known, 1, [], [], ",")
+    if readable:
+        sheet = _edited(sheet, "name" if kind.named else "", known, edits or {}, problems)
+    problems += sheet.column_problems(
+        [name for name in known if name == "name" or not kind.columns[name].optional], known
+    )
 
-    columns: dict[str, Any] = {"name": _names(sheet, problems)} if schema.named else {}
-    for column, rule in schema.columns.items():
-        if isinstance(rule, Number):
-            columns[column] = _numbers(sheet, column, rule, problems)
+    found: list[str] = []
+    columns: dict[str, Any] = {"name": _names(sheet, found) if kind.named else ("",) * len(sheet.rows)}
+    for column, rule in kind.columns.items():
+        if isinstance(rule, Column):
+            columns[column] = _numbers(sheet, column, rule, found)
         elif isinstance(rule, Text):
-            columns[column] = sheet.cells(column)
+            columns[column] = tuple(sheet.cells(column))
             empty = [row for row, cell in enumerate(columns[column]) if not cell and column in sheet.header]
-            problems += [f"{sheet.place(row, column)}: is empty." for row in empty]
+            found += [f"{sheet.place(row, column)}: is empty." for row in empty if not rule.optional]
         else:
-            columns[column] = _references(sheet, column, rule, names[rule.to], problems)
-    for low, high in schema.rising:
+            columns[column] = _references(sheet, column, rule, names, found)
+    numbers = {column: rule for column, rule in kind.columns.items() if isinstance(rule, Column)}
+    for column, rule in numbers.items():
+        if isinstance(rule.default, Column):
+            empty = [not cell for cell in sheet.cells(column)]
+            columns[column] = np.where(empty, columns[rule.default.name], columns[column])
+    table, faulty = kind(**columns), {problem.partition(": ")[0] for problem in found}
+    for low, high in ((column, rule.not_above) for column, rule in numbers.items() if rule.not_above):
         for row in np.flatnonzero(columns[low] > columns[high]):
-            problems.append(f"{sheet.place(row, low)}: {columns[low][row]:g} is above {high}, {columns[high][row]:g}.")
-    return Parsed(sheet, columns, readable and (not schema.named or "name" in sheet.header))
+            found.append(f"{sheet.place(row, low)}: {columns[low][row]:g} is above {high}, {columns[high][row]:g}.")
+    with np.errstate(all="ignore"):
+        faults = [(sheet.place(row, column), cause) for row, column, cause in table.faults()]
+    problems += found + [f"{place}: {cause}" for place, cause in faults if place not in faulty]
+    return Parsed(sheet, table, readable and (not kind.named or "name" in sheet.header))
 
 
-def parse_profiles(text: str | None, label: str, problems: list[str]) -> tuple[Sheet | None, dict[str, Array] | None]:
+def _edited(sheet: Sheet, by: str, known: Sequence[str], edits: Edits, problems: list[str]) -> Sheet:
+    """`by` is the column that names the rows, if there is one."""
+    for asked, (element, column, text) in edits.items():
+        labels = sheet.cells(by)
+        rows = [row for row, label in enumerate(labels) if element == EVERY or (by and element == label)]
+        if fold(column) not in known or fold(column) == by:
+            others = [name for name in known if name != by]
+            hint = did_you_mean(column, others) or f" There are: {', '.join(others)}."
+            problems.append(f'{asked}: {sheet.label} has no column "{column}" to set.{hint}')
+        elif not by and element != EVERY:
+            problems.append(f"{asked}: the rows of {sheet.label} have no names. Use {EVERY} for all of them.")
+        elif not rows:
+            lacks = "no rows" if element == EVERY else f'no row "{element}"'
+            problems.append(f"{asked}: {sheet.label} has {lacks}.{did_you_mean(element, labels)}")
+        else:
+            sheet = sheet.with_cells(rows, fold(column), text, asked)
+    return sheet
+
+
+def parse_profiles(
+    text: str | None, label: str, problems: list[str], edits: Edits | None = None
+) -> tuple[Sheet | None, dict[str, Array] | None]:
     if text is None:
+        problems += [f"{asked}: the scenario has no {label}." for asked in edits or ()]
         return None, {}
     sheet = _open(text, label, ["hour"], problems)
     if sheet is None:
         return None, None
+    sheet = _edited(sheet, "hour", sheet.header, edits or {}, problems)
     if len(sheet.rows) < HOURS_PER_DAY:
         problems.append(f"{label}: has {len(sheet.rows)} rows, and needs one for each of at least 24 hours.")
     order = np.arange(len(sheet.rows))
     if "hour" not in sheet.header:
         problems.append(f"{label}, line {sheet.header_line}, hour: this column is missing.")
-    elif np.isfinite(hours := _numbers(sheet, "hour", Number(), problems)).all():
+    elif np.isfinite(hours := _numbers(sheet, "hour", Column(), problems)).all():
         order = np.argsort(hours, kind="stable")
         for expected in np.flatnonzero(hours[order] != np.arange(len(hours)))[:1]:
             problems.append(
                 f"{sheet.place(int(order[expected]), 'hour')}: found {hours[order[expected]]:g} where hour {expected} "
                 "belongs. Hours count from 0, with no gap and no repeat."
             )
-    factor = Number(high=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")
+    factor = Column(most=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")
     return sheet, {name: _numbers(sheet, name, factor, problems)[order] for name in sheet.header if name != "hour"}
 
 
@@ -94,10 +130,6 @@ def _open(text: str | None, label: str, expected: list[str], problems: list[str]
         return None
 
 
-def _is_required(rule: Number | Reference | Text | None) -> bool:
-    return rule.default is None if isinstance(rule, Number) else not (isinstance(rule, Reference) and rule.optional)
-
-
 def _names(sheet: Sheet, problems: list[str]) -> tuple[str, ...]:
     names, first_row = sheet.cells("name"), {}
     for row, name in enumerate(names if "name" in sheet.header else []):
@@ -108,15 +140,15 @@ def _names(sheet: Sheet, problems: list[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _numbers(sheet: Sheet, column: str, rule: Number, problems: list[str]) -> Array:
-    values = np.full(len(sheet.rows), np.nan if rule.default is None else rule.default)
+def _numbers(sheet: Sheet, column: str, rule: Column, problems: list[str]) -> Array:
+    values = np.full(len(sheet.rows), rule.default if isinstance(rule.default, int | float) else np.nan, dtype=float)
     for row, cell in enumerate(sheet.cells(column) if column in sheet.header else []):
         if not cell and rule.default is not None:
             continue
         try:
             if not cell:
                 raise ValueError("is empty.")
-            values[row] = sheet.number(cell)
+            values[row] = sheet.number(cell, (row, column) in sheet.edited)
             if fault := rule.fault(values[row]):
                 raise ValueError(f"{cell} {fault}")
         except ValueError as error:
@@ -125,9 +157,12 @@ def _numbers(sheet: Sheet, column: str, rule: Number, problems: list[str]) -> Ar
     return values
 
 
-def _references(sheet: Sheet, column: str, rule: Reference, known: Sequence[str] | None, problems: list[str]) -> Any:
-    cells = sheet.cells(column)
-    if rule.to == "profile":  # profiles are column names, which ignore case
+def _references(
+    sheet: Sheet, column: str, rule: Reference | Profile, names: Mapping[str, Sequence[str] | None], problems: list[str]
+) -> Any:
+    cells, to = sheet.cells(column), rule.to if isinstance(rule, Reference) else "profiles"
+    known, home = names[to], _HOMES.get(to, f"in {to}.csv")
+    if to == "profiles":  # profiles are column names, which ignore case
         cells = [fold(cell) for cell in cells]
     index = {name: position for position, name in enumerate(known or ())}
     # Spreadsheets and pandas turn a column of whole numbers with gaps into 4.0.
@@ -136,7 +171,5 @@ def _references(sheet: Sheet, column: str, rule: Reference, known: Sequence[str]
         if not cell and not rule.optional:
             problems.append(f"{sheet.place(row, column)}: is empty.")
         elif cell and known is not None and cell not in index:
-            problems.append(
-                f'{sheet.place(row, column)}: "{cell}" is not {_HOMES[rule.to]}.{did_you_mean(cell, known)}'
-            )
-    return tuple(cells) if rule.to == "profile" else np.array([index.get(cell, -1) for cell in cells], dtype=np.intp)
+            problems.append(f'{sheet.place(row, column)}: "{cell}" is not {home}.{did_you_mean(cell, known)}')
+    return tuple(cells) if to == "profiles" else np.array([index.get(cell, -1) for cell in cells], dtype=np.intp)

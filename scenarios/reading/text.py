@@ -8,6 +8,7 @@ import re
 import unicodedata
 import warnings
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...models.errors import InputError
@@ -16,6 +17,17 @@ from .limits import MAX_CELLS, MAX_FILE_BYTES, require_at_most
 log = logging.getLogger(__name__)
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """Text that stands in for a file."""
+
+    label: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.label
 
 
 def read_text(path: Path, label: str | None = None) -> str:

@@ -16,7 +16,7 @@ from ...models.errors import InputError, did_you_mean
 from ...models.tables.names import as_text
 from ..reading import limits, times
 from ..reading.sheet import Sheet, read_sheet
-from ..reading.text import read_text
+from ..reading.text import InMemory, read_text
 from . import pv_layout
 from .pv_layout import Layout
 
@@ -29,7 +29,7 @@ ALL_PLANTS = ""
 
 
 def read_pv(
-    paths: Sequence[str | Path], plants: Sequence[str], time_zone: str, options: Sequence[str] = ()
+    paths: Sequence[str | Path | InMemory], plants: Sequence[str], time_zone: str, options: Sequence[str] = ()
 ) -> dict[str, pd.DataFrame]:
     """Hourly means by plant, or under ALL_PLANTS. An hour with no value is NaN.
 
@@ -38,7 +38,7 @@ def read_pv(
     asked, frames, problems, layouts = pv_layout.parse_options(options), [], [], []
     for path in paths:
         try:
-            text = read_text(Path(path))
+            text = path.text if isinstance(path, InMemory) else read_text(Path(path))
             limits.require_at_most(text.count("\n"), limits.MAX_PV_ROWS, "lines", str(path))
             sheet = replace(read_sheet(text, str(path), asked.headers), decimal=asked.decimal)
             layouts.append(layout := pv_layout.of_sheet(sheet, asked))

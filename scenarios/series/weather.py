@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,26 +14,34 @@ from ...models.arrays import Array
 from ...models.errors import InputError
 from ...models.scenario import DEFAULT_START, Scenario
 from ...models.state import HOURS_PER_DAY, Forecast
+from ...models.tables.display import Shown
 from ...models.uncertainty.pv import ErrorModel, fit_errors
+from ..reading.frames import frame_as_csv
+from ..reading.text import InMemory
 
 if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger(__name__)
 
-Files = str | Path | Sequence[str | Path] | None
+Files: TypeAlias = "str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None"
+Sources = list[str | Path | InMemory]
 MAX_DAYS = 3660
 MIN_HISTORY_DAYS = 3
 MAX_FILLED_HOURS = 3
 _PLAUSIBLE_SHARES = (-0.05, 1.5)  # a little own use at night, or output above the rating, is clipped
 
 
-@dataclass(frozen=True, eq=False)
-class Weather:
+@dataclass(frozen=True, eq=False, repr=False)
+class Weather(Shown):
     start: datetime  # a local midnight, in UTC
     forecast: Forecast
     actual_mw: Array | None = None  # hours x plants; None where PV is drawn at random
     past_errors: Array | None = None  # days x hours x plants, in standard deviations
+
+    def _facts(self) -> dict[str, Any]:
+        actual = "drawn at random" if self.actual_mw is None else "measured"
+        return {"start": f"{self.start:%Y-%m-%d %H:%M} UTC", "hours": self.forecast.hours, "pv": actual}
 
 
 def load_weather(
@@ -52,18 +60,18 @@ def load_weather(
     Only hours before `start` are ever fitted. With `fit=False`, PV files need no history.
     The forecast runs past the last day as far as the scheduler looks ahead. `pv_options` are "key=value" strings.
     """
-    pv, pv_history, day = _paths(pv), _paths(pv_history), _as_date(start)
+    files, past_files, day = _sources(pv, "pv"), _sources(pv_history, "pv_history"), _as_date(start)
     hours = _checked_hours(scenario, days, pv_capacity_mw)
     planner = scenario.settings.scheduler
     ahead = 0 if planner.horizon_h == planner.interval_h and not hours % planner.horizon_h else planner.horizon_h
-    if not pv and not pv_history:
+    if not files and not past_files:
         if pv_options:
             raise InputError("--pv-option and --pv-region say how to read a PV file. Give one with --pv.")
         return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours + ahead, day or DEFAULT_START))
     if not len(scenario.plants):
         raise InputError("--pv: the scenario has no PV plant to drive. Add one to pv.csv.")
 
-    live, past = _read_both(scenario, pv_options, pv, pv_history)
+    live, past = _read_both(scenario, pv_options, files, past_files)
     day = day or _default_start(scenario, live, past, needs_lead=fit and not past)
     first, capacity_mw = scenario.midnight(day), scenario.plants.capacity_mw
     history = {plant: rows.loc[rows.index < first] for plant, rows in (past or live).items()}
@@ -71,10 +79,10 @@ def load_weather(
     if live:
         scale = _capacities(scenario, live, history, pv_capacity_mw)
         predicted, actual = (
-            _filled(shares, first, f"{pv[0]}, {column}", live)
-            for column, shares in _shares(scenario, live, scale, first, hours, str(pv[0])).items()
+            _filled(shares, first, f"{files[0]}, {column}", live)
+            for column, shares in _shares(scenario, live, scale, first, hours, str(files[0])).items()
         )
-        later = _shares(scenario, live, scale, first + timedelta(hours=hours), ahead, str(pv[0]))["forecast_mw"]
+        later = _shares(scenario, live, scale, first + timedelta(hours=hours), ahead, str(files[0]))["forecast_mw"]
         predicted = np.vstack([predicted, later])
         for hour in range(hours, hours + ahead):  # past the file's end, the last day's forecast persists
             predicted[hour] = np.where(np.isnan(predicted[hour]), predicted[hour - HOURS_PER_DAY], predicted[hour])
@@ -82,7 +90,7 @@ def load_weather(
     if not fit:
         return Weather(first, forecast, actual_mw)
 
-    model = _fit(scenario, history, first, pv_capacity_mw, str((pv_history or pv)[0]))
+    model = _fit(scenario, history, first, pv_capacity_mw, str((past_files or files)[0]))
     forecast = replace(
         forecast,
         pv_sigma_mw=model.sigma(forecast.pv_mw / np.where(capacity_mw > 0, capacity_mw, 1.0)) * capacity_mw,
@@ -93,13 +101,27 @@ def load_weather(
     return Weather(first, forecast, actual_mw, model.past_errors)
 
 
-def _paths(files: Files) -> list[str | Path]:
-    return [files] if isinstance(files, str | Path) else list(files or ())
+def is_given(files: Files) -> bool:
+    return files is not None and (isinstance(files, Path) or hasattr(files, "columns") or len(files) > 0)
+
+
+def _sources(files: Any, name: str) -> Sources:
+    listed = (
+        [] if not is_given(files) else [files] if isinstance(files, str | Path) or hasattr(files, "columns") else files
+    )
+    if hasattr(listed, "dtype"):
+        raise InputError(f"{name}: must be files or DataFrames with time, forecast_mw and actual_mw, not one series.")
+    labels = [name] if len(listed) == 1 else [f"{name}[{k}]" for k in range(len(listed))]
+    return [
+        each if isinstance(each, str | Path) else InMemory(label, frame_as_csv(each, label, "time"))
+        for each, label in zip(listed, labels, strict=True)
+    ]
 
 
 def _as_date(start: date | str | None) -> date | None:
     try:
         day = date.fromisoformat(start) if isinstance(start, str) else start
+        day = day.date() if isinstance(day, datetime) else day
         if day and not 1900 < day.year < 2200:
             raise ValueError
     except ValueError:
@@ -123,7 +145,7 @@ def _checked_hours(scenario: Scenario, days: int, capacity_mw: float | None) -> 
 Series = dict[str, "pd.DataFrame"]
 
 
-def _read_both(scenario: Scenario, options: Sequence[str], *groups: list[str | Path]) -> list[Series]:
+def _read_both(scenario: Scenario, options: Sequence[str], *groups: Sources) -> list[Series]:
     from .pv_files import read_pv
 
     series, problems = [], []

@@ -53,10 +53,15 @@ class Program:
         self._curvature: list[tuple[Rows, Array]] = []
 
     def variable(
-        self, name: str, shape: tuple[int, ...], lower: Array | float = -np.inf, upper: Array | float = np.inf
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        lower: Array | float = -np.inf,
+        upper: Array | float = np.inf,
+        value: Array | None = None,
     ) -> Expr:
-        """Entries whose bounds meet are constants, and cost the solver nothing."""
-        self.variables[name] = self.helper(shape, lower, upper, self.point.get(name, 0.0))
+        """At `value`, or else at the point's. Entries whose bounds meet are constants, and cost the solver nothing."""
+        self.variables[name] = self.helper(shape, lower, upper, self.point.get(name, 0.0) if value is None else value)
         return self.variables[name]
 
     def helper(

@@ -4,7 +4,6 @@ from typing import Protocol
 
 import numpy as np
 
-from ...models import station
 from ...models.arrays import Array, Mask
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr
@@ -31,12 +30,12 @@ class Margins(Protocol):
 def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
     """The change in flow when each plant gives its share of the band and the policy answers."""
     branches = np.flatnonzero(chosen.any(axis=0))
-    flow = problem.scenario.injected_flow_mw(-x.generator_swing, problem.plant_swing_mw, x.station_swing, branches)
+    flow = problem.fleet.injected_flow_mw(x.swings | problem.weather_swings, branches, moves=True)
     return flow[chosen[:, branches]]
 
 
 def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
-    return problem.scenario.injected_flow_mw(-x.generator_swing.value, problem.plant_swing_mw, x.station_swing.value)
+    return problem.fleet.injected_flow_mw(x.swing_values | problem.weather_swings, moves=True)
 
 
 class PaperMargins:
@@ -44,7 +43,7 @@ class PaperMargins:
 
     def __init__(self, program: Program, problem: Problem, x: Decisions) -> None:
         self.problem, self.x = problem, x
-        network, stations = problem.scenario.gas, problem.scenario.stations
+        network = problem.scenario.gas
         started = np.cumsum(problem.band_mw[:, 0]) > 0
         reach = np.where(started, np.inf, 0.0)[:, None]
 
@@ -56,15 +55,18 @@ class PaperMargins:
             variable("pipe_flow", len(network.pipes)),
             variable("compressor_flow", len(network.compressors)),
         )
-        storage = variable("storage", len(stations))
-        gain = station.storage_gain_knm3(stations, x.station_swing, x.discharge_swing)
-        program.equal("storage response", (storage - storage.previous(0.0) - gain)[started])
+        stocks = {}
+        for store in problem.fleet.stores:
+            kind = store.info.kind
+            swing = stocks[kind] = stocks[f"{kind}_target"] = variable(kind, len(store.names))
+            program.equal(
+                f"{kind} response", (swing - store.law.moved(x.swings | {store.key: swing.previous(0.0)}))[started]
+            )
         self.laws = (
             {name: law[started] for name, law in response_laws(problem, x, self.gas).items()} if started.any() else {}
         )
         self.swings = {
-            "storage": storage,
-            "storage_target": storage,
+            **stocks,
             "line_pack_target": gas.total_line_pack_knm3(network, self.gas.pressure),
             "pressure": self.gas.pressure,
             "pipe_flow": self.gas.pipe_flow,

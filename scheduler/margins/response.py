@@ -7,29 +7,33 @@ from ...models.scenario import Scenario
 from ...models.schedule import Dispatch
 from ...models.state import Forecast
 from ..model.problem import Problem
-from .sensitivity import sensitivities
+from .sensitivity import lasting_moves, sensitivities
 
-MARGINS = {
-    "storage": "storage_margin_knm3",
-    "pressure": "pressure_margin_bar",
-    "pipe_flow": "pipe_margin_knm3_per_h",
-    "compressor_flow": "compressor_margin_knm3_per_h",
-    "branch": "branch_margin_mw",
-}
+
+def margin_keys(scenario: Scenario) -> dict[str, str]:
+    """By kind of outcome, where a Dispatch holds its margin."""
+    return {stock.kind: stock.margin_key for about in scenario.layout.devices for stock in about.stocks} | {
+        "pressure": "pressure_margin_bar",
+        "pipe_flow": "pipe_margin_knm3_per_h",
+        "compressor_flow": "compressor_margin_knm3_per_h",
+        "branch": "branch_margin_mw",
+    }
 
 
 def point_of(plan: Dispatch) -> dict[str, Array]:
-    """A plan's dispatch and outcomes, under the names of the Decisions."""
-    return {
-        "generator_mw": plan.generator_p_mw,
-        "station_mw": plan.station_p_mw,
-        "discharge": plan.discharge_knm3_per_h,
-        "source": plan.source_flow_knm3_per_h,
-        "storage": plan.storage_knm3,
+    """A plan under the names of the variables. Those of the devices are their keys."""
+    return plan.arrays() | {
         "pressure": plan.pressure_bar,
         "pipe_flow": plan.pipe_flow_knm3_per_h,
         "compressor_flow": plan.compressor_flow_knm3_per_h,
-        "h2_fraction": plan.h2_fraction,
+    }
+
+
+def moves_of(problem: Problem, plan: Dispatch, error_mw: Array) -> dict[str, Array]:
+    """How far this total error moves each responder."""
+    return {
+        each.key: each.info.direction * getattr(plan, each.info.gain_key) * error_mw
+        for each in problem.fleet.responders
     }
 
 
@@ -37,15 +41,15 @@ def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast, radi
     """By kind, hours x elements: the change when the total error is one standard deviation in every hour."""
     if scenario.settings.uncertainty.model != "paper" or scenario.gas.nodal or plan.h2_fraction.shape[1] > 1:
         # Such a plan's own account of its outcomes is its margins.
-        return {kind: divide(getattr(plan, field), radius) for kind, field in MARGINS.items()}
-    at = point_of(plan) | {"gas_shed_mw": forecast.gas_demand_mw - plan.gas_served_mw}
-    fired, sigma_mw = scenario.generators.gas_fired, forecast.total_sigma_mw
-    moves = sigma_mw * np.hstack(
-        [-plan.generator_gain[:, fired], plan.discharge_gain, plan.source_gain, plan.station_gain]
+        return {kind: divide(getattr(plan, key), radius) for kind, key in margin_keys(scenario).items()}
+    problem, hours = (
+        Problem(scenario, scenario.initial_state, forecast, base_radius=1.0),
+        np.flatnonzero(forecast.total_sigma_mw),
     )
-    hours = np.flatnonzero(sigma_mw)
-    found = sensitivities(Problem(scenario, scenario.initial_state, forecast), at, hours, blend_responds=False)
-    branch = scenario.injected_flow_mw(
-        -plan.generator_gain * sigma_mw, forecast.regression_share_mw, plan.station_gain * sigma_mw
+    moves = moves_of(problem, plan, forecast.total_sigma_mw)
+    found, lasting = (
+        sensitivities(problem, point_of(plan), hours, blend_responds=False),
+        np.hstack(lasting_moves(problem, moves)),
     )
-    return {kind: np.einsum("tesc,sc->te", each, moves[hours]) for kind, each in found.items()} | {"branch": branch}
+    branch = problem.fleet.injected_flow_mw(moves | problem.weather_swings, moves=True)
+    return {kind: np.einsum("tesc,sc->te", each, lasting[hours]) for kind, each in found.items()} | {"branch": branch}

@@ -1,13 +1,12 @@
 """The first-order response of every outcome, in every hour, to every control in every earlier hour."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from ...models import station
-from ...models.arrays import Array, Index
+from ...models.arrays import Array, Index, Mask, Quantity
+from ...models.fleet import Lever
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr, concatenate
 from ..algebra.program import Program
@@ -18,10 +17,16 @@ from ..model.problem import Problem
 GAS_OUTCOMES = ("pressure", "pipe_flow", "compressor_flow", "h2_fraction")
 
 
-def control_swings(problem: Problem, x: Decisions) -> Expr:
-    """Hours x controls: gas-fired units, discharges, sources and electrolysers, in the order of `sensitivities`."""
-    fired = problem.scenario.generators.gas_fired
-    return concatenate([-x.generator_swing[:, fired], x.discharge_swing, x.source_swing, x.station_swing])
+def lasting(problem: Problem) -> list[tuple[Lever, Mask]]:
+    """The responders whose move outlasts its hour, in the pipes or in a stock. Those that move gas come first."""
+    responders = problem.fleet.responders
+    on_gas = [(lever, lever.moves_gas) for lever in responders]
+    return on_gas + [(lever, ~lever.moves_gas) for lever in responders if lever.info.stocked]
+
+
+def lasting_moves(problem: Problem, moves: Mapping[str, Quantity]) -> list[Quantity]:
+    """In the order of the controls of `sensitivities`."""
+    return [moves[lever.key][:, chosen] for lever, chosen in lasting(problem)]
 
 
 def sensitivities(
@@ -29,16 +34,22 @@ def sensitivities(
 ) -> dict[str, Array]:
     """By kind: hours x elements x `hours` x controls, with compressors holding their ratios.
 
-    `at` holds the values of the Decisions.
+    `at` holds the values of the variables.
     """
-    scenario, count = problem.scenario, problem.hours
-    program = Program(at)
-    constants = Decisions(**{field.name: Expr.constant(at.get(field.name, 0.0)) for field in fields(Decisions)})
+    scenario, fleet, program = problem.scenario, problem.fleet, Program(at)
     moving = GAS_OUTCOMES if blend_responds and len(scenario.gas.nodes) else GAS_OUTCOMES[:-1]
     outcomes = {name: program.variable(name, at[name].shape) for name in moving}
-    size = program.size
-    controls = {name: program.variable(name, at[name].shape) for name in ("generator_mw", "discharge", "source")}
-    x = replace(constants, **outcomes, **controls)
+    size, unused = program.size, Expr.constant(0.0)
+    controls = {lever.key: program.variable(lever.key, at[lever.key].shape) for lever in fleet.responders}
+    x = Decisions(
+        {**at, **controls},  # pyright: ignore[reportArgumentType]
+        **{name: outcomes.get(name) or Expr.constant(at[name]) for name in GAS_OUTCOMES},
+        rises={},
+        falls={},
+        shed_mw=unused,
+        surplus_mw=unused,
+        uncovered_mw=unused,
+    )
 
     laws = gas_laws(problem, x)
     if "h2_fraction" not in moving:
@@ -49,9 +60,8 @@ def sensitivities(
         program.equal(name, law)
     jacobian = program.equalities.matrix(program.size)
 
-    fired, stations = scenario.generators.gas_fired, scenario.stations
-    columns = concatenate([x.generator_mw[:, fired], x.discharge, x.source]).columns[hours, :, 0]
-    width = columns.shape[1] + len(stations)
+    columns = concatenate([controls[each.key][:, each.moves_gas] for each in fleet.responders]).columns[hours, :, 0]
+    width = sum(int(chosen.sum()) for _, chosen in lasting(problem))
     response = np.zeros((size, len(hours), width))
     if size and columns.size:
         solved = splu(jacobian[:, :size]).solve(-jacobian[:, columns.ravel()].toarray())
@@ -60,10 +70,23 @@ def sensitivities(
         outcomes["h2_fraction"] = gas.node_h2_fraction(scenario.gas, outcomes["h2_fraction"])
     found = {name: response[expr.columns[..., 0]] for name, expr in outcomes.items()}
     found.setdefault("h2_fraction", np.zeros((*at["h2_fraction"].shape, len(hours), width)))
+    return found | _of_stocks(problem, hours, width)
 
-    unit = np.eye(width)
-    gain = station.storage_gain_knm3(
-        stations, unit[:, width - len(stations) :], unit[:, fired.sum() :][:, : len(stations)]
-    )
-    since = np.arange(count)[:, None] >= hours
-    return found | {"storage": since[:, None, :, None] * gain.T[None, :, None, :]}
+
+def _of_stocks(problem: Problem, hours: Index, width: int) -> dict[str, Array]:
+    found = {}
+    for store in problem.fleet.stores:
+        shape, first = (problem.hours, len(store.names)), 0
+        response, kept = np.zeros((*shape, len(hours), width)), np.broadcast_to(store.kept, shape)
+        for lever, chosen in lasting(problem):
+            elements = np.flatnonzero(chosen)
+            if store.law.uses(lever.key):
+                slope = np.broadcast_to(store.law.slope(lever.key), shape)[hours][:, elements]
+                response[hours[:, None], elements, np.arange(len(hours))[:, None], first + np.arange(len(elements))] = (
+                    slope
+                )
+            first += len(elements)
+        for hour in range(1, problem.hours):
+            response[hour] += kept[hour, :, None, None] * response[hour - 1]
+        found[store.info.kind] = response
+    return found

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide
-from ...models.violations import KINDS
-from ..algebra.expressions import Expr
+from ..algebra.expressions import Expr, concatenate
 from ..algebra.program import Program
 from ..model.decisions import Decisions
 from ..model.problem import Problem
 from .paper import branch_swing_mw, branch_swings_mw
-from .sensitivity import control_swings, sensitivities
+from .sensitivity import lasting_moves, sensitivities
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +36,13 @@ class TrajectoryMargins:
         self.laws: dict[str, Expr] = {}
         self.tangents: dict[str, Tangents] = {}
         hours = problem.uncertain_hours
-        swings = control_swings(problem, x)[hours]
+        swings = concatenate(lasting_moves(problem, x.swings))[hours]
         # One variable for each, as rise and fall apart would double the size of the dense block.
         self.controls = swings if held else program.helper(swings.shape, value=swings.value)
         if not held:
             program.equal("control swings", self.controls - swings)
         self.correlation = problem.forecast.correlation_over(hours)
-        self.sensitivity = sensitivities(problem, {name: expr.value for name, expr in vars(x).items()}, hours)
+        self.sensitivity = sensitivities(problem, {name: each.value for name, each in program.variables.items()}, hours)
         self.response = {
             kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()
         }
@@ -77,7 +76,7 @@ class TrajectoryMargins:
         cone = np.searchsorted(np.flatnonzero(chosen), tangents.entry)
         # The Hessian of the norm, softened near its tip.
         bend = self._metric(kind) - slope[:, :, None] * slope[:, None, :]
-        bend *= (force / np.maximum(size, KINDS[kind].tolerance))[:, None, None]
+        bend *= (force / np.maximum(size, self.problem.scenario.layout.kinds[kind].tolerance))[:, None, None]
         if kind == "branch":
             shared = self.program.helper(size.shape, value=self.response[kind][chosen][:, 0])
             self.program.equal("branch swing", shared - branch_swing_mw(self.problem, self.x, chosen))

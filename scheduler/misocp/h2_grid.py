@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Array, total
+from ...models.devices.declaration import HYDROGEN, NATURAL_GAS
 from ...models.gas import network as gas
 from ..formulation import Formulation
 from ..model.problem import Problem
@@ -38,13 +39,18 @@ class H2Grid:
         return self.offset + self.step * level
 
 
+def total_feed(problem: Problem, carrier: str) -> tuple[float, float]:
+    """The least and the most that can enter the network in any hour."""
+    least, most = problem.fleet.span_at_gas_nodes(carrier)
+    return float(total(least).min()), float(total(most).max())
+
+
 def reachable(problem: Problem, grid: H2Grid) -> tuple[Array, Array] | None:
     """The least and the most fraction of each hour, by the ratings alone. None proves that the grid admits no plan."""
     if not grid.bits:
         return np.full((problem.hours, 1), grid.offset), np.full((problem.hours, 1), grid.offset)
     network, state = problem.scenario.gas, problem.state
-    least_gas, most_gas = network.sources.min_knm3_per_h.sum(), network.sources.max_knm3_per_h.sum()
-    most_h2 = problem.scenario.stations.discharge_max_knm3_per_h.sum()
+    (least_gas, most_gas), (_, most_h2) = (total_feed(problem, carrier) for carrier in (NATURAL_GAS, HYDROGEN))
     low = high = float(state.h2_fraction[0])
     pack, found = gas.total_line_pack_knm3(network, state.pressure_bar)[0], []
     for _ in range(problem.hours):
@@ -69,8 +75,8 @@ def rounded_paths(model: Formulation, grid: H2Grid, count: int) -> list[Array]:
     if not grid.bits:
         return [x.h2_fraction.value]
     packs = gas.total_line_pack_knm3(problem.scenario.gas, x.pressure.previous(problem.state.pressure_bar).value)
-    planned, natural = total(x.discharge.value), total(x.source.value)
-    most = problem.scenario.stations.discharge_max_knm3_per_h.sum()
+    planned, natural = (model.fleet.total(carrier, x.values) for carrier in (HYDROGEN, NATURAL_GAS))
+    most = total_feed(problem, HYDROGEN)[1]
     quality = model.limits.all["h2_fraction"]
     lowest = grid.level(grid.step * np.ceil(quality.lower.max() / grid.step - 1e-6))
     highest = grid.level(grid.step * np.floor(quality.upper.min() / grid.step + 1e-6))

@@ -5,13 +5,16 @@ Everything else, from the power balance to the margins and the cost, is the Form
 
 import numpy as np
 
-from ...models.arrays import Array, divide, total
+from ...models.arrays import Array, divide
+from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
+from ...models.devices.linear import BACKWARD, FORWARD
 from ...models.gas import network as gas
 from ..algebra.conic import Conic
 from ..algebra.expressions import Expr
 from ..formulation import Formulation
 from ..margins.paper import PaperMargins
-from .h2_grid import H2Grid, reachable
+from ..model.physics import gas_feeds
+from .h2_grid import H2Grid, reachable, total_feed
 from .products import BinaryFraction, Bounded, envelope, narrowed
 
 
@@ -24,7 +27,7 @@ class Misocp:
 
     def __init__(self, model: Formulation, grid: H2Grid, penalty_per_bar: float, width: float) -> None:
         self.model, self.program, self.x = model, model.program, model.x
-        self.scenario, self.network = model.problem.scenario, model.problem.scenario.gas
+        self.fleet, self.network = model.fleet, model.problem.scenario.gas
         self.penalty_per_bar, self.width = penalty_per_bar, width
         reach = reachable(model.problem, grid)
         assert reach is not None
@@ -38,31 +41,43 @@ class Misocp:
         cone = self._drive_flows(drop)
         if model.margins.laws:
             self._respond(speed)
-        self.program.minimise(Expr.constant(self.scenario.generators.cost_per_h * model.problem.hours))
-        self.conic = Conic.of(self.program, [forward, self.w.bits], cone)
+        self.conic = Conic.of(self.program, [forward, *self._choose_ways(), self.w.bits], cone)
 
     def point(self, solution: Array) -> dict[str, Array]:
         point = self.program.moved(solution - self.conic.origin)
         return point | {"h2_fraction": self.w.grid.fraction(self.w.grid.level(point["h2_fraction"]))}
 
-    def _volume(self, name: str, heat_mw: Expr, least_mw: Array | float, most_mw: Array) -> Expr:
+    def _choose_ways(self) -> list[Expr]:
+        """A binary for each control that runs both ways, so that it runs one at a time."""
+        binaries = []
+        for lever in (each for each in self.fleet.levers if each.info.two_way):
+            forward, backward = (self.x.devices[lever.key + ending] for ending in (FORWARD, BACKWARD))
+            free = forward.varies & backward.varies
+            ahead = self.program.variable(f"{lever.key}_way", free.shape, 0.0, 1.0 * free, 1.0 * (forward.value > 0))
+            self.program.within(f"{lever.key} forward only", (forward - ahead * lever.upper)[free], upper=0.0)
+            self.program.within(f"{lever.key} backward only", (backward + (1 - ahead) * lever.lower)[free], upper=0.0)
+            binaries.append(ahead)
+        return binaries
+
+    def _volume(self, name: str, heat_mw: Expr, least_mw: Array, most_mw: Array) -> Expr:
         """The gas that carries this heat at each node: (4o) and (4p)."""
         lean, rich = (gas.hhv_mwh_per_knm3(self.network, w) for w in (self.w.upper, self.w.lower))
         if not self.w.grid.bits:
             return heat_mw / rich
-        lower, upper = np.broadcast_arrays(least_mw / rich, most_mw / lean)
+        lower, upper = np.broadcast_arrays(
+            np.minimum(least_mw / rich, least_mw / lean), np.maximum(most_mw / lean, most_mw / rich)
+        )
         volume = self.program.variable(name, heat_mw.shape, lower, upper)
         natural = gas.hhv_mwh_per_knm3(self.network, 0.0)
         lost = self.w.times(name, Bounded.of(volume, lower, upper)) * (natural - gas.H2_HHV_MWH_PER_KNM3)
-        self.program.equal(f"{name} heat", (volume * natural - lost - heat_mw)[upper > 0])
+        self.program.equal(f"{name} heat", (volume * natural - lost - heat_mw)[(upper != 0) | (lower != 0)])
         return volume
 
     def _balance_nodes(self) -> None:
-        x, scenario, units, problem = self.x, self.scenario, self.scenario.generators, self.model.problem
-        heat_mw = scenario.heat_mw(problem.forecast.gas_demand_mw)
-        least_mw, most_mw = (heat_mw + scenario.fuel_mw(p_mw) for p_mw in (units.p_min_mw, units.p_max_mw))
-        offtake = self._volume("offtake", scenario.fuel_mw(x.generator_mw) + heat_mw, least_mw, most_mw)
-        net_supply = scenario.gas_supply_knm3_per_h(x.source, x.discharge) - offtake
+        x, problem = self.x, self.model.problem
+        offtake = self._volume("offtake", self.fleet.at_gas_nodes(FUEL, x.devices), *self.fleet.span_at_gas_nodes(FUEL))
+        natural_gas, hydrogen = gas_feeds(problem, x.devices)
+        net_supply = natural_gas + hydrogen - offtake
         rise = x.pressure - x.pressure.previous(problem.state.pressure_bar)
         self.program.equal(
             "node", gas.node_residual_knm3_per_h(self.network, net_supply, x.pipe_flow, x.compressor_flow, rise)
@@ -70,19 +85,17 @@ class Misocp:
 
     def _mix(self) -> None:
         """Equation (4l)."""
-        x, nodes, sources, state = self.x, self.network.nodes, self.network.sources, self.model.problem.state
+        problem, x, nodes, state = self.model.problem, self.x, self.network.nodes, self.model.problem.state
         pack, least, most, first = (
             gas.total_line_pack_knm3(self.network, each)
             for each in (x.pressure, nodes.p_min_bar, nodes.p_max_bar, state.pressure_bar)
         )
         before = Bounded.of(pack.previous(first), least, most)
-        blend = Bounded.of(
-            total(x.source) + total(x.discharge) + before.expr,
-            before.lower + sources.min_knm3_per_h.sum(),
-            before.upper + sources.max_knm3_per_h.sum() + self.scenario.stations.discharge_max_knm3_per_h.sum(),
-        )
+        natural_gas, hydrogen = (self.fleet.total(carrier, x.devices) for carrier in (NATURAL_GAS, HYDROGEN))
+        least_fed, most_fed = np.add(total_feed(problem, NATURAL_GAS), total_feed(problem, HYDROGEN))
+        blend = Bounded.of(natural_gas + hydrogen + before.expr, before.lower + least_fed, before.upper + most_fed)
         held = self.w.times("pack", Bounded.of(pack, least, most)).previous(state.h2_fraction * first)
-        self.program.equal("mixing", self.w.times("blend", blend) - total(x.discharge) - held)
+        self.program.equal("mixing", self.w.times("blend", blend) - hydrogen - held)
 
     def _flow_bounds(self) -> tuple[Array, Array, Array, Array]:
         """The most flow along and against each pipe, and the most pressure drop each way."""
@@ -146,15 +159,20 @@ class Misocp:
 
     def _respond(self, speed: Bounded) -> None:
         """The laws of `physics.response_laws`. A swing fits within its quantity's limits, which bounds it."""
-        x, program, network, scenario = self.x, self.program, self.network, self.scenario
+        x, program, network, problem = self.x, self.program, self.network, self.model.problem
         assert isinstance(self.model.margins, PaperMargins)
-        swing, nodes, units = self.model.margins.gas, network.nodes, scenario.generators
+        swing, nodes = self.model.margins.gas, network.nodes
         started, size_bar = swing.pressure.varies.any(axis=1), self.model.problem.pressure_size_bar
 
-        room_mw = np.minimum((units.p_max_mw - units.p_min_mw) / 2, self.model.problem.band_mw)
-        most_mw = scenario.fuel_mw(room_mw * x.generator_swing.varies)
-        spared = self._volume("spared", scenario.fuel_mw(x.generator_swing), 0.0, most_mw)
-        net_supply = scenario.gas_supply_knm3_per_h(x.source_swing, x.discharge_swing) + spared
+        rooms = {}
+        for lever in self.fleet.responders:
+            room = (lever.upper - lever.lower) / 2 * x.swings[lever.key].varies
+            room = np.minimum(room, problem.band_mw) if lever.info.balances else room
+            rooms[lever.key] = -room * (lever.key in x.falls), room * (lever.key in x.rises)
+        burnt_mw = self.fleet.at_gas_nodes(FUEL, x.swings, moves=True)
+        burnt = self._volume("burnt", burnt_mw, *self.fleet.span_at_gas_nodes(FUEL, rooms))
+        natural_gas, hydrogen = gas_feeds(problem, x.swings, moves=True)
+        net_supply = natural_gas + hydrogen - burnt
         rise = swing.pressure - swing.pressure.previous(0.0)
         balance = gas.node_residual_knm3_per_h(network, net_supply, swing.pipe_flow, swing.compressor_flow, rise)
         program.equal("node response", balance[started])

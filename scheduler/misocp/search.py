@@ -33,7 +33,7 @@ _FIRST_PENALTY, _PENALTY_GROWTH = 1.0, 4.0  # the first, in hourly gas bills per
 _NARROWING = 0.2
 _MAX_MISS_BAR = 2e-3  # a tenth of the overshoot that a simulation would count
 _MAX_EXCESS, _MAX_IMBALANCE_MW = 0.5, 0.01
-_ALWAYS_WATCHED = ("storage", "pressure", "pipe_flow", "compressor_flow")
+_ALWAYS_WATCHED = ("pressure", "pipe_flow", "compressor_flow")
 
 
 def solve(continuous: Outcome, deadline: float) -> Outcome:
@@ -87,8 +87,9 @@ class _Search:
     def __init__(self, start: Formulation, grid: H2Grid, deadline: float) -> None:
         self.problem, self.grid, self.deadline, self.allowance = start.problem, grid, deadline, start.allowance
         # Branch rows are many and dense, so each enters only once some solution has come near its rating.
+        always = (*_ALWAYS_WATCHED, *(store.info.kind for store in start.fleet.stores))
         self.watched = start.limits.watched | {
-            kind: np.ones(start.limits.all[kind].value.shape, bool) for kind in _ALWAYS_WATCHED
+            kind: np.ones(start.limits.all[kind].value.shape, bool) for kind in always
         }
         self.best: Formulation | None = None
         self.bound = -np.inf  # on the cost of every plan on the grid
@@ -130,7 +131,7 @@ class _Search:
         """Keep this point if it is the cheapest that holds the limits and the exact laws. Say whether it holds them."""
         miss_bar = max(
             float(np.abs(law.value).max(initial=0.0)) / (2 * self.problem.pressure_size_bar if "pipe" in name else 1)
-            for name, law in model.laws.items()
+            for name, law in model.residuals.items()
         )
         holds = (
             miss_bar < _MAX_MISS_BAR

@@ -1,10 +1,15 @@
 """The variables of a plan, each as hours x elements."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...models.arrays import Array, total
+from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
+from ...models.devices.linear import BACKWARD, FORWARD, summed
+from ...models.fleet import Lever
 from ...models.gas import network as gas
 from ...models.gas import quality
 from ...models.gas.flow import DELIVERY_PRESSURE_BAR
@@ -12,49 +17,46 @@ from ..algebra.expressions import Expr
 from ..algebra.program import Program
 from .problem import Problem
 
+RISE, FALL = "_rise", "_fall"  # added to a control's key
+Directions = Mapping[str, Array]  # of the controls that run both ways: 1 or -1 where it is held to one, and else 0
+
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    generator_mw: Expr
-    pv_mw: Expr
-    station_mw: Expr
-    discharge: Expr
-    source: Expr
-    storage: Expr
+    devices: dict[str, Expr]  # by key: the controls, their two ways, and the stocks
     pressure: Expr
     pipe_flow: Expr
     compressor_flow: Expr
     h2_fraction: Expr
-    # A swing is a control's gain times the hour's band. Generators fall by theirs; the others rise.
-    generator_swing: Expr
-    station_swing: Expr
-    discharge_rise: Expr
-    discharge_fall: Expr
-    source_rise: Expr
-    source_fall: Expr
+    # How far each control rises, or falls, when the error is a surplus at the edge of its band: its gain times that.
+    rises: dict[str, Expr]
+    falls: dict[str, Expr]
     # Zero unless the plan is relaxed.
     shed_mw: Expr
     surplus_mw: Expr
-    gas_shed_mw: Expr
     uncovered_mw: Expr
 
-    @property
-    def discharge_swing(self) -> Expr:
-        return self.discharge_rise - self.discharge_fall
+    @cached_property
+    def swings(self) -> dict[str, Expr]:
+        """The rise less the fall."""
+        return self.rises | {
+            key: self.rises[key] - fall if key in self.rises else -fall for key, fall in self.falls.items()
+        }
 
-    @property
-    def source_swing(self) -> Expr:
-        return self.source_rise - self.source_fall
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """Of the devices, at the point."""
+        return {key: each.value for key, each in self.devices.items()}
+
+    @cached_property
+    def swing_values(self) -> dict[str, Array]:
+        return {key: each.value for key, each in self.swings.items()}
 
 
-def declare(program: Program, problem: Problem, relaxed: bool, held: bool = False) -> Decisions:
+def declare(program: Program, problem: Problem, relaxed: bool, held: bool, directions: Directions) -> Decisions:
     """In a relaxed plan, outcomes are bounded only by what is physically possible."""
-    scenario, forecast, inf = problem.scenario, problem.forecast, np.inf
-    units, stations, network = scenario.generators, scenario.stations, scenario.gas
-    nodes, pipes, compressors, sources = network.nodes, network.pipes, network.compressors, network.sources
-    swing = np.where(problem.band_mw > 0, inf, 0.0)
-    gas_swing = swing if scenario.settings.policy.responders == "all" else 0.0
-    units_respond, stations_respond = problem.responders
+    network, fleet, inf = problem.scenario.gas, problem.fleet, np.inf
+    nodes, pipes, compressors = network.nodes, network.pipes, network.compressors
 
     def variable(name: str, count: int, lower: Array | float, upper: Array | float) -> Expr:
         return program.variable(name, (problem.hours, count), lower, upper)
@@ -62,20 +64,31 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool = Fals
     def outcome(name: str, count: int, limits: tuple, possible: tuple) -> Expr:
         return variable(name, count, *(possible if relaxed else limits))
 
-    def response(name: str, count: int, most: Array | float) -> Expr:
-        return variable(name, count, *((program.point[name],) * 2 if held else (0.0, most)))
+    def swings(ending: str, direction: int) -> dict[str, Expr]:
+        found = {}
+        for lever in fleet.responders:
+            if not lever.info.balances or lever.info.direction == direction:
+                name, most = lever.key + ending, np.where((problem.band_mw > 0) & problem.responders(lever), inf, 0.0)
+                found[lever.key] = variable(
+                    name, len(lever.names), *((program.point[name],) * 2 if held else (0.0, most))
+                )
+        return found
 
-    station_range = stations.p_min_mw, stations.p_ceiling_mw
+    devices, ranges = {}, fleet.ranges
+    for lever in fleet.levers:
+        possible = lever.lower, lever.upper
+        if lever.info.stocked:  # a full or empty stock stops it, whatever its least output
+            possible = np.minimum(lever.lower, 0.0), np.maximum(lever.upper, 0.0)
+        devices[lever.key] = outcome(lever.key, len(lever.names), ranges[lever.key], possible)
+        if lever.info.two_way:
+            devices |= _both_ways(program, lever, devices[lever.key], directions.get(lever.key, np.zeros(1)))
+    devices |= {store.key: variable(store.key, len(store.names), store.lower, store.upper) for store in fleet.stores}
+
     pressure_range = [[DELIVERY_PRESSURE_BAR], [inf]] if relaxed else [nodes.p_min_bar, nodes.p_max_bar]
     pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
     compressor_range = 0.0, compressors.max_flow_knm3_per_h
     return Decisions(
-        generator_mw=variable("generator_mw", len(units), units.p_min_mw, units.p_max_mw),
-        pv_mw=variable("pv_mw", len(scenario.plants), 0.0, forecast.pv_mw),
-        station_mw=outcome("station_mw", len(stations), station_range, (0.0, stations.p_ceiling_mw)),
-        discharge=variable("discharge", len(stations), 0.0, stations.discharge_max_knm3_per_h),
-        source=variable("source", len(sources), sources.min_knm3_per_h, sources.max_knm3_per_h),
-        storage=variable("storage", len(stations), stations.storage_min_knm3, stations.storage_max_knm3),
+        devices,
         pressure=variable(
             "pressure", len(nodes), *np.where(network.isolated, problem.state.pressure_bar, pressure_range)
         ),
@@ -86,17 +99,31 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool = Fals
         h2_fraction=outcome(
             "h2_fraction", network.zones, _h2_range(problem), (-1.0 * network.nodal, 1.0 if len(nodes) else 0.0)
         ),
-        generator_swing=response("generator_swing", len(units), np.where(units_respond, swing, 0.0)),
-        station_swing=response("station_swing", len(stations), np.where(stations_respond, swing, 0.0)),
-        discharge_rise=response("discharge_rise", len(stations), gas_swing),
-        discharge_fall=response("discharge_fall", len(stations), gas_swing),
-        source_rise=response("source_rise", len(sources), gas_swing),
-        source_fall=response("source_fall", len(sources), gas_swing),
+        rises=swings(RISE, 1),
+        falls=swings(FALL, -1),
         shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, np.maximum(problem.load_mw, 0.0))),
         surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
-        gas_shed_mw=outcome("gas_shed_mw", len(network.loads), (0.0, 0.0), (0.0, forecast.gas_demand_mw)),
         uncovered_mw=outcome("uncovered_mw", 1, (0.0, 0.0), (0.0, problem.band_mw)),
     )
+
+
+def _both_ways(program: Program, lever: Lever, control: Expr, direction: Array) -> dict[str, Expr]:
+    """They start from the control's sign, so that a point which ran both ways at once shows in the residuals."""
+    ways = {
+        lever.key + ending: program.variable(
+            lever.key + ending,
+            control.shape,
+            0.0,
+            np.where(sign * direction < 0, 0.0, np.maximum(sign * most, 0.0)),
+            np.maximum(sign * control.value, 0.0),
+        )
+        for ending, sign, most in ((FORWARD, 1, lever.upper), (BACKWARD, -1, lever.lower))
+    }
+    forward, backward = ways.values()
+    program.equal(
+        f"{lever.key} ways", (control - forward + backward)[control.varies | forward.varies | backward.varies]
+    )
+    return ways
 
 
 def _h2_range(problem: Problem) -> tuple[Array | float, Array | float]:
@@ -111,28 +138,33 @@ def _h2_range(problem: Problem) -> tuple[Array | float, Array | float]:
 
 
 def cold_start(problem: Problem) -> dict[str, Array]:
-    """The present state held all day, with the generators in merit order, which shows the branches to watch."""
-    scenario, state = problem.scenario, problem.state
-    network = scenario.gas
+    """The present state held all day, with the units in merit order, which shows the branches to watch."""
+    fleet, state = problem.fleet, problem.state
+    suppliers = [lever for lever in fleet.levers if NATURAL_GAS in lever.info.carriers and not lever.info.stocked]
+    each_supplies = problem.gas_size_knm3_per_h / max(sum(len(lever.names) for lever in suppliers), 1)
     return {
-        "generator_mw": _merit_order_mw(problem),
-        "pv_mw": problem.forecast.pv_mw,
-        "storage": state.storage_knm3,
+        **{lever.key: np.full(len(lever.names), each_supplies) for lever in suppliers},
+        **{lever.key: lever.upper for lever in fleet.levers if lever.info.curtailable or lever.info.demand},
+        **_merit_order_mw(problem),
+        **{store.key: problem.before[store.key] for store in fleet.stores},
         "pressure": state.pressure_bar,
         "h2_fraction": state.h2_fraction,
-        "pipe_flow": gas.pipe_flow_knm3_per_h(network, state.pressure_bar, state.h2_fraction),
-        "source": np.full(len(network.sources), problem.gas_size_knm3_per_h / max(len(network.sources), 1)),
+        "pipe_flow": gas.pipe_flow_knm3_per_h(problem.scenario.gas, state.pressure_bar, state.h2_fraction),
     }
 
 
-def _merit_order_mw(problem: Problem) -> Array:
+def _merit_order_mw(problem: Problem) -> dict[str, Array]:
     """Economic dispatch with no network, by bisection on each hour's price."""
-    units, network = problem.scenario.generators, problem.scenario.gas
-    gas_price = network.sources.price_per_knm3.max(initial=0.0) / network.properties.hhv_kwh_per_nm3
-    marginal, slope = units.cost_per_mwh + units.heat_rate * gas_price, 2 * units.cost_per_mw2h + 1e-3
+    fleet = problem.fleet
+    gas_price = problem.dearest_gas_per_knm3 / problem.scenario.gas.properties.hhv_kwh_per_nm3
+    units = [
+        (each, fleet.slope(COST, each) + fleet.slope(FUEL, each) * gas_price, 2 * fleet.square_cost(each) + 1e-3)
+        for each in fleet.levers
+        if each.info.sign > 0 and not (each.info.stocked or each.info.curtailable)
+    ]
     needed_mw = problem.load_mw - total(problem.forecast.pv_mw)
-    price, output_mw = np.zeros((problem.hours, 1)), units.p_min_mw
+    price, output_mw = np.zeros((problem.hours, 1)), {}
     for step in 8 * problem.energy_price * 0.5 ** np.arange(16):
-        output_mw = np.clip((price - marginal) / slope, units.p_min_mw, units.p_max_mw)
-        price += np.where(total(output_mw) < needed_mw, step, -step)
+        output_mw = {each.key: np.clip((price - first) / slope, each.lower, each.upper) for each, first, slope in units}
+        price += np.where(summed([total(each) for each in output_mw.values()]) < needed_mw, step, -step)
     return output_mw

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, divide, placement, total
+from ...models.arrays import Array, divide, total
 from ...models.grid.ac_flow import Complex, solve_voltages
 from .decisions import Decisions
 from .problem import Problem
@@ -34,13 +34,13 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     uncertain, (surplus, deficit) = problem.uncertain_hours, problem.band_shares
     hour = np.concatenate([np.arange(hours), uncertain, uncertain])
     side = np.concatenate([np.zeros((hours, 1)), surplus[uncertain], -deficit[uncertain]])
-    generator = x.generator_mw.value[hour] - side * x.generator_swing.value[hour]
-    stations = x.station_mw.value[hour] + side * x.station_swing.value[hour]
-    pv = x.pv_mw.value[hour] + side * problem.plant_swing_mw[hour]
-    served_mw = (problem.load_mw - x.shed_mw.value)[hour]
-
-    buses = np.concatenate([scenario.generators.bus, scenario.plants.bus, scenario.stations.bus])
-    devices_mw = np.hstack([generator, pv, -stations]) @ placement(grid.bus_node[buses], len(grid.fixed_mw))
+    fleet, swings = problem.fleet, x.swing_values | problem.weather_swings
+    devices_mw = (
+        fleet.injection_mw(x.values, by_node=True)[hour]
+        + side * fleet.injection_mw(swings, moves=True, by_node=True)[hour]
+    )
+    dc_mw = fleet.branch_flow_mw(x.values, problem.load_mw - x.shed_mw.value)[hour]
+    dc_mw += side * fleet.injected_flow_mw(swings, moves=True)[hour]
     scale = (problem.forecast.load_scale * (1 - divide(x.shed_mw.value, problem.load_mw)))[hour]
     injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
     voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu)
@@ -50,7 +50,7 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     absorbed = (voltage * (grid.ac.node_admittance @ voltage.T).T.conj() + grid.ac.fixed_mva).real
     # An hour with no AC solution gets no allowance; the simulation will record its failure.
     loss_mw = np.nan_to_num(total(absorbed[:hours, grid.node_energised]) - grid.total_fixed_mw)
-    gaps = np.nan_to_num(np.stack([from_mw, -to_mw]) - scenario.branch_flow_mw(generator, pv, stations, served_mw))
+    gaps = np.nan_to_num(np.stack([from_mw, -to_mw]) - dc_mw)
     above, below = np.zeros((2, hours, len(grid.branch_name)))
     np.maximum.at(above, hour, gaps.max(axis=0))
     np.maximum.at(below, hour, -gaps.min(axis=0))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Quantity, divide
+from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
+from ...models.devices.linear import Values
 from ...models.gas import mixing, quality
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr
 from ..algebra.program import Point
-from .decisions import Decisions
+from .decisions import FALL, RISE, Decisions
 from .problem import Problem
 
 _DILUTIONS = 8
@@ -24,19 +26,24 @@ class Swings:
     compressor_flow: Expr
 
 
+def gas_feeds(problem: Problem, values: Values, moves: bool = False) -> tuple[Quantity, Quantity]:
+    """The natural gas, and the hydrogen, that enter at each node."""
+    fleet = problem.fleet
+    return fleet.at_gas_nodes(NATURAL_GAS, values, moves), fleet.at_gas_nodes(HYDROGEN, values, moves)
+
+
 def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
-    scenario, state, network = problem.scenario, problem.state, problem.scenario.gas
-    before = x.pressure.previous(state.pressure_bar)
-    offtake_mw = scenario.heat_mw(problem.forecast.gas_demand_mw - x.gas_shed_mw) + scenario.fuel_mw(x.generator_mw)
-    offtake = offtake_mw / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
-    net_supply = scenario.gas_supply_knm3_per_h(x.source, x.discharge) - offtake
+    state, network, fleet = problem.state, problem.scenario.gas, problem.fleet
+    before, feeds = x.pressure.previous(state.pressure_bar), gas_feeds(problem, x.devices)
+    offtake = fleet.at_gas_nodes(FUEL, x.devices) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
+    net_supply = feeds[0] + feeds[1] - offtake
     h2_before = x.h2_fraction.previous(state.h2_fraction)
     if network.nodal:
-        feeds = scenario.gas_feeds_knm3_per_h(x.source, x.discharge)
         moved = mixing.Movement(before, x.pressure, x.pipe_flow, x.compressor_flow, *feeds)
         unmixed = mixing.residual_knm3(network, moved, x.h2_fraction, h2_before)
     else:
-        hydrogen, blend = gas.blend_knm3(x.source, x.discharge, gas.total_line_pack_knm3(network, before), h2_before)
+        fed = fleet.total(NATURAL_GAS, x.devices), fleet.total(HYDROGEN, x.devices)
+        hydrogen, blend = gas.blend_knm3(*fed, gas.total_line_pack_knm3(network, before), h2_before)
         unmixed = x.h2_fraction * blend - hydrogen
     return {
         "node": gas.node_residual_knm3_per_h(network, net_supply, x.pipe_flow, x.compressor_flow, x.pressure - before),
@@ -51,7 +58,7 @@ def remixed(problem: Problem, point: Point) -> Point:
     if not scenario.gas.nodal:
         return point
     before = np.vstack([state.pressure_bar, point["pressure"][:-1]])
-    feeds = scenario.gas_feeds_knm3_per_h(np.maximum(point["source"], 0.0), np.maximum(point["discharge"], 0.0))
+    feeds = (np.maximum(feed, 0.0) for feed in gas_feeds(problem, point))
     hourly = before, point["pressure"], point["pipe_flow"], point["compressor_flow"], *feeds
     fractions = [state.h2_fraction[None]]
     for hour in range(problem.hours):
@@ -61,31 +68,34 @@ def remixed(problem: Problem, point: Point) -> Point:
 
 
 def diluted(problem: Problem, point: Point, leeway: float = 0.0) -> Point:
-    """`remixed`, with each station's discharge cut to about what its node allows.
+    """`remixed`, with each feed of hydrogen cut to about what its node allows.
 
     A node flooded with hydrogen has no slope that leads back. One is left alone if it is within `leeway` of the way
     from its limit to pure hydrogen.
     """
     if not problem.scenario.gas.nodal:
         return point
-    nodes = problem.scenario.stations.gas_node
-    most, point = quality.h2_range(problem.scenario.gas)[1][nodes], remixed(problem, point)
+    most, point, fleet = quality.h2_range(problem.scenario.gas)[1], remixed(problem, point), problem.fleet
+    feeds = [(each.key, port) for port in fleet.ports(HYDROGEN) for each in fleet.levers if port.law.uses(each.key)]
     for _ in range(_DILUTIONS):
-        fraction = point["h2_fraction"][:, nodes]
-        flooded = (fraction > most + leeway * (1 - most) + 1e-3) & (point["discharge"] > 0)
-        if not flooded.any():
+        cut = {}
+        for key, port in feeds:
+            fraction, cap = point["h2_fraction"][:, port.node], most[port.node]
+            flooded = (fraction > cap + leeway * (1 - cap) + 1e-3) & (port.law.share(key, point[key]) > 0)
+            if flooded.any():
+                share = np.where(flooded, divide(cap, fraction), 1.0)
+                cut |= {name: point[name] * share for name in (key, key + RISE, key + FALL) if name in point}
+        if not cut:
             break
-        share = np.where(flooded, divide(most, fraction), 1.0)
-        swings = {name: point[name] * share for name in ("discharge", "discharge_rise", "discharge_fall")}
-        point = remixed(problem, {**point, **swings})
+        point = remixed(problem, {**point, **cut})
     return point
 
 
 def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Expr]:
     """The paper's first-order response, (9a) and (9c)-(9e), in which the hydrogen fraction stands still."""
-    scenario, network = problem.scenario, problem.scenario.gas
-    spared = scenario.fuel_mw(x.generator_swing) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
-    net_supply = scenario.gas_supply_knm3_per_h(x.source_swing, x.discharge_swing) + spared
+    network, feeds = problem.scenario.gas, gas_feeds(problem, x.swings, moves=True)
+    burnt = problem.fleet.at_gas_nodes(FUEL, x.swings, moves=True) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
+    net_supply = feeds[0] + feeds[1] - burnt
     rise = swing.pressure - swing.pressure.previous(0.0)
     friction = abs(x.pipe_flow) * swing.pipe_flow * gas.relative_molar_mass(network, x.h2_fraction)
     suction, outlet = network.compressors.from_node, network.compressors.to_node

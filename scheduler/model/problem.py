@@ -8,6 +8,9 @@ from typing import Self
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide, total
+from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
+from ...models.errors import InputError
+from ...models.fleet import Fleet, Lever
 from ...models.gas import network as gas
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY, Forecast, State
@@ -32,6 +35,18 @@ class Problem:
         even = replace(network, properties=network.properties.model_copy(update={"mixing": "global"}))
         state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, state.pressure_bar))
         return replace(self, scenario=replace(self.scenario, gas=even), state=state)
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        hourly = self.forecast.hourly
+        if missing := [key for key in self.scenario.layout.hourly_keys if key not in hourly]:
+            raise InputError(f"The forecast lacks {', '.join(missing)}. Start from scenario.forecast().")
+        return Fleet(self.scenario, hourly)
+
+    @cached_property
+    def before(self) -> dict[str, Array]:
+        """The state by key. A stock that it does not hold is at its first level."""
+        return self.scenario.initial_state.arrays() | self.state.arrays()
 
     @property
     def hours(self) -> int:
@@ -71,6 +86,11 @@ class Problem:
         return self.radius * self.forecast.regression_share_mw
 
     @cached_property
+    def weather_swings(self) -> dict[str, Array]:
+        """The same, by the key of the control that follows the weather."""
+        return {lever.key: self.plant_swing_mw for lever in self.fleet.levers if lever.info.curtailable}
+
+    @cached_property
     def unshared_flow_mw(self) -> Array:
         """Hours x branches: the margin for the plants' errors that the total does not explain, and no gain answers."""
         ptdf = self.scenario.grid.ptdf[self.scenario.plants.bus]
@@ -79,16 +99,19 @@ class Problem:
         ) @ ptdf
         return np.sqrt(np.maximum((spread**2).sum(axis=1) - (self.plant_swing_mw @ ptdf) ** 2, 0.0))
 
-    @cached_property
-    def responders(self) -> tuple[Mask, Mask]:
-        """The generators and the electrolysers that may have gains."""
-        units, stations = self.scenario.generators, self.scenario.stations
-        choice = self.scenario.settings.policy.responders
-        allowed = {"all": True, "non-gas": ~units.gas_fired, "p2h": False}[choice]
-        return (
-            (units.p_max_mw > units.p_min_mw) & allowed,
-            (stations.p_ceiling_mw > stations.p_min_mw) & (choice != "non-gas"),
-        )
+    def responders(self, lever: Lever) -> Mask:
+        """The entries of a control that may have gains."""
+        free = (lever.upper > lever.lower) | (not lever.info.balances)
+        return np.broadcast_to(free & lever.may_respond, (self.hours, len(lever.names)))
+
+    def is_due(self, refilled_by: str | None) -> Mask:
+        """Hours x 1: where a stock must be back at its first level."""
+        hours = {"midnight": self.day_ends, "horizon": [self.hours - 1], None: []}[refilled_by]
+        return np.isin(np.arange(self.hours), hours)[:, None]
+
+    def mwh_per(self, unit: str) -> float:
+        """Roughly, so that one weight serves controls of any unit."""
+        return self.scenario.gas.properties.hhv_kwh_per_nm3 if unit.startswith("kNm3") else 1.0
 
     @cached_property
     def day_ends(self) -> Index:
@@ -103,14 +126,11 @@ class Problem:
     @cached_property
     def energy_price(self) -> float:
         """A typical price per MWh. With the sizes below it sets every weight, so that none depends on the network."""
-        units, gas = self.scenario.generators, self.scenario.gas
-        prices = np.concatenate(
-            [
-                units.cost_per_mwh + units.cost_per_mw2h * units.p_max_mw,
-                self.scenario.cost_curves.cost_per_mwh,
-                gas.sources.price_per_knm3 / gas.properties.hhv_kwh_per_nm3,
-            ]
-        )
+        prices = [self.scenario.cost_curves.cost_per_mwh]
+        for lever in (each for each in self.fleet.levers if not each.info.stocked):  # storing makes no energy
+            average = self.fleet.slope(COST, lever) + self.fleet.square_cost(lever) * lever.upper
+            prices.append(np.atleast_2d(average).mean(axis=0) / self.mwh_per(lever.info.unit))
+        prices = np.concatenate(prices)
         return float(np.median(np.abs(prices[prices != 0]))) if prices.any() else 1.0
 
     @cached_property
@@ -120,9 +140,25 @@ class Problem:
     @cached_property
     def gas_size_knm3_per_h(self) -> float:
         """A typical total gas flow."""
-        scenario = self.scenario
-        heat_mw = total(self.forecast.gas_demand_mw).mean() + scenario.fuel_mw(scenario.generators.p_max_mw).sum() / 2
-        return float(heat_mw / scenario.gas.properties.hhv_kwh_per_nm3) or 1.0
+        typical = {each.key: each.upper / (1 if each.info.demand else 2) for each in self.fleet.levers}
+        heat_mw = np.mean(self.fleet.total(FUEL, typical))
+        return float(heat_mw / self.scenario.gas.properties.hhv_kwh_per_nm3) or 1.0
+
+    @cached_property
+    def gas_offers(self) -> list[tuple[Index, Array]]:
+        """Where natural gas is for sale, and its price per kNm3 as hours x elements: NaN while there is none."""
+        fleet = self.fleet
+        return [
+            (port.node, np.where(lever.upper > 0, price, np.nan) + np.zeros((self.hours, 1)))
+            for port in fleet.ports(NATURAL_GAS)
+            for lever in fleet.levers
+            if port.law.uses(lever.key) and not lever.info.stocked
+            for price in [divide(fleet.slope(COST, lever), port.law.slope(lever.key), np.nan)]
+        ]
+
+    @cached_property
+    def dearest_gas_per_knm3(self) -> float:
+        return max((float(np.nanmax(price, initial=0.0)) for _, price in self.gas_offers), default=0.0)
 
     @cached_property
     def gas_price(self) -> float:

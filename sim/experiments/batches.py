@@ -13,9 +13,11 @@ from ...models.scenario import Scenario
 from ...outputs import open_run
 from ...outputs.store.files import choose_path, default_paths, drafting
 from ...scenarios.config import Overrides
+from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
+from ..inputs import WeatherSource, as_scenario, check_seed
 from ..job import Job
-from ..running import as_scenario, check_seed, new_job
+from ..running import new_job
 from .cluster import Venue, run_tasks
 
 _DAY_S = 1.0  # about the least that a planned and simulated day takes
@@ -46,6 +48,7 @@ def batch(
     pv_capacity_mw: float | None = None,
     pv_options: Sequence[str] = (),
     overrides: Overrides = (),
+    devices: Kinds = (),
     cluster: str | None = None,
     workers: int | None = None,
     overwrite: bool = False,
@@ -57,6 +60,7 @@ def batch(
     seeds, venue, seen = list(dict.fromkeys(seeds)), Venue(cluster, workers), Counter()
     for seed in seeds:
         check_seed(seed)
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
     members: list[Member] = []
     jobs: list[Job] = []
     tasks: dict[int, tuple[int, int]] = {}  # by member: its job and its seed
@@ -65,9 +69,7 @@ def batch(
         seen[name.casefold()] += 1
         name += f"-{seen[name.casefold()]}" * (seen[name.casefold()] > 1)
         try:
-            job = new_job(
-                as_scenario(source, overrides), days, 0, None, start, pv, pv_history, pv_capacity_mw, pv_options
-            )
+            job = new_job(as_scenario(source, overrides, devices), days, 0, None, sky)
         except InputError as error:
             members += [Member(name, seed, error=str(error)) for seed in seeds]
             continue
@@ -83,7 +85,8 @@ def batch(
 
     order = list(tasks)
     venue = venue.sized_for(len(tasks) * days * _DAY_S, len(tasks))
-    results = run_tasks(_run_member, jobs, list(tasks.values()), venue, keep_going=True) if tasks else ()
+    own = [kind for job in jobs for kind in job.scenario.own_kinds]
+    results = run_tasks(_run_member, jobs, list(tasks.values()), venue, own, keep_going=True) if tasks else ()
     for done, (position, result) in enumerate(results, start=1):
         member = members[order[position]]
         if isinstance(result, Exception):

@@ -2,8 +2,9 @@
 
 import logging
 import os
+import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -46,10 +47,16 @@ class Venue:
 
 
 def run_tasks(
-    task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], venue: Venue, keep_going: bool = False
+    task: Callable[[Any, Any], Any],
+    shared: Any,
+    items: Sequence[Any],
+    venue: Venue,
+    classes: Iterable[type] = (),
+    keep_going: bool = False,
 ) -> Iterator[tuple[int, Any]]:
     """Yield each item's position and `task(shared, item)` exactly once, as they finish.
 
+    `classes` are the user's own, which workers may be unable to import.
     With `keep_going`, a task that fails, or that keeps killing its worker, yields its exception.
     """
 
@@ -66,12 +73,36 @@ def run_tasks(
         return
     from distributed import as_completed
 
+    parcel, *parcels = _packed([shared, *items], classes)
     with connect(venue) as client:
         # As a task, not scattered data, so that Dask can make it again if the worker that held it dies.
-        held = client.submit(_same, shared, pure=False)
-        position = {client.submit(task, held, item, pure=False): k for k, item in enumerate(items)}
+        held = client.submit(_same, parcel, pure=False)
+        position = {client.submit(_unpacked, task, held, item, pure=False): k for k, item in enumerate(parcels)}
         for future in as_completed(list(position), loop=client.loop):
             yield position.pop(future), outcome(future.result)  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def _packed(values: Sequence[Any], classes: Iterable[type]) -> list[bytes]:
+    """With the code of these classes inside."""
+    import cloudpickle
+
+    names = {base.__module__ for each in classes for base in each.__mro__} - {
+        *cloudpickle.list_registry_pickle_by_value()
+    }
+    modules = [
+        sys.modules[name]
+        for name in names
+        if name in sys.modules and name.partition(".")[0] not in ("hcng", "builtins")
+    ]
+    with ExitStack() as stack:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return [cloudpickle.dumps(value) for value in values]
+
+
+def _unpacked(task: Callable[[Any, Any], Any], shared: bytes, item: bytes) -> Any:
+    return task(pickle.loads(shared), pickle.loads(item))
 
 
 def _same(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """Draw and replay many PV days. Samples come in fixed blocks with their own seeds, so nothing else sways a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 from time import perf_counter
@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...models.arrays import Array
+from ...models.errors import InputError, did_you_mean
 from ...models.scenario import Scenario
 from ...models.schedule import Schedule
 from ...models.uncertainty import pv
@@ -19,12 +20,28 @@ from .cluster import Venue, run_tasks
 from .replay import replay, replay_linear
 
 BLOCK = 500
+MAX_SAMPLES = 20_000_000
 _TASK_S = 1.0  # long enough to hide Dask's overhead, short enough to lose little with a worker
+
+
+def sampling_problems(samples: int, errors: str, has_history: bool, laws: Collection[str] = LAWS) -> Iterator[str]:
+    if not 1 <= samples <= MAX_SAMPLES:
+        yield f"--samples: {samples} is not between 1 and {MAX_SAMPLES:,}."
+    if errors not in laws:
+        hint = " That test is always run." if errors in LAWS else did_you_mean(errors, laws)
+        yield f'--errors: "{errors}" is not one of {", ".join(laws)}.{hint}'
+    if errors == "history" and not has_history:
+        yield "--errors history: give the past days with --pv-history."
+
+
+def check_history(errors: str, weather: Weather) -> None:
+    if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
+        raise InputError("--errors history: the history holds no whole day without a gap.")
 
 
 def portable(scenario: Scenario) -> Scenario:
     """Without its files and its pandapower network, which spares workers that import."""
-    return replace(scenario, grid=replace(scenario.grid, network=None), files={})
+    return replace(scenario, grid=replace(scenario.grid, network=None, origin=None), files={})
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +113,7 @@ def sample(
     ]
     venue = (venue or Venue()).sized_for(block_s * blocks * len(scales), len(tasks))
     found, done = {}, len(first.cost)
-    for position, result in run_tasks(_replay_blocks, trial, tasks, venue):
+    for position, result in run_tasks(_replay_blocks, trial, tasks, venue, trial.scenario.own_kinds):
         found[position], done = result, done + len(result.cost)
         if progress:
             progress(done, samples * len(scales))

@@ -8,23 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.errors import InputError, did_you_mean
+from ...models.errors import InputError
 from ...models.scenario import Scenario
 from ...models.schedule import Schedule
 from ...models.state import HOURS_PER_DAY
-from ...models.uncertainty.error_laws import LAWS
 from ...outputs import Run, open_run
 from ...outputs.store import stress as stress_store
 from ...outputs.store import writing as store
 from ...outputs.store.files import choose_path
-from ...scenarios import Weather, load_weather
+from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
+from ..inputs import WeatherSource, as_scenario, check_seed
+from ..job import weather_inputs
 from ..plans import load_plans
-from ..running import as_scenario, check_seed, weather_inputs
 from .cluster import Venue
-from .sampling import Trial, sample
-
-MAX_SAMPLES = 20_000_000
+from .sampling import Trial, check_history, sample, sampling_problems
 
 
 def stress(
@@ -40,6 +38,7 @@ def stress(
     pv_capacity_mw: float | None = None,
     pv_options: Sequence[str] = (),
     plan: Schedule | str | Path | None = None,
+    devices: Kinds = (),
     worst: int = 5,
     cluster: str | None = None,
     workers: int | None = None,
@@ -57,11 +56,12 @@ def stress(
     from ...scheduler import schedule
 
     scales = [float(each) for each in dict.fromkeys(np.atleast_1d(scale))]
-    _check(samples, errors, scales, worst, chunk, bool(pv or pv_history))
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    _check(samples, errors, scales, worst, chunk, sky.has_past_days)
     check_seed(seed)
-    scenario, venue = as_scenario(scenario), Venue(cluster, workers)
+    scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
     path = choose_path(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder)
-    weather = load_weather(scenario, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
+    weather = sky.load(scenario)
     check_history(errors, weather)
     stored_plan = plan is not None
     if plan is None:
@@ -102,21 +102,11 @@ def _worst_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}-worst")
 
 
-def check_history(errors: str, weather: Weather) -> None:
-    if errors == "history" and (weather.past_errors is None or not len(weather.past_errors)):
-        raise InputError("--errors history: the history holds no whole day without a gap.")
-
-
 def _check(samples: int, errors: str, scales: list[float], worst: int, chunk: int | None, has_history: bool) -> None:
     problems = [f"--scale: {each:g} must be 0 or more." for each in scales if not 0 <= each < math.inf]
     if not scales:
         problems.append("--scale: give at least one factor.")
-    if not 1 <= samples <= MAX_SAMPLES:
-        problems.append(f"--samples: {samples} is not between 1 and {MAX_SAMPLES:,}.")
-    if errors not in LAWS:
-        problems.append(f'--errors: "{errors}" is not one of {", ".join(LAWS)}.{did_you_mean(errors, LAWS)}')
-    if errors == "history" and not has_history:
-        problems.append("--errors history: give the past days with --pv-history.")
+    problems += sampling_problems(samples, errors, has_history)
     if worst < 0:
         problems.append(f"--worst: {worst} must be 0 or more.")
     if chunk is not None and chunk < 1:

@@ -1,10 +1,11 @@
 """Run a study: plan each variant, and test each plan both as the paper does and on the exact physics."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import zip_longest
 from math import isnan, nan
 from pathlib import Path
 from time import perf_counter
@@ -15,18 +16,20 @@ from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...models.uncertainty.error_laws import LAWS
 from ...models.uncertainty.tally import share_interval
-from ...models.violations import KINDS
 from ...outputs import Run, open_run
+from ...outputs.figures.study import save_overview
 from ...outputs.store import study as study_store
 from ...outputs.store import writing as store
 from ...outputs.store.files import choose_path
-from ...scenarios import Weather, load_weather
+from ...scenarios import Weather
+from ...scenarios.config import is_cell
+from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
-from ..running import as_scenario, check_seed, weather_inputs
+from ..inputs import WeatherSource, as_scenario, check_seed
+from ..job import weather_inputs
 from . import variants
 from .cluster import Venue, run_tasks
-from .sampling import Trial, portable, sample
-from .stress_test import MAX_SAMPLES, check_history
+from .sampling import Trial, check_history, portable, sample, sampling_problems
 from .variants import Variant
 
 Row = dict[str, Any]
@@ -47,7 +50,7 @@ def study(
     name: str,
     scenario: Scenario | str | Path,
     *,
-    vary: str | Mapping[str, Sequence[Any]] | None = None,
+    vary: variants.Vary | None = None,
     samples: int = 10_000,
     errors: str = "gaussian",
     seed: int = 0,
@@ -56,6 +59,7 @@ def study(
     pv_history: Files = None,
     pv_capacity_mw: float | None = None,
     pv_options: Sequence[str] = (),
+    devices: Kinds = (),
     cluster: str | None = None,
     workers: int | None = None,
     output: str | Path | None = None,
@@ -64,30 +68,26 @@ def study(
 ) -> Run:
     """Compare variants of a scenario, and return the result file. A figure is written beside it.
 
-    `name` is "policies", "bounds", "risk", "fixed-h2", "paper" (all of those), or "sweep", which takes
-    `vary={"uncertainty.risk": [0.05, 0.1]}`. `errors` is the law of the test on the exact physics.
+    `name` is "policies", "bounds", "risk", "fixed-h2", "paper" (all of those), or "sweep", which takes one or two
+    keys or cells, as in `vary={"uncertainty.risk": [0.05, 0.1]}`. `errors` is the law of the test on the exact physics.
     """
-    from ...outputs.figures.sheet import draw
-
-    _check(name, vary, samples, errors, bool(pv or pv_history))
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    _check(name, vary, samples, errors, sky.has_past_days)
     check_seed(seed)
-    scenario, venue = as_scenario(scenario), Venue(cluster, workers)
+    scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
     path = choose_path(output, f"{scenario.name}-{name}", overwrite, beside=study_store.figure_path)
     if vary is None:
         scenario = variants.as_in_paper(scenario)
     chosen = variants.paper_variants(name, scenario) if vary is None else variants.sweep_variants(vary)
 
-    def weather_of(each: Scenario) -> Weather:
-        return load_weather(each, 1, start, pv, pv_history, pv_capacity_mw, pv_options=pv_options)
-
-    weather, cases, keys = weather_of(scenario), {}, []
+    weather, cases, keys = sky.load(scenario), {}, []
     check_history(errors, weather)
     for variant in chosen:  # all are checked before any is solved, and twins are solved once
         case = variants.applied(scenario, variant)
         if case.settings.scheduler.write_model:
             raise InputError("scheduler.write_model: a study has many models. Write one with `hcng schedule`.")
-        keys.append((case.settings.model_dump_json(), variant.storage_factor))
-        cases.setdefault(keys[-1], (portable(case), weather if vary is None else weather_of(case)))
+        keys.append((case.settings.model_dump_json(), *(item for item in variant.changes.items() if is_cell(item[0]))))
+        cases.setdefault(keys[-1], (portable(case), weather if vary is None else sky.load(case)))
 
     found = dict(
         zip(cases, _evaluate_all(Testing(samples, errors, seed), [*cases.values()], venue, progress), strict=True)
@@ -97,7 +97,7 @@ def study(
     inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
     study_store.write_study(path, store.Header("study", scenario, weather.start, seed, options, inputs), rows)
     result = open_run(path)
-    draw(study_store.summarise_study(result), scenario.name, study_store.figure_path(path))
+    save_overview(result, study_store.figure_path(path))
     return result
 
 
@@ -109,14 +109,7 @@ def _check(name: str, vary: object, samples: int, errors: str, has_history: bool
         problems.append("A sweep needs a setting and its values, such as --vary uncertainty.risk=0.05,0.1,0.2.")
     elif name != "sweep" and vary is not None:
         problems.append(f"--vary: only a sweep takes it. To change a setting throughout {name}, use --set.")
-    if not 1 <= samples <= MAX_SAMPLES:
-        problems.append(f"--samples: {samples} is not between 1 and {MAX_SAMPLES:,}.")
-    if errors not in LAWS or errors == "paper":
-        laws = [law for law in LAWS if law != "paper"]
-        hint = " The paper's test is always run." if errors == "paper" else did_you_mean(errors, laws)
-        problems.append(f'--errors: "{errors}" is not one of {", ".join(laws)}.{hint}')
-    if errors == "history" and not has_history:
-        problems.append("--errors history: give the past days with --pv-history.")
+    problems += sampling_problems(samples, errors, has_history, [law for law in LAWS if law != "paper"])
     if problems:
         raise InputError(*problems)
 
@@ -130,7 +123,8 @@ def _evaluate_all(
         found[0] = _evaluate(testing, cases[0])
         seconds = (perf_counter() - started) * (len(cases) - 1)
     first = len(found)
-    for position, row in run_tasks(_evaluate, testing, cases[first:], venue.sized_for(seconds, len(cases) - first)):
+    venue = venue.sized_for(seconds, len(cases) - first)
+    for position, row in run_tasks(_evaluate, testing, cases[first:], venue, cases[0][0].own_kinds):
         found[first + position] = row
         if progress:
             progress(len(found), len(cases))
@@ -167,7 +161,7 @@ def _evaluate(testing: Testing, case: tuple[Scenario, Weather]) -> Row:
         low, high = share_interval(int(tally.violated.sum()), testing.samples)
         row |= {f"ejvp_{test}": float(tally.violated.mean()), f"ejvp_{test}_low": low, f"ejvp_{test}_high": high}
         if test == "exact":
-            days = {kind: each.days for kind, each in tally.kinds.items() if KINDS[kind].counted}
+            days = {kind: each.days for kind, each in tally.kinds.items() if each.rule.counted}
             row |= {"mean_cost": float(tally.cost.mean()), "most_crossed": max(days, key=days.__getitem__, default="")}
     return row
 
@@ -185,7 +179,9 @@ def _quiet_scheduler() -> Iterator[None]:
 
 
 def _label(variant: Variant) -> Row:
-    return {"study": variant.study, "variant": variant.name, "x": variant.x}
+    swept = [text for key, value in variant.changes.items() for text in (key, variants.as_text(value))]
+    swept = dict(zip_longest(study_store.SWEPT, swept if variant.study == "sweep" else (), fillvalue=""))
+    return {"study": variant.study, "variant": variant.name, "x": variant.x} | swept
 
 
 def _with_extracts(name: str, rows: list[Row]) -> list[Row]:

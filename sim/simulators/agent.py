@@ -1,48 +1,59 @@
 """The scheduler agent: it plans from the state that the simulators reached, and publishes the plan hour by hour."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import cycle
+from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Array
+from ...models.errors import InputError
 from ...models.operation.outages import in_service
 from ...models.scenario import Scenario
-from ...models.schedule import Dispatch, Schedule
-from ...models.state import HOURS_PER_DAY, Forecast, Outputs, State
+from ...models.schedule import Dispatch, NoFeasiblePlan, Schedule
+from ...models.state import HOURS_PER_DAY, Forecast, State
 from ...outputs.store.writing import plan_row, solve_row
 from ...scheduler import schedule
-from .simulator import LAST_OUTPUTS, Clock, HourlySimulator, Values
+from ...scheduler.given import as_schedule
+from ..plans import other_tables
+from .simulator import Clock, HourlySimulator, Values, hour_before
 
-_STATE = ("storage_knm3", "pressure_bar", "h2_fraction")
+Scheduler = Callable[[Scenario, State, Forecast], Schedule | Mapping[str, Any]]
+_OUTPUTS = ("plan", "solve", "agent_memory")
 
 
 class SchedulerAgent(HourlySimulator):
     """It plans at set intervals, and whenever something fails or returns. It expects an outage to last."""
 
-    inputs = ("pv_forecast", "out_of_service")
-    previous = (*_STATE, *LAST_OUTPUTS)
-    outputs = ("plan", "solve", "agent_memory")
-
-    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast, memory: Mapping[str, Array]) -> None:
-        super().__init__(scenario, clock)
-        self.forecast = forecast
+    def __init__(
+        self,
+        scenario: Scenario,
+        clock: Clock,
+        forecast: Forecast,
+        memory: Mapping[str, Array],
+        own: Scheduler | None = None,
+    ) -> None:
+        super().__init__(scenario, clock, ("pv_forecast", "out_of_service"), _OUTPUTS, scenario.layout.state_keys)
+        self.forecast, self.own = forecast, own
         self.plan: Dispatch | None = None  # for the whole of the present window
         self.planned_with = memory.get("agent_planned_with", np.zeros(0))  # which elements were in service
         if "agent_planned_with" in memory:
-            self.plan = Dispatch(**{field.name: memory[f"agent_{field.name}"] for field in fields(Dispatch)})
+            self.plan = Dispatch.of({key: memory[f"agent_{key}"] for key in scenario.layout.scheduled})
 
     def advance(self, hour: int, received: Values) -> Values:
         interval_h = self.scenario.settings.scheduler.interval_h
         working = np.concatenate(list(in_service(self.scenario, received["out_of_service"]).values()))
         offset, unchanged, solve = hour % interval_h, np.array_equal(working, self.planned_with), None
         if self.plan is None or not offset or not unchanged:
-            state = State(*(received[f"previous_{name}"][0] for name in _STATE))
-            state = replace(state, last=Outputs(*(received[f"previous_{name}"][0] for name in LAST_OUTPUTS)))
+            state = self.scenario.state_of({key: value[0] for key, value in hour_before(received).items()})
             warm = (self.plan, interval_h) if self.plan is not None and unchanged else None
             forecast = self._forecast(hour, offset, received["pv_forecast"])
-            made = schedule(self.scenario, state, forecast, relax=True, warm=warm)
+            if self.own:
+                made = _planned_by(self.own, self.scenario, state, forecast)
+            else:
+                made = schedule(self.scenario, state, forecast, relax=True, warm=warm)
             self.plan = made.dispatch if self.plan is None else self.plan[:offset].followed_by(made.dispatch)
             self.planned_with, solve = working, solve_row(made, hour)
         memory = None
@@ -61,13 +72,28 @@ class SchedulerAgent(HourlySimulator):
         return replace(ahead, pv_mw=pv_mw, pv_sigma_mw=sigma_mw, updated=bool(pv.get("updated")))
 
 
+def _planned_by(own: Scheduler, scenario: Scenario, state: State, forecast: Forecast) -> Schedule:
+    label, started = f"scheduler, hour {forecast.first_hour}", perf_counter()
+    try:
+        made = own(scenario, state, forecast)
+    except NoFeasiblePlan as error:  # as with ours, the run goes on under the plan that crosses least
+        made = error.schedule
+    if isinstance(made, Mapping):
+        return replace(as_schedule(scenario, state, forecast, made, label), solve_seconds=perf_counter() - started)
+    if not isinstance(made, Schedule):
+        raise InputError(f'{label}: must return a Schedule, or a mapping such as {{"generators/p_mw": frame}}.')
+    if other := other_tables(made, scenario):
+        raise InputError(f"{label}: its plan is for another system: its {', '.join(other)} differ.")
+    if len(made.dispatch) < forecast.hours:
+        raise InputError(f"{label}: its plan covers {len(made.dispatch)} hours, and the forecast {forecast.hours}.")
+    return replace(made, dispatch=made.dispatch[: forecast.hours])
+
+
 class StoredPlanAgent(HourlySimulator):
     """Publishes plans made earlier, from the first again once they run out."""
 
-    outputs = SchedulerAgent.outputs
-
     def __init__(self, scenario: Scenario, clock: Clock, plans: Sequence[Schedule]) -> None:
-        super().__init__(scenario, clock)
+        super().__init__(scenario, clock, outputs=_OUTPUTS)
         self.hours = cycle([(plan, hour) for plan in plans for hour in range(len(plan.dispatch))])
         for _ in range(clock.first_hour):
             next(self.hours)

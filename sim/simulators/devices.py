@@ -1,113 +1,62 @@
-"""The controller, the hydrogen stations and the gas network, as thin adapters round the laws in `models`."""
+"""Devices with stocks, and the gas network: thin adapters round the laws in `models`."""
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from ...models import station
 from ...models.arrays import Array
+from ...models.devices.declaration import GAS_CARRIERS
+from ...models.devices.description import Description
 from ...models.gas import network as gas
-from ...models.operation import control
-from ...models.operation import hour as operation
+from ...models.operation import stocks
+from ...models.operation.hour import operate_gas
 from ...models.scenario import Scenario
-from ...models.schedule import Dispatch
-from ...models.state import Outputs
-from .simulator import LAST_OUTPUTS, Clock, HourlySimulator, Values, as_rows
+from .simulator import Clock, HourlySimulator, Values, as_rows
 
 
-def as_dispatch(plan: Values) -> Dispatch:
-    return Dispatch(**{name: np.array(values) for name, values in plan.items()})
+class StockSimulator(HourlySimulator):
+    """One kind of device, named as its table."""
 
-
-class AffineController(HourlySimulator):
-    inputs = ("plan", "pv_available_mw", "load_scale", "out_of_service")
-    previous = ("storage_knm3", *LAST_OUTPUTS)
-    outputs = (
-        "generator_set_mw",
-        "pv_set_mw",
-        "station_set_mw",
-        "shed_set_mw",
-        "loss_set_mw",
-        "discharge_set_knm3_per_h",
-        "source_set_knm3_per_h",
-        "compressor_ratio",
-        "gas_allowed_mw",
-        "violations",
-    )
+    def __init__(self, scenario: Scenario, clock: Clock, about: Description, before: Mapping[str, Array]) -> None:
+        inputs = (*(each.set_key for each in about.controls), *(each.key for each in about.hourly), "out_of_service")
+        super().__init__(scenario, clock, inputs, [each.key for each in (*about.controls, *about.stocks)])
+        self.about, self.levels = about, {each.key: before[each.key][None] for each in about.stocks}
 
     def advance(self, hour: int, received: Values) -> Values:
-        plan, load_mw = as_dispatch(received["plan"]), self.scenario.electric_load_mw(received["load_scale"])
-        last = Outputs(*(received[f"previous_{name}"] for name in LAST_OUTPUTS))
-        points, checks = control.set_points(
-            self.scenario, plan, received["pv_available_mw"], load_mw, received["previous_storage_knm3"], last
-        )
-        return {
-            "generator_set_mw": points.power.generator_p_mw,
-            "pv_set_mw": points.power.pv_p_mw,
-            "station_set_mw": points.power.station_p_mw,
-            "shed_set_mw": points.power.shed_mw,
-            "loss_set_mw": plan.loss_mw[None],
-            "discharge_set_knm3_per_h": points.discharge_knm3_per_h,
-            "source_set_knm3_per_h": points.source_flow_knm3_per_h,
-            "compressor_ratio": plan.compressor_ratio[None],
-            "gas_allowed_mw": plan.gas_served_mw[None],
-            "violations": as_rows(checks),
-        }
-
-
-class StationSimulator(HourlySimulator):
-    inputs = ("station_set_mw", "discharge_set_knm3_per_h", "out_of_service")
-    outputs = ("station_p_mw", "discharge_knm3_per_h", "storage_knm3")
-
-    def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
-        super().__init__(scenario, clock)
-        self.storage_knm3 = before["storage_knm3"][None]
-
-    def advance(self, hour: int, received: Values) -> Values:
-        p_mw, discharge, self.storage_knm3 = station.follow(
-            self.scenario.stations, self.storage_knm3, received["station_set_mw"], received["discharge_set_knm3_per_h"]
-        )
-        return {"station_p_mw": p_mw, "discharge_knm3_per_h": discharge, "storage_knm3": self.storage_knm3}
+        group = next(each for each in self.fleet(received).groups if each.about is self.about)
+        values = stocks.followed(group, self.levels, {each.key: received[each.set_key] for each in self.about.controls})
+        self.levels = stocks.levels(group, self.levels, values)
+        return values | self.levels
 
 
 class GasSimulator(HourlySimulator):
-    inputs = (
-        "source_set_knm3_per_h",
-        "discharge_knm3_per_h",
-        "generator_set_mw",
-        "compressor_ratio",
-        "gas_demand_mw",
-        "gas_allowed_mw",
-        "out_of_service",
-    )
-    outputs = (
-        "pressure_bar",
-        "h2_fraction",
-        "pipe_flow_knm3_per_h",
-        "line_pack_knm3",
-        "compressor_flow_knm3_per_h",
-        "source_flow_knm3_per_h",
-        "gas_served_mw",
-        "generator_fuelled_mw",
-        "violations",
-    )
+    """The network, with the devices whose output depends on the gas that reaches them."""
 
     def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
-        super().__init__(scenario, clock)
-        self.pressure_bar, self.h2_fraction = before["pressure_bar"][None], before["h2_fraction"][None]
+        self.received_as, self.sent_as, hourly, kept = {}, {}, [], ["pressure_bar", "h2_fraction"]
+        for about in (each for each in scenario.layout.devices if each.ports(*GAS_CARRIERS)):
+            hourly += [each.key for each in about.hourly]
+            if about.simulator != "gas":
+                self.received_as |= {
+                    each.key: each.key for each in about.controls if set(each.carriers) & {*GAS_CARRIERS}
+                }
+                continue
+            self.received_as |= {each.key: each.set_key for each in about.controls}
+            self.sent_as |= {each.key: each.fuelled_key if about.settles(each) else each.key for each in about.controls}
+            kept += [each.key for each in about.stocks]
+        self.received_as["compressor_ratio"], self.state = "compressor_ratio", {key: before[key][None] for key in kept}
+        flows = "pipe_flow_knm3_per_h", "line_pack_knm3", "compressor_flow_knm3_per_h"
+        inputs = (*self.received_as.values(), *hourly, "out_of_service")
+        super().__init__(scenario, clock, inputs, (*kept, *flows, *self.sent_as.values(), "violations"))
 
     def advance(self, hour: int, received: Values) -> Values:
-        orders = operation.GasOrders(*(received[name] for name in self.inputs[:-1]))
-        result, checks = operation.operate_gas(self.scenario, self.pressure_bar, self.h2_fraction, orders)
-        self.pressure_bar, self.h2_fraction = result.flow.pressure_bar, result.h2_fraction
+        values = {key: received[name] for key, name in self.received_as.items()}
+        result, checks = operate_gas(self.fleet(received), self.state, values)
+        found = result.values | {"pressure_bar": result.flow.pressure_bar, "h2_fraction": result.h2_fraction}
+        self.state = {key: found[key] for key in self.state}
         return {
-            "pressure_bar": self.pressure_bar,
-            "h2_fraction": self.h2_fraction,
+            **self.state,
+            **{name: found[key] for key, name in self.sent_as.items()},
             "pipe_flow_knm3_per_h": result.flow.pipe_flow_knm3_per_h,
-            "line_pack_knm3": gas.line_pack_knm3(self.scenario.gas, self.pressure_bar),
+            "line_pack_knm3": gas.line_pack_knm3(self.scenario.gas, result.flow.pressure_bar),
             "compressor_flow_knm3_per_h": result.flow.compressor_flow_knm3_per_h,
-            "source_flow_knm3_per_h": orders.source_flow_knm3_per_h,
-            "gas_served_mw": result.served_mw,
-            "generator_fuelled_mw": result.generator_p_mw,
             "violations": as_rows(checks),
         }

@@ -10,24 +10,22 @@ from .simulator import Clock, HourlySimulator, Values
 
 
 class DemandSimulator(HourlySimulator):
-    outputs = ("load_scale", "gas_demand_mw")
+    """The loads, and every other hourly parameter that is known beforehand."""
 
     def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
-        super().__init__(scenario, clock)
-        self.forecast = forecast
+        known = (each.key for about in scenario.layout.devices for each in about.hourly if not each.uncertain)
+        super().__init__(scenario, clock, outputs=("load_scale", *known))
+        self.series = forecast.hourly | {"load_scale": forecast.load_scale}
 
     def advance(self, hour: int, received: Values) -> Values:
-        now = self.forecast.window(hour, 1)
-        return {"load_scale": now.load_scale, "gas_demand_mw": now.gas_demand_mw}
+        return {key: self.series[key][hour : hour + 1] for key in self.outputs}
 
 
 class PvSimulator(HourlySimulator):
     """What the plants can deliver: measured, or drawn at random. No other simulator holds the later hours."""
 
-    outputs = ("pv_available_mw",)
-
     def __init__(self, scenario: Scenario, clock: Clock, weather: Weather, seed: int) -> None:
-        super().__init__(scenario, clock)
+        super().__init__(scenario, clock, outputs=["pv_available_mw"])
         if weather.actual_mw is None:
             forecast = weather.forecast
             noise = np.random.default_rng(seed).standard_normal(forecast.pv_mw.shape)
@@ -42,11 +40,8 @@ class PvSimulator(HourlySimulator):
 class Forecaster(HourlySimulator):
     """The PV forecast over the scheduler's horizon, updated by the error of the hour just past."""
 
-    previous = ("pv_available_mw",)
-    outputs = ("pv_forecast",)
-
     def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
-        super().__init__(scenario, clock)
+        super().__init__(scenario, clock, outputs=["pv_forecast"], previous=["pv_available_mw"])
         self.forecast = forecast
 
     def advance(self, hour: int, received: Values) -> Values:

@@ -10,9 +10,9 @@ from pandapower.create import create_sgens
 from pandapower.pypower import idx_brch
 from pandapower.run import rundcpp, runpp
 
-from ...models.arrays import Array, divide, placement
-from ...models.operation import hour as operation
-from ...models.operation.control import Power
+from ...models.arrays import Array, divide
+from ...models.devices.declaration import POWER
+from ...models.operation import hour as laws
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...models.violations import SYSTEM, Check
@@ -76,66 +76,50 @@ class PandapowerGrid:
 
 
 class GridSimulator(HourlySimulator):
-    inputs = (
-        "generator_fuelled_mw",
-        "pv_set_mw",
-        "station_p_mw",
-        "shed_set_mw",
-        "loss_set_mw",
-        "pv_available_mw",
-        "load_scale",
-        "out_of_service",
-    )
-    outputs = (
-        "generator_p_mw",
-        "pv_p_mw",
-        "shed_mw",
-        "load_mw",
-        "loss_mw",
-        "balancing_mw",
-        "branch_p_mw",
-        "vm_pu",
-        "violations",
-    )
-
     def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
-        super().__init__(scenario, clock)
-        self.last_mw = before["generator_p_mw"]
-        self.pandapower = PandapowerGrid(scenario)
-        buses = np.concatenate([scenario.generators.bus, scenario.plants.bus, scenario.stations.bus])
-        self.at_bus = placement(buses, len(scenario.grid.bus_name))
+        self.received_as, self.settled, hourly = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw"}, [], []
+        for about in (each for each in scenario.layout.devices if each.ports(POWER) or each.simulator == "grid"):
+            hourly += [each.key for each in about.hourly]
+            for each in about.controls:
+                if about.simulator == "grid" or about.settles(each):
+                    self.received_as[each.key] = each.set_key if about.simulator == "grid" else each.fuelled_key
+                    self.settled.append(each.key)
+                elif POWER in each.carriers:
+                    self.received_as[each.key] = each.key
+        inputs = (*self.received_as.values(), *hourly, "load_scale", "out_of_service")
+        system = "shed_mw", "load_mw", "loss_mw", "balancing_mw", "branch_p_mw", "vm_pu", "violations"
+        super().__init__(scenario, clock, inputs, (*self.settled, *system))
+        self.last, self.pandapower = before, PandapowerGrid(scenario)
 
     def advance(self, hour: int, received: Values) -> Values:
-        scenario, grid = self.scenario, self.scenario.grid
+        scenario, grid, fleet = self.scenario, self.scenario.grid, self.fleet(received)
         load_mw = scenario.electric_load_mw(received["load_scale"])
-        asked = Power(*(received[name] for name in self.inputs[:5]))
-        power, surplus_mw = operation.settle_power(scenario, asked, load_mw, received["pv_available_mw"], self.last_mw)
-        self.last_mw, stranded_mw = power.generator_p_mw, received["load_scale"] * grid.stranded_mw
-        checks = operation.power_checks(power.shed_mw + stranded_mw, surplus_mw)
+        asked = {key: received[name] for key, name in self.received_as.items()}
+        power, surplus_mw = laws.settle_power(fleet, self.last, asked, load_mw)
+        self.last, stranded_mw = power, received["load_scale"] * grid.stranded_mw
+        checks = laws.power_checks(power["shed_mw"] + stranded_mw, surplus_mw)
         if self.pandapower.grid is not grid:
             self.pandapower = PandapowerGrid(scenario)
         if hour % HOURS_PER_DAY == 0:  # as in a run resumed here, so that the two agree to the last bit
             self.pandapower.warm = False
-        injection_mw = np.hstack([power.generator_p_mw, power.pv_p_mw, -power.station_p_mw]) @ self.at_bus
-        served_scale = received["load_scale"] * (1 - divide(power.shed_mw, load_mw))
-        flow = self.pandapower.solve(injection_mw[0], served_scale.item())
+        served_scale = received["load_scale"] * (1 - divide(power["shed_mw"], load_mw))
+        flow = self.pandapower.solve(fleet.injection_mw(power)[0], served_scale.item())
         checks.append(Check("power_flow_failed", SYSTEM, np.array([[float(flow is None)]]), upper=0.0))
         if flow is None:
             unknown = np.full(len(grid.branch_name), np.nan)
             flow = PowerFlow(unknown, unknown, np.full(len(grid.bus_name), np.nan), np.nan)
         heavier_end_mw = np.where(np.abs(flow.from_mw) >= np.abs(flow.to_mw), flow.from_mw, -flow.to_mw)
-        checks.append(operation.branch_check(scenario, heavier_end_mw[None]))
+        checks.append(laws.branch_check(scenario, heavier_end_mw[None]))
         balancing_mw = np.array([[flow.reference_mw]])
         if scenario.settings.grid.power_flow == "dc":
-            balancing_mw += power.loss_mw  # a plan made for AC keeps its allowance, as a load at the reference bus
+            balancing_mw += power["loss_mw"]  # a plan made for AC keeps its allowance, as a load at the reference
         else:
             checks.append(Check("voltage", grid.bus_name, flow.vm_pu[None], grid.vm_min_pu, grid.vm_max_pu))
         return {
-            "generator_p_mw": power.generator_p_mw,
-            "pv_p_mw": power.pv_p_mw,
-            "shed_mw": power.shed_mw + stranded_mw,
+            **{key: power[key] for key in self.settled},
+            "shed_mw": power["shed_mw"] + stranded_mw,
             "load_mw": load_mw + stranded_mw + grid.total_fixed_mw,
-            "loss_mw": power.loss_mw + surplus_mw + balancing_mw,
+            "loss_mw": power["loss_mw"] + surplus_mw + balancing_mw,
             "balancing_mw": balancing_mw,
             "branch_p_mw": flow.from_mw[None],
             "vm_pu": flow.vm_pu[None],

@@ -1,14 +1,14 @@
 """The outage simulator: a SimPy process for each scripted event and each element that fails at random."""
 
+import zlib
 from collections import Counter
 from collections.abc import Generator
 
 import numpy as np
 import simpy
 
-from ...models.components import Event, Failure
-from ...models.operation.outages import element_names
-from ...models.scenario import Scenario
+from ...models.released import OUTAGE_KINDS
+from ...models.scenario import Event, Failure, Scenario
 from .simulator import Clock, HourlySimulator, Values
 
 Process = Generator[simpy.Event, None, None]
@@ -17,18 +17,18 @@ Process = Generator[simpy.Event, None, None]
 class OutageSimulator(HourlySimulator):
     """An element that is down at the start of an hour is out for that hour."""
 
-    outputs = ("out_of_service",)
-
     def __init__(self, scenario: Scenario, clock: Clock, seed: int) -> None:
-        super().__init__(scenario, clock)
+        super().__init__(scenario, clock, outputs=["out_of_service"])
         self.environment = simpy.Environment()
         self.causes: Counter[tuple[str, int]] = Counter()  # outages may overlap
-        self.kinds = list(element_names(scenario))
+        self.kinds = list(scenario.can_fail)
         for event in scenario.events:
             self.environment.process(self._scripted(event))
         for failure in scenario.failures:
             # A stream for each element, so that adding one changes neither the others' outages nor the PV.
-            random = np.random.default_rng([seed, 1 + self.kinds.index(failure.kind), failure.element])
+            kind = failure.kind
+            stream = 1 + OUTAGE_KINDS.index(kind) if kind in OUTAGE_KINDS else zlib.crc32(kind.encode())
+            random = np.random.default_rng([seed, stream, failure.element])
             self.environment.process(self._random(failure, random))
 
     def _down(self, kind: str, element: int, hours: float) -> Process:

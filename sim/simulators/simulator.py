@@ -2,19 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import mosaik_api_v3
 import numpy as np
 
+from ...models.arrays import Names
+from ...models.fleet import Fleet
+from ...models.layout import Layout
 from ...models.operation.outages import with_outages
 from ...models.scenario import Scenario
 from ...models.violations import Check
 
 Values = dict[str, Any]
 PREVIOUS = "previous_"
-LAST_OUTPUTS = ("generator_p_mw", "station_p_mw", "source_flow_knm3_per_h")
-LAGGED = ("storage_knm3", "pressure_bar", "h2_fraction", *LAST_OUTPUTS, "pv_available_mw")  # all that one hour hands on
+
+
+def lagged(layout: Layout) -> Names:
+    """All that one hour hands on."""
+    return (*layout.state_keys, *(each.key for about in layout.devices for each in about.hourly if each.uncertain))
 
 
 @dataclass(frozen=True)
@@ -32,20 +38,29 @@ class HourlySimulator(mosaik_api_v3.Simulator):
     Where `out_of_service` is an input, `scenario` is the system as this hour's outages leave it.
     """
 
-    inputs: ClassVar[tuple[str, ...]] = ()
-    outputs: ClassVar[tuple[str, ...]] = ()
-    previous: ClassVar[tuple[str, ...]] = ()  # outputs of the hour before, received as `previous_<name>`
-
-    def __init__(self, scenario: Scenario, clock: Clock) -> None:
-        attrs = [*self.all_inputs(), *self.outputs]
+    def __init__(
+        self,
+        scenario: Scenario,
+        clock: Clock,
+        inputs: Iterable[str] = (),
+        outputs: Iterable[str] = (),
+        previous: Iterable[str] = (),
+    ) -> None:
+        """`previous` are outputs of the hour before, received as `previous_<name>`."""
+        self.inputs = tuple(dict.fromkeys((*inputs, *(PREVIOUS + name for name in previous))))
+        self.outputs = tuple(outputs)
+        attrs = list(dict.fromkeys((*self.inputs, *self.outputs)))
         super().__init__({"type": "time-based", "models": {"Model": {"public": True, "params": [], "attrs": attrs}}})
         self.scenario, self.clock = scenario, clock
         self._intact, self._out_of_service = scenario, {}
         self._sent: Values = {}
+        self._fleet: Fleet | None = None
 
-    @classmethod
-    def all_inputs(cls) -> tuple[str, ...]:
-        return (*cls.inputs, *(PREVIOUS + name for name in cls.previous))
+    def fleet(self, received: Values) -> Fleet:
+        """The devices in this hour, with those of their hourly parameters that are inputs."""
+        if self._fleet is None or self._fleet.scenario is not self.scenario:
+            self._fleet = Fleet(self.scenario)
+        return self._fleet.at(received)
 
     def advance(self, hour: int, received: Values) -> Values:
         """Step through this hour of the run, and return the outputs."""
@@ -73,6 +88,14 @@ def _receive(name: str, senders: Values) -> Any:
         return [row for sender in sorted(senders) for row in senders[sender]]
     (value,) = senders.values()
     return np.array([value], dtype=float) if isinstance(value, list) else value
+
+
+def hour_before(received: Values) -> Values:
+    return {name.removeprefix(PREVIOUS): value for name, value in received.items() if name.startswith(PREVIOUS)}
+
+
+def as_arrays(plan: Values) -> Values:
+    return {key: np.array(values, dtype=float) for key, values in plan.items()}
 
 
 def as_rows(checks: Iterable[Check]) -> list[dict[str, Any]]:

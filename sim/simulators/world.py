@@ -1,7 +1,7 @@
 """Wire the simulators into a mosaik World, and run it. An input is fed by whichever has an output of that name."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -21,26 +21,24 @@ class Ports:
 
     entity: Any
     inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
+    outputs: Mapping[str, str]  # by the name that others know it by: its attribute
 
     def checked(self, name: str, value: Any) -> Any:
         """Each value that it sends passes through here."""
         return value
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
-    """One of our simulators, and the arguments to build it with."""
-
-    simulator: type[HourlySimulator]
-    arguments: tuple[Any, ...]
-
-    def start(self, world: mosaik.World, name: str) -> Ports:
-        entity = world.start(PythonStarter(self.simulator, args=self.arguments), sim_id=name).Model()
-        return Ports(entity, self.simulator.all_inputs(), self.simulator.outputs)
+Cast = Callable[[mosaik.World], list[Ports]]  # starts the simulators
 
 
-def simulate(parts: Mapping[str, Any], before: Mapping[str, Array], hours: int, ready: Any) -> None:
+def start(world: mosaik.World, name: str, simulator: HourlySimulator, but: Collection[str] = ()) -> Ports:
+    """One of ours. The outputs in `but` come from elsewhere."""
+    maker: Any = lambda: simulator  # noqa: E731
+    entity = world.start(PythonStarter(maker), sim_id=name).Model()
+    return Ports(entity, simulator.inputs, {each: each for each in simulator.outputs if each not in but})
+
+
+def simulate(cast: Cast, before: Mapping[str, Array], hours: int, ready: Any) -> None:
     """`before` holds the values of the hour before the first. `ready()` is called once every simulator has started."""
     try:
         asyncio.get_running_loop()
@@ -50,20 +48,18 @@ def simulate(parts: Mapping[str, Any], before: Mapping[str, Array], hours: int, 
         in_notebook = True
     loop = asyncio.new_event_loop()
     if not in_notebook:
-        _simulate(loop, parts, before, hours, ready)
+        _simulate(loop, cast, before, hours, ready)
         return
     with ThreadPoolExecutor(1) as thread:  # a running loop cannot run another
         try:
-            thread.submit(_simulate, loop, parts, before, hours, ready).result()
+            thread.submit(_simulate, loop, cast, before, hours, ready).result()
         except KeyboardInterrupt:
             if not loop.is_closed():
                 loop.call_soon_threadsafe(loop.stop)
             raise
 
 
-def _simulate(
-    loop: asyncio.AbstractEventLoop, parts: Mapping[str, Any], before: Mapping[str, Array], hours: int, ready: Any
-) -> None:
+def _simulate(loop: asyncio.AbstractEventLoop, cast: Cast, before: Mapping[str, Array], hours: int, ready: Any) -> None:
     loop.set_exception_handler(lambda *_: None)  # the first failure is raised; the rest only follow from it
     with mosaik.World(
         mosaik_config={"addr": ("127.0.0.1", None)},  # any free port, for a simulator in another process
@@ -72,7 +68,7 @@ def _simulate(
         configure_logging=False,
         asyncio_loop=loop,
     ) as world:
-        started = [part.start(world, name) for name, part in parts.items()]
+        started = cast(world)
         for sender in started:
             for receiver in started:
                 _connect(world, sender, receiver, before)
@@ -88,8 +84,8 @@ def _connect(world: mosaik.World, sender: Ports, receiver: Ports, before: Mappin
         name = port.removeprefix(PREVIOUS)
         if name in sender.outputs:
             lag = {"time_shifted": True, "initial_data": before[name].tolist()} if port != name else {}
-            check = lambda value, name=name: sender.checked(name, value)  # noqa: E731
-            world.connect_one(sender.entity, receiver.entity, name, port, transform=check, **lag)
+            check = lambda value, name=name: sender.checked(sender.outputs[name], value)  # noqa: E731
+            world.connect_one(sender.entity, receiver.entity, sender.outputs[name], port, transform=check, **lag)
 
 
 def _cancel_steps(loop: asyncio.AbstractEventLoop) -> None:

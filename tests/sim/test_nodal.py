@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from networks import DC, SEEDS, edited, random_network, write_table
 
 from hcng.models import InputError
+from hcng.models.fleet import Fleet
 from hcng.models.gas import mixing
 from hcng.models.gas import network as gas
 from hcng.models.operation import hour as operation
@@ -23,8 +24,10 @@ def nodal():
 
 def step(scenario, pressure, w, source, discharge, demand_mw, ratio=()):
     idle = np.zeros((len(pressure), len(scenario.generators)))
-    orders = operation.GasOrders(source, discharge, idle, np.array(ratio), demand_mw, demand_mw)
-    hour, _ = operation.operate_gas(scenario, pressure, w, orders)
+    values = {"source_flow_knm3_per_h": source, "discharge_knm3_per_h": discharge, "generator_p_mw": idle}
+    values |= {"compressor_ratio": np.array(ratio), "gas_served_mw": demand_mw}
+    fleet = Fleet(scenario, {"gas_demand_mw": demand_mw})
+    hour, _ = operation.operate_gas(fleet, {"pressure_bar": pressure, "h2_fraction": w}, values)
     assert hour.flow.solved.all()
     return hour
 
@@ -53,7 +56,7 @@ def test_both_gases_are_conserved_on_meshes_whose_flows_reverse(tmp_path_factory
         hour = step(scenario, pressure, w, source, discharge, bursts(len(net.loads), 30), [1.2] * len(net.compressors))
         local, flow = hour.h2_fraction[:, : len(net.nodes)], hour.flow
         at_loads, at_suction = local[:, net.loads.node], local[:, net.compressors.from_node]
-        burnt = hour.served_mw / (3.54 * at_loads + 11 * (1 - at_loads))
+        burnt = hour.values["gas_served_mw"] / (3.54 * at_loads + 11 * (1 - at_loads))
         fuel = flow.compressor_flow_knm3_per_h * net.compressors.fuel_fraction
         left = [
             (burnt * a).sum(axis=1) + (fuel * b).sum(axis=1)

@@ -6,9 +6,9 @@ from hypothesis import example, given
 from networks import SEEDS, random_network
 from scipy.optimize import brentq
 
-from hcng.models import components
 from hcng.models.gas import flow as gas_flow
 from hcng.models.gas import network as gas
+from hcng.models.gas import tables
 from hcng.models.settings import GasSettings
 from hcng.scenarios import load
 
@@ -19,9 +19,9 @@ def network(pipes, compressors=(), nodes=2, max_flow=50.0):
         return kind(tuple(map(str, rows)), *ends, *(np.full(len(rows), value) for value in constants))
 
     return gas.GasNetwork(
-        components.GasNodes(tuple(map(str, range(nodes))), *np.full((6, nodes), 50.0)),
-        table(components.Pipes, pipes, 22.0, 0.22, 0.01409, 40.0),
-        table(components.Compressors, compressors, 1.0, 2.0, max_flow, 0.02),
+        tables.GasNodes(tuple(map(str, range(nodes))), *np.full((6, nodes), 50.0)),
+        table(tables.Pipes, pipes, 22.0, 0.22, 0.01409, 40.0),
+        table(tables.Compressors, compressors, 1.0, 2.0, max_flow, 0.02),
         None,
         None,
         GasSettings(),

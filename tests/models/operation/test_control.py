@@ -1,8 +1,10 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from hcng.models.fleet import Fleet
 from hcng.models.operation import control
 
 
@@ -10,8 +12,11 @@ def act(scenario, plan, hour, error_mw, storage=30.0, load_mw=None):
     now = plan.dispatch[hour]
     load_mw = 150 * scenario.profiles["electric_load"][hour] if load_mw is None else load_mw
     available = now.pv_available_mw[None] + error_mw / 2
-    points, checks = control.set_points(scenario, now, available, np.array([load_mw]), np.array([[storage]]))
-    power = points.power
+    fleet = Fleet(scenario, {"pv_available_mw": available, "gas_demand_mw": now.gas_served_mw})
+    values, checks = control.set_points(
+        fleet, now.arrays(), np.array([load_mw]), {"storage_knm3": np.array([[storage]])}
+    )
+    power = SimpleNamespace(**values)
     supply = power.generator_p_mw.sum() + power.pv_p_mw.sum() + power.shed_mw.sum() - power.station_p_mw.sum()
     assert supply == pytest.approx(load_mw, abs=1e-7)
     return now, power, {row.kind: row for check in checks for row in check.violations()}

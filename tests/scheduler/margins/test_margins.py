@@ -9,7 +9,7 @@ from networks import DC, PAPER_DC, edited
 from hcng.models.uncertainty import pv
 from hcng.scenarios import load
 from hcng.scheduler import schedule
-from hcng.scheduler.margins.response import MARGINS, linear_response
+from hcng.scheduler.margins.response import linear_response, margin_keys
 from hcng.sim.experiments.replay import replay
 
 
@@ -25,7 +25,7 @@ def test_trajectory_margins_are_the_radius_times_the_simulated_spread(request, n
         {check.kind: check.value for check in hour.checks}
         for hour in replay(scenario, plan.dispatch, forecast, available)
     ]
-    for kind, field in (MARGINS | {"h2_fraction": "h2_fraction_margin"}).items():
+    for kind, field in (margin_keys(scenario) | {"h2_fraction": "h2_fraction_margin"}).items():
         values = np.array([hour[kind] for hour in hours])
         spread = np.linalg.norm(values[:, 1:] - values[:, :1], axis=1) / 0.01
         margin = getattr(plan.dispatch, field)
@@ -35,7 +35,7 @@ def test_trajectory_margins_are_the_radius_times_the_simulated_spread(request, n
 
 def test_paper_margins_solve_the_response_equations(small_paper, small_paper_plan):
     response = linear_response(small_paper, small_paper_plan.dispatch, small_paper.forecast())
-    for kind, field in MARGINS.items():
+    for kind, field in margin_keys(small_paper).items():
         expected = small_paper_plan.radius * np.abs(response[kind])
         np.testing.assert_allclose(getattr(small_paper_plan.dispatch, field), expected, atol=2e-3, err_msg=kind)
 

@@ -203,7 +203,7 @@ def test_rounded_paths_fall_only_by_dilution():
     pack = gas.total_line_pack_knm3(
         scenario.gas, np.vstack([scenario.initial_state.pressure_bar, x.pressure.value[:-1]])
     )
-    kept = pack / (pack + x.source.value.sum(axis=1, keepdims=True))
+    kept = pack / (pack + x.values["source_flow_knm3_per_h"].sum(axis=1, keepdims=True))
 
     def diluted(path):
         return (path >= np.vstack([[0.05], path[:-1]]) * kept - 1e-9).all()

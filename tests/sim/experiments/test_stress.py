@@ -78,7 +78,7 @@ def test_the_worst_days_replay_alike_in_the_co_simulation(request, name, scale):
         weather = load_weather(scenario, pv=file, fit=False)
         hours = list(replay(scenario, plan.dispatch, weather.forecast, weather.actual_mw[None]))
         for path in ("stations/storage_knm3", "gas_nodes/pressure_bar", "gas_nodes/h2_fraction"):
-            states = np.array([getattr(hour.state, path.split("/")[1])[0] for hour in hours])
+            states = np.array([hour.values[path.split("/")[1]][0] for hour in hours])
             np.testing.assert_allclose(full.array(f"realised/{path}") - states, 0, atol=1e-7)
         quick = sorted((k, *row) for k, hour in enumerate(hours) for check in hour.checks for row in check.violations())
         logged = sorted(full.violations.drop(columns="time").itertuples(index=False, name=None))

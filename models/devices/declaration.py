@@ -1,0 +1,162 @@
+"""The parts from which a kind of device is declared. docs/devices.md is the guide."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from ..arrays import Array, Mask, Quantity
+from ..tables.columns import Column, Part, Profile, Reference, Table
+
+Bound = float | Part[Any] | property  # a number, a column, an Hourly, or a property that works one out
+POWER, NATURAL_GAS, HYDROGEN, FUEL = "power", "natural_gas", "hydrogen", "fuel"
+COST, CO2 = "cost", "co2"
+GAS_CARRIERS = (NATURAL_GAS, HYDROGEN, FUEL)
+
+
+@dataclass(eq=False)
+class Hourly(Part[Array]):
+    """A parameter that changes by the hour: `rated` times a profile, or `rated` alone where none is named."""
+
+    rated: Bound
+    profile: Profile
+
+
+@dataclass(eq=False)
+class Weather(Hourly):
+    """One that is forecast with an error, whose standard deviation is `rated` times `error_profile`."""
+
+    error_profile: Profile
+
+
+@dataclass(eq=False, kw_only=True)
+class Control(Part[Quantity]):
+    """What the plan chooses for each element and hour."""
+
+    most: Bound
+    least: Bound = 0.0
+    ramp: Bound | None = None  # the most that it can move in an hour
+    responds: bool = False  # whether it may answer a forecast error
+    reserve_prices: tuple[Bound, Bound] | None = None  # up and down, per unit and hour
+    fails: bool = True  # whether an outage of its element stops it
+    # Where the usual names do not fit:
+    kind: str = ""  # of its violations
+    stem: str = ""  # of its keys
+    set_key: str = ""
+
+
+class Curtailable(Control):
+    """It gives what the weather allows, less what the plan curtails. Its departure from the plan is the error."""
+
+
+class Demand(Control):
+    """It takes `most` in gas. Less is shedding, which is a last resort."""
+
+
+@dataclass(eq=False)
+class Way(Part[Quantity]):
+    """How far a control is above zero, or with `backward` below it. The two are never both above zero."""
+
+    control: Control
+    backward: bool = False
+
+
+@dataclass(eq=False, kw_only=True)
+class Stock:
+    """Decorates the law that gives a level at the end of the hour from the level before."""
+
+    most: Bound
+    first: Bound
+    least: Bound = 0.0
+    refilled_by: Literal["horizon", "midnight"] | None = "horizon"  # when it must be back at `first`, or above
+    title: str = ""  # of its figure
+    stem: str = ""  # of its keys, where the usual one does not fit
+    law: Callable[[Any, Quantity], Quantity] | None = None
+
+    def __call__(self, law: Callable[[Any, Quantity], Quantity]) -> Self:
+        self.law = law
+        return self
+
+
+@dataclass(eq=False)
+class Flow:
+    """Decorates the law of what each element exchanges in an hour."""
+
+    carrier: str
+    at: Reference | None = None
+    item: str = ""
+    law: Callable[[Any], Quantity] | None = None
+
+    def __call__(self, law: Callable[[Any], Quantity]) -> Self:
+        self.law = law
+        return self
+
+
+def power(bus: Reference) -> Flow:
+    """MW into the grid; negative for a consumer."""
+    return Flow(POWER, bus)
+
+
+def natural_gas(node: Reference) -> Flow:
+    """kNm3/h of natural gas into the pipes."""
+    return Flow(NATURAL_GAS, node)
+
+
+def hydrogen(node: Reference) -> Flow:
+    """kNm3/h of hydrogen into the pipes."""
+    return Flow(HYDROGEN, node)
+
+
+def fuel(node: Reference) -> Flow:
+    """MW taken from the pipes, in whatever blend is there."""
+    return Flow(FUEL, node)
+
+
+def cost(item: str = "") -> Flow:
+    """Per hour, booked under this item, by default the table's name. It alone may hold the square of a control."""
+    return Flow(COST, item=item)
+
+
+def co2() -> Flow:
+    """Tonnes an hour, apart from those of the gas that it takes from the pipes."""
+    return Flow(CO2)
+
+
+class Devices(Table):
+    """All devices of one kind. Inside a law, `self` also holds the controls, the hourly parameters and `settings`."""
+
+    noun: ClassVar[str] = ""  # one of them, in a sentence
+    stem: ClassVar[str] = ""  # starts its keys; by default the noun
+    outage: ClassVar[str | None] = ""  # its kind in events and failures; by default the stem; None if it cannot fail
+    label: ClassVar[str] = ""  # in figures
+    fired_label: ClassVar[str] = ""  # for those that burn gas, where only some do
+    colour: ClassVar[str] = ""
+
+    settings: ClassVar[Any] = None
+    running: ClassVar[Mapping[str, Mask]] = {}  # by control, where an outage has stopped some
+
+    def responders(self, control: str, choice: str) -> Mask | bool:
+        """The elements whose control may answer an error under this `policy.responders`."""
+        return choice == "all"
+
+    def stopped(self, running: Mapping[str, Mask]) -> Self:
+        """With each control held at zero where it is not running."""
+        return self.holding({"running": running})
+
+    def holding(self, values: Mapping[str, Any]) -> Self:
+        """A copy with these attributes too."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **values)
+        return copy
+
+    def value_of(self, bound: Bound) -> Any:
+        if isinstance(bound, Part):
+            return getattr(self, bound.name)
+        return bound.__get__(self) if isinstance(bound, property) else bound
+
+
+def reserve_price() -> Column:
+    return Column(0.0)
+
+
+def price() -> Column:
+    return Column(0.0, least=-1e9)

@@ -1,0 +1,299 @@
+"""What a declaration comes to, as plain data: its quantities and their names. A result file stores this, not code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings import Settings
+from ..tables.columns import Column, Reference
+from ..tables.units import MONEY, split_unit
+from ..violations import RAMP, RESERVE, Kind, short_of_target
+from .declaration import (
+    CO2,
+    COST,
+    FUEL,
+    GAS_CARRIERS,
+    POWER,
+    Control,
+    Curtailable,
+    Demand,
+    Devices,
+    Flow,
+    Hourly,
+    Stock,
+    Way,
+    Weather,
+)
+from .linear import BACKWARD, FORWARD, Linear
+
+_FLOW_UNITS = {POWER: "MW", FUEL: "MW", COST: f"{MONEY}/h", CO2: "t/h"}
+_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Named:
+    name: str  # on the class, and in a result file
+    key: str  # in a Dispatch, a State and the simulators
+    unit: str
+
+
+@dataclass(frozen=True)
+class HourlyInfo(Named):
+    uncertain: bool
+
+    @property
+    def sigma_key(self) -> str:
+        return f"{self.key.removesuffix(self.name)}sigma_mw"
+
+
+@dataclass(frozen=True)
+class ControlInfo(Named):
+    stem: str
+    prefix: str  # of its gain and reserves in a result file
+    set_key: str
+    kind: str
+    subject: str
+    curtailable: bool
+    demand: bool
+    responds: bool
+    reserved: bool
+    ramped: bool
+    two_way: bool
+    stocked: bool = False  # whether it changes a stock
+    sign: int = 0  # 1 if it is MW into the grid, -1 if MW out of it, and otherwise 0
+    carriers: tuple[str, ...] = ()
+
+    @property
+    def gain_key(self) -> str:
+        return f"{self.stem}_gain"
+
+    def reserve_key(self, way: str) -> str:
+        return f"{self.stem}_reserve_{way}{split_unit(self.name)[1]}"
+
+    @property
+    def fuelled_key(self) -> str:
+        return f"{self.stem}_fuelled{split_unit(self.name)[1]}"
+
+    @property
+    def balances(self) -> bool:
+        """Whether it takes a share of the error itself. Other responders only make up for what that does to the gas."""
+        return self.responds and self.sign != 0
+
+    @property
+    def direction(self) -> int:
+        """The way that a surplus moves it, where its gain is above zero."""
+        return -self.sign or 1
+
+
+@dataclass(frozen=True)
+class StockInfo(Named):
+    kind: str
+    subject: str
+    title: str
+    refilled_by: str | None
+    limits: tuple[str | float | None, ...]  # the floor and the ceiling: a column, a number, or neither
+
+    @property
+    def margin_name(self) -> str:
+        return "{}_margin{}".format(*split_unit(self.name))
+
+    @property
+    def margin_key(self) -> str:
+        return f"{self.kind}_margin{split_unit(self.name)[1]}"
+
+
+@dataclass(frozen=True)
+class FlowInfo(Named):
+    carrier: str
+    at: str  # the column that says where, for a port
+    item: str  # for a cost
+
+
+@dataclass(frozen=True)
+class Description:
+    table: str
+    noun: str
+    label: str
+    fired_label: str
+    colour: str
+    outage: str | None
+    hourly: tuple[HourlyInfo, ...]
+    controls: tuple[ControlInfo, ...]
+    stocks: tuple[StockInfo, ...]
+    flows: tuple[FlowInfo, ...]
+
+    @classmethod
+    def of(cls, plain: Mapping[str, Any]) -> "Description":
+        """From what `dataclasses.asdict` gave, by way of JSON."""
+
+        def rebuilt(kind: type, given: Mapping[str, Any]) -> Any:
+            known = {name: value for name, value in given.items() if name in kind.__dataclass_fields__}
+            return kind(**{name: tuple(each) if isinstance(each, list) else each for name, each in known.items()})
+
+        kinds = {"hourly": HourlyInfo, "controls": ControlInfo, "stocks": StockInfo, "flows": FlowInfo}
+        return rebuilt(
+            cls, {**plain, **{name: [rebuilt(kind, each) for each in plain[name]] for name, kind in kinds.items()}}
+        )
+
+    def ports(self, *carriers: str) -> list[FlowInfo]:
+        return [flow for flow in self.flows if flow.carrier in carriers]
+
+    @property
+    def simulator(self) -> str:
+        """The one that its set-points go to. What burns gas has to wait for the gas network."""
+        if self.stocks and not self.ports(FUEL):
+            return self.table
+        return "gas" if self.ports(*GAS_CARRIERS) else "grid"
+
+    def settles(self, control: ControlInfo) -> bool:
+        """Whether the grid may still move this control, to close its balance."""
+        return not self.stocks and (control.balances or control.curtailable)
+
+    def kinds(self) -> dict[str, Kind]:
+        """Of violation."""
+        found = {}
+        for each in self.controls:
+            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE)
+            found |= {f"{each.kind}_ramp": replace(kind, wording=RAMP)} if each.ramped else {}
+            found |= {f"{each.kind}_reserve": replace(kind, wording=RESERVE)} if each.reserved else {}
+        for each in self.stocks:
+            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE)
+            found[f"{each.kind}_target"] = replace(kind, counted=False, wording=short_of_target(each.refilled_by))
+            found[f"{each.kind}_shortage"] = replace(kind, wording="misses its limits by {size}")
+        return found
+
+
+def declared(kind: type[Devices], part: type) -> dict[str, Any]:
+    """Those of its parts that are of this type, by name, with inherited ones first."""
+    parts = {name: each for base in reversed(kind.__mro__) for name, each in vars(base).items()}
+    return {name: each for name, each in parts.items() if isinstance(each, part)}
+
+
+def laws_of(table: Devices, about: Description) -> dict[str, Linear]:
+    """Of each stock and flow, by name. `table` holds its hourly parameters and the settings."""
+    kind, keys = type(table), {control.name: control.key for control in about.controls}
+    symbols = {name: Linear({key: 1.0}) for name, key in keys.items()}
+    for name, way in _ways(kind).items():
+        symbols[name] = Linear({keys[way.control.name] + (BACKWARD if way.backward else FORWARD): 1.0})
+    view, found = table.holding(symbols), {}
+    for each in (*about.stocks, *about.flows):
+        before = [Linear({each.key: 1.0})] if isinstance(each, StockInfo) else []
+        try:
+            law = getattr(kind, each.name).law(view, *before)
+        except (TypeError, AttributeError) as error:
+            raise InputError(
+                f"{kind.__name__}.{each.name}: a law must be a sum of controls, each times parameters ({error})."
+            ) from error
+        found[each.name] = law if isinstance(law, Linear) else Linear({}, law)
+    return found
+
+
+@cache
+def _ways(kind: type[Devices]) -> dict[str, Way]:
+    return declared(kind, Way)
+
+
+def sample(kind: type[Devices]) -> Devices:
+    """One made-up element, on which the laws show what they depend on."""
+    columns = {
+        name: np.full(1, 0.5)
+        if isinstance(each, Column)
+        else np.zeros(1, int)
+        if isinstance(each, Reference)
+        else ("",)
+        for name, each in kind.columns.items()
+    }
+    hourly = dict.fromkeys(declared(kind, Hourly), np.full(1, 0.5))
+    return kind(("sample",), **columns).holding(hourly | {"settings": Settings(format=1)})
+
+
+@cache
+def describe(kind: type[Devices]) -> Description:
+    noun = kind.noun or kind.table.removesuffix("s").replace("_", " ")
+    stem = kind.stem or noun.lower().replace(" ", "_")
+    about = Description(
+        kind.table,
+        noun,
+        kind.label or kind.table.replace("_", " ").capitalize(),
+        kind.fired_label,
+        kind.colour,
+        None if kind.outage is None else kind.outage or stem,
+        tuple(
+            HourlyInfo(name, f"{stem}_{name}", split_unit(name)[2], isinstance(each, Weather))
+            for name, each in declared(kind, Hourly).items()
+        ),
+        tuple(_control(kind, each, stem, noun, not k) for k, each in enumerate(declared(kind, Control).values())),
+        tuple(_stock(name, each, stem, noun) for name, each in declared(kind, Stock).items()),
+        tuple(
+            FlowInfo(
+                name,
+                f"{stem}_{name}",
+                _FLOW_UNITS.get(each.carrier, "kNm3/h"),
+                each.carrier,
+                each.at.name if each.at else "",
+                (each.item or kind.table) if each.carrier == COST else "",
+            )
+            for name, each in declared(kind, Flow).items()
+        ),
+    )
+    with np.errstate(all="ignore"):
+        laws = laws_of(sample(kind), about)
+    return replace(about, controls=tuple(_placed(each, about, laws) for each in about.controls))
+
+
+def _control(kind: type[Devices], control: Control, stem: str, noun: str, is_first: bool) -> ControlInfo:
+    """The first control goes by the name of the device, and the others add their own."""
+    short, ending, unit = split_unit(control.name)
+    own = control.stem or (stem if is_first else f"{stem}_{short}")
+    return ControlInfo(
+        name=control.name,
+        key=control.stem + ending if control.stem else f"{stem}_{control.name}",
+        unit=unit,
+        stem=own,
+        prefix="" if is_first else f"{short}_",
+        set_key=control.set_key or f"{own}_set{ending}",
+        kind=control.kind or own,
+        subject=f"{control.kind or noun} {{}}" if is_first else f"the {short.replace('_', ' ')} of {noun} {{}}",
+        curtailable=isinstance(control, Curtailable),
+        demand=isinstance(control, Demand),
+        responds=control.responds,
+        reserved=control.reserve_prices is not None,
+        ramped=control.ramp is not None,
+        two_way=any(way.control.name == control.name for way in _ways(kind).values()),
+    )
+
+
+def _placed(control: ControlInfo, about: Description, laws: Mapping[str, Linear]) -> ControlInfo:
+    """With what the laws say that it does."""
+    ports = [port for port in about.ports(POWER, *GAS_CARRIERS) if laws[port.name].uses(control.key)]
+    slopes = [laws[port.name].slope(control.key) for port in ports if port.carrier == POWER]
+    sign = int(slopes[0]) if len(slopes) == 1 and isinstance(slopes[0], float) and abs(slopes[0]) == 1 else 0
+    return replace(
+        control,
+        sign=sign,
+        reserved=control.reserved or (control.responds and sign != 0),
+        carriers=tuple(dict.fromkeys(port.carrier for port in ports)),
+        stocked=any(laws[stock.name].uses(control.key) for stock in about.stocks),
+    )
+
+
+def _stock(name: str, stock: Stock, stem: str, noun: str) -> StockInfo:
+    short, ending, unit = split_unit(name)
+    kind, words = stock.stem or f"{stem}_{short}", short.replace("_", " ")
+    return StockInfo(
+        name,
+        kind + ending,
+        unit,
+        kind,
+        subject=f"{stock.stem} {{}}" if stock.stem else f"the {words} of {noun} {{}}",
+        title=stock.title or f"{noun[:1].upper()}{noun[1:]} {words}",
+        refilled_by=stock.refilled_by,
+        limits=tuple(
+            each.name if isinstance(each, Column) else float(each) if isinstance(each, int | float) else None
+            for each in (stock.least, stock.most)
+        ),
+    )

@@ -1,0 +1,109 @@
+"""Generators, of which some burn gas from the network."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Array, Index, Mask, Quantity
+from ..tables.columns import Column, Fault, Reference, ramp_limit
+from ..tables.contents import Cells
+from .declaration import Control, Devices, co2, cost, fuel, power, price, reserve_price
+
+
+class Generators(Devices):
+    table, label, fired_label, colour = "generators", "Non-gas units", "Gas-fired units", "grey"
+
+    bus = Reference("buses")
+    p_min_mw = Column(0.0, least=-1e9, not_above="p_max_mw")
+    p_max_mw = Column(least=-1e9)
+    cost_per_mw2h = Column(0.0)
+    cost_per_mwh = price()
+    cost_per_h = price()
+    reserve_up_per_mw = reserve_price()
+    reserve_down_per_mw = reserve_price()
+    gas_node = Reference("gas_nodes", optional=True)
+    heat_rate = Column(0.0, most=20.0, hint="Give MWh of gas per MWh of power, such as 2.0.")
+    co2_t_per_mwh = Column(np.nan, most=5.0, hint="Is it in kilograms? Give tonnes.")  # NaN: the scenario's default
+    ramp_mw_per_h = ramp_limit()
+
+    p_mw = Control(
+        least=p_min_mw,
+        most=p_max_mw,
+        ramp=ramp_mw_per_h,
+        responds=True,
+        reserve_prices=(reserve_up_per_mw, reserve_down_per_mw),
+    )
+
+    @property
+    def gas_fired(self) -> Mask:
+        return self.gas_node >= 0
+
+    @power(bus)
+    def grid_mw(self) -> Quantity:
+        return self.p_mw
+
+    @fuel(gas_node)
+    def fuel_mw(self) -> Quantity:
+        return self.heat_rate * self.p_mw
+
+    @cost("generation")
+    def running_cost(self) -> Quantity:
+        """A gas-fired unit pays for its fuel through the gas sources."""
+        return self.cost_per_mw2h * self.p_mw**2 + self.cost_per_mwh * self.p_mw + self.cost_per_h
+
+    @co2()
+    def co2_t_per_h(self) -> Quantity:
+        factor = np.where(np.isnan(self.co2_t_per_mwh), self.settings.emissions.generator_t_per_mwh, self.co2_t_per_mwh)
+        return self.p_mw * (factor * ~self.gas_fired)
+
+    def responders(self, control: str, choice: str) -> Mask | bool:
+        return ~self.gas_fired if choice == "non-gas" else choice == "all"
+
+    def faults(self) -> Iterator[Fault]:
+        for faulty, column, cause in (
+            (
+                self.gas_fired & (self.heat_rate < 1),
+                "heat_rate",
+                "a gas-fired unit needs at least 1 MWh of gas per MWh of power.",
+            ),
+            (self.gas_fired & (self.p_min_mw < 0), "p_min_mw", "a gas-fired unit cannot run below 0."),
+            (~self.gas_fired & (self.heat_rate > 0), "gas_node", "is empty, but the unit has a heat_rate."),
+        ):
+            yield from ((row, column, cause) for row in np.flatnonzero(faulty).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurves:
+    """Convex piecewise-linear costs, on top of the quadratic ones: a unit pays the highest of its lines."""
+
+    generator: Index  # per line
+    cost_per_mwh: Array
+    cost_per_h: Array
+
+    KEY: ClassVar[str] = "generator_p_mw"  # of the control that they price
+    ITEM: ClassVar[str] = "generation"
+
+    def cost(self, generator_p_mw: Array) -> Array:
+        """Summed over the units."""
+        lines = generator_p_mw[..., self.generator] * self.cost_per_mwh + self.cost_per_h
+        if not len(self.generator):
+            return lines.sum(axis=-1)
+        return np.maximum.reduceat(lines, np.unique(self.generator, return_index=True)[1], axis=-1).sum(axis=-1)
+
+    def points(self, units: Generators) -> Cells:
+        """Rows of cost_curves.csv that give the same costs between each unit's limits."""
+        names, p_mw, costs = [], [], []
+        for unit in np.unique(self.generator[self.generator < len(units)]):
+            slope, level = self.cost_per_mwh[self.generator == unit], self.cost_per_h[self.generator == unit]
+            low, high = units.p_min_mw[unit], max(units.p_max_mw[unit], units.p_min_mw[unit] + 1)
+            with np.errstate(all="ignore"):
+                crossings = np.triu((level - level[:, None]) / (slope[:, None] - slope), 1)
+                on_top = np.isclose(slope * crossings + level, (crossings[..., None] * slope + level).max(axis=-1))
+            inner = crossings[np.triu(on_top, 1) & (crossings > low + 1e-6) & (crossings < high - 1e-6)]
+            at = np.concatenate([[low], np.unique(inner.round(9)), [high]])
+            names += [units.name[unit]] * len(at)
+            p_mw += list(at)
+            costs += list((at[:, None] * slope + level).max(axis=1))
+        return {"generator": tuple(names), "p_mw": np.array(p_mw), "cost_per_h": np.array(costs)}

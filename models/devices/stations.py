@@ -1,0 +1,72 @@
+"""Hydrogen stations: an electrolyser fills a storage, which discharges into the gas network."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, Quantity
+from ..tables.columns import Column, Fault, Reference, efficiency, ramp_limit
+from .declaration import Control, Devices, Stock, hydrogen, power, reserve_price
+
+
+class Stations(Devices):
+    table, outage, label, colour = "stations", "electrolyser", "Electrolysers", "green"
+
+    bus = Reference("buses")
+    gas_node = Reference("gas_nodes")
+    p_min_mw = Column(0.0, not_above="p_max_mw")
+    p_max_mw = Column()
+    yield_knm3_per_mwh = Column(positive=True, most=1 / 3.54, hint="More would create energy.")
+    charge_efficiency = efficiency()
+    discharge_efficiency = efficiency()
+    storage_min_knm3 = Column(0.0, not_above="storage_initial_knm3")
+    storage_max_knm3 = Column()
+    storage_initial_knm3 = Column(not_above="storage_max_knm3")
+    charge_max_knm3_per_h = Column()
+    discharge_max_knm3_per_h = Column()
+    reserve_up_per_mw = reserve_price()
+    reserve_down_per_mw = reserve_price()
+    ramp_mw_per_h = ramp_limit()
+
+    @property
+    def p_ceiling_mw(self) -> Array:
+        """The lower of the electrolyser's rating and what the storage can take in."""
+        return np.minimum(self.p_max_mw, self.charge_max_knm3_per_h / self.yield_knm3_per_mwh)
+
+    p_mw = Control(
+        least=p_min_mw,
+        most=p_ceiling_mw,
+        ramp=ramp_mw_per_h,
+        responds=True,
+        reserve_prices=(reserve_up_per_mw, reserve_down_per_mw),
+        kind="electrolyser",
+    )
+    discharge_knm3_per_h = Control(most=discharge_max_knm3_per_h, responds=True, fails=False, stem="discharge")
+
+    @Stock(
+        least=storage_min_knm3,
+        most=storage_max_knm3,
+        first=storage_initial_knm3,
+        refilled_by="midnight",
+        title="Hydrogen storage",
+        stem="storage",
+    )
+    def storage_knm3(self, before: Quantity) -> Quantity:
+        made = self.p_mw * self.yield_knm3_per_mwh
+        return before + made * self.charge_efficiency - self.discharge_knm3_per_h / self.discharge_efficiency
+
+    @power(bus)
+    def grid_mw(self) -> Quantity:
+        return -self.p_mw
+
+    @hydrogen(gas_node)
+    def blended_knm3_per_h(self) -> Quantity:
+        return self.discharge_knm3_per_h
+
+    def responders(self, control: str, choice: str) -> bool:
+        return choice == "all" or (choice, control) == ("p2h", "p_mw")
+
+    def faults(self) -> Iterator[Fault]:
+        least_made = self.p_min_mw * self.yield_knm3_per_mwh
+        for row in np.flatnonzero(least_made > self.charge_max_knm3_per_h).tolist():
+            yield row, "p_min_mw", f"makes {least_made[row]:g} kNm3/h, above charge_max_knm3_per_h."

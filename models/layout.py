@@ -1,0 +1,135 @@
+"""Every quantity of a plan or a run: its key in the simulators and the Dispatch, and its place in a result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from .arrays import Names
+from .devices import BUILT_IN, CORE
+from .devices.declaration import COST
+from .devices.description import Description, FlowInfo, describe
+from .tables.units import MONEY
+from .violations import NETWORK_KINDS, Kind
+
+
+class Place(NamedTuple):
+    table: str
+    quantity: str
+    units: str
+
+    @property
+    def path(self) -> str:
+        return f"{self.table}/{self.quantity}"
+
+
+_BOTH = {
+    "compressor_flow_knm3_per_h": Place("compressors", "flow_knm3_per_h", "kNm3/h"),
+    "pipe_flow_knm3_per_h": Place("pipes", "flow_knm3_per_h", "kNm3/h"),
+    "line_pack_knm3": Place("pipes", "line_pack_knm3", "kNm3"),
+    "pressure_bar": Place("gas_nodes", "pressure_bar", "bar"),
+    "h2_fraction": Place("gas_nodes", "h2_fraction", "1"),
+    "branch_p_mw": Place("branches", "p_mw", "MW"),
+    "shed_mw": Place("system", "shed_mw", "MW"),
+    "loss_mw": Place("system", "loss_mw", "MW"),
+}
+_REALISED = _BOTH | {
+    "branch_in_service": Place("branches", "in_service", "1"),
+    "compressor_in_service": Place("compressors", "in_service", "1"),
+    "pipe_h2_fraction": Place("pipes", "h2_fraction", "1"),
+    "vm_pu": Place("buses", "vm_pu", "pu"),
+    "load_mw": Place("system", "load_mw", "MW"),
+    "balancing_mw": Place("system", "balancing_mw", "MW"),
+}
+_SCHEDULED = _BOTH | {
+    "compressor_ratio": Place("compressors", "ratio", "1"),
+    "pressure_margin_bar": Place("gas_nodes", "pressure_margin_bar", "bar"),
+    "h2_fraction_margin": Place("gas_nodes", "h2_fraction_margin", "1"),
+    "pipe_margin_knm3_per_h": Place("pipes", "margin_knm3_per_h", "kNm3/h"),
+    "compressor_margin_knm3_per_h": Place("compressors", "margin_knm3_per_h", "kNm3/h"),
+    "branch_margin_mw": Place("branches", "margin_mw", "MW"),
+    "power_price_per_mwh": Place("buses", "price_per_mwh", f"{MONEY}/MWh"),
+    "gas_price_per_mwh": Place("gas_nodes", "price_per_mwh", f"{MONEY}/MWh"),
+    "cost": Place("system", "cost", MONEY),
+    "reserve_cost": Place("system", "reserve_cost", MONEY),
+}
+SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
+# By key, what a controller sets besides the devices' controls, and the attribute that carries it.
+NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw", "compressor_ratio": "compressor_ratio"}
+
+
+def stored_flows(about: Description) -> tuple[FlowInfo, ...]:
+    """Those of a user's own kind, whose class a reader lacks. Ours are worked out again from the controls."""
+    return () if any(about.table == kind.table for kind in BUILT_IN) else about.flows
+
+
+def _of_devices(devices: Iterable[Description], planned: bool) -> dict[str, Place]:
+    found = {}
+    for about in devices:
+        quantities = {
+            each.key: (each.name, each.unit) for each in (*about.controls, *about.stocks, *stored_flows(about))
+        }
+        quantities |= {each.key: (each.name, each.unit) for each in about.hourly if each.uncertain or not planned}
+        if planned:
+            quantities |= {each.sigma_key: ("sigma_mw", each.unit) for each in about.hourly if each.uncertain}
+            quantities |= {each.margin_key: (each.margin_name, each.unit) for each in about.stocks}
+            for each in about.controls:
+                quantities |= {each.gain_key: (f"{each.prefix}gain", f"{each.unit}/MW")} if each.responds else {}
+                for way in ("up", "down") if each.reserved else ():
+                    quantities[each.reserve_key(way)] = f"{each.prefix}reserve_{way}", each.unit
+        elif about.outage:
+            quantities[f"{about.outage}_in_service"] = "in_service", "1"
+        found |= {key: Place(about.table, *each) for key, each in quantities.items()}
+    return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    devices: Sequence[Description]
+    names: Mapping[str, Names]  # of the elements, by table
+
+    @cached_property
+    def realised(self) -> dict[str, Place]:
+        return _of_devices(self.devices, planned=False) | _REALISED
+
+    @cached_property
+    def scheduled(self) -> dict[str, Place]:
+        return _of_devices(self.devices, planned=True) | _SCHEDULED
+
+    @cached_property
+    def cost_items(self) -> Names:
+        return (*dict.fromkeys(flow.item for about in self.devices for flow in about.ports(COST)), *SYSTEM_COSTS)
+
+    @cached_property
+    def set_points(self) -> dict[str, str]:
+        """By key, all that a controller sets, and the attribute that carries it."""
+        return {each.key: each.set_key for about in self.devices for each in about.controls} | NETWORK_SET_POINTS
+
+    @cached_property
+    def hourly_keys(self) -> Names:
+        return tuple(each.key for about in self.devices for each in about.hourly)
+
+    @cached_property
+    def stock_keys(self) -> Names:
+        return tuple(each.key for about in self.devices for each in about.stocks)
+
+    @cached_property
+    def ramped_keys(self) -> Names:
+        return tuple(each.key for about in self.devices for each in about.controls if each.ramped)
+
+    @cached_property
+    def state_keys(self) -> Names:
+        """All that a plan starts from."""
+        return (*self.stock_keys, "pressure_bar", "h2_fraction", *self.ramped_keys)
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """Of violation."""
+        return {name: kind for about in self.devices for name, kind in about.kinds().items()} | NETWORK_KINDS
+
+    def names_of(self, key: str) -> Names:
+        return self.names[(self.scheduled.get(key) or self.realised[key]).table]
+
+
+CORE_DEVICES = tuple(map(describe, CORE))
+BUILT_IN_KINDS = Layout(tuple(map(describe, BUILT_IN)), {}).kinds
