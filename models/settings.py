@@ -1,16 +1,27 @@
 """Every key of scenario.toml, with its default and its range."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from .tables.display import Shown
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
-class Section(BaseModel):
+class Section(Shown, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def _facts(self) -> dict[str, Any]:
+        """The keys that differ from their defaults."""
+        facts = {}
+        for name, value in self.model_dump(exclude_defaults=True).items():
+            facts |= (
+                {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {name: value}
+            )
+        return facts
 
 
 class GridSettings(Section):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import h5py
 import numpy as np
@@ -45,6 +46,17 @@ def before(series, first):
     return np.concatenate([[first], series[:-1]])
 
 
+def _checked_batteries_mw(run):
+    table = run.tables["batteries"]
+    p_mw, energy, floor = run["batteries/p_mw"], run["batteries/energy_mwh"], np.asarray(table.get("energy_min_mwh", 0))
+    into, out = (np.asarray(table.get(f"{way}_efficiency", 1)) for way in ("charge", "discharge"))
+    first = np.asarray(table.get("energy_initial_mwh", floor + np.zeros(len(table))))
+    np.testing.assert_allclose(energy, before(energy, first) - np.where(p_mw > 0, p_mw / out, p_mw * into), atol=1e-7)
+    assert (np.abs(p_mw) <= run.column("batteries", "p_max_mw") + 1e-9).all()
+    assert ((energy >= floor - 1e-9) & (energy <= run.column("batteries", "energy_max_mwh") + 1e-9)).all()
+    return p_mw
+
+
 def assert_balanced(path, tolerance=1e-6):
     """Gas volume at every node, hydrogen, storage and power, in every hour, from the initial state on."""
     run = Stored(path)
@@ -59,6 +71,8 @@ def assert_balanced(path, tolerance=1e-6):
     w = run["gas_nodes/h2_fraction"][:, :1]
     burnt_mw = run["gas_loads/served_mw"] @ run.at_nodes("gas_loads", "node")
     burnt_mw += (run["generators/p_mw"] * column("generators", "heat_rate")) @ run.at_nodes("generators", "gas_node")
+    for table in (each for each in run.tables if f"realised/{each}/fuel_mw" in run.data):  # a user's own kinds
+        burnt_mw += run[f"{table}/fuel_mw"] @ run.at_nodes(table, "gas_node")
     offtake = burnt_mw / (3.54 * w + gas["hhv_kwh_per_nm3"] * (1 - w))
     discharge, lifted = run["stations/discharge_knm3_per_h"], run["compressors/flow_knm3_per_h"]
     fuel = lifted * column("compressors", "fuel_fraction")
@@ -85,6 +99,9 @@ def assert_balanced(path, tolerance=1e-6):
     made = sum(
         run[path].sum(axis=1) for path in ("generators/p_mw", "pv/p_mw", "system/balancing_mw", "system/shed_mw")
     )
+    made += sum(flow.sum(axis=1) for path, flow in run.data.items() if re.fullmatch(r"realised/\w+/\w*grid_mw", path))
+    if "batteries" in run.tables:
+        made += _checked_batteries_mw(run).sum(axis=1)
     used = sum(run[path].sum(axis=1) for path in ("stations/p_mw", "system/load_mw", "system/loss_mw"))
     np.testing.assert_allclose(made, used, atol=1e-5, rtol=0)
     if run.settings["grid"]["power_flow"] == "dc":

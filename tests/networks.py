@@ -56,7 +56,7 @@ def _links(random, count, loops):
 
 
 def random_network(folder, seed):
-    """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor."""
+    """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor and batteries."""
     random = np.random.default_rng(seed)
     uniform, pick = random.uniform, lambda count: int(random.integers(count))
     folder = edited(folder)
@@ -138,4 +138,13 @@ def random_network(folder, seed):
             for k in range(1 + pick(2))
         ],
     )
+    if random.random() < 0.6:
+        header = "name,bus,p_max_mw,energy_max_mwh,energy_min_mwh,energy_initial_mwh,charge_efficiency,"
+        header += "discharge_efficiency,cost_per_mwh,reserve_up_per_mw,reserve_down_per_mw"
+        rows = [
+            (f"b{k}", 1 + pick(buses), uniform(0.05, 0.3) * peak, peak, 0.1 * peak, uniform(0.1, 1) * peak)
+            + (*uniform(0.7, 1, 2), *(uniform(0, 5, 3) * pick(2)))
+            for k in range(1 + pick(2))
+        ]
+        write_table(folder / "batteries.csv", header, rows)
     return folder

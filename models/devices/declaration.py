@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 from ..arrays import Array, Mask, Quantity
-from ..tables.columns import Column, Part, Profile, Reference, Table
+from ..tables.columns import Column, Declared, Part, Profile, Reference, Table
 
 Bound = float | Part[Any] | property  # a number, a column, an Hourly, or a property that works one out
 POWER, NATURAL_GAS, HYDROGEN, FUEL = "power", "natural_gas", "hydrogen", "fuel"
@@ -61,7 +61,7 @@ class Way(Part[Quantity]):
 
 
 @dataclass(eq=False, kw_only=True)
-class Stock:
+class Stock(Declared):
     """Decorates the law that gives a level at the end of the hour from the level before."""
 
     most: Bound
@@ -78,7 +78,7 @@ class Stock:
 
 
 @dataclass(eq=False)
-class Flow:
+class Flow(Declared):
     """Decorates the law of what each element exchanges in an hour."""
 
     carrier: str

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings import Settings
-from ..tables.columns import Column, Reference
+from ..tables.columns import Column, Declared, Reference
 from ..tables.units import MONEY, split_unit
 from ..violations import RAMP, RESERVE, Kind, short_of_target
 from .declaration import (
@@ -169,8 +169,11 @@ class Description:
 
 def declared(kind: type[Devices], part: type) -> dict[str, Any]:
     """Those of its parts that are of this type, by name, with inherited ones first."""
-    parts = {name: each for base in reversed(kind.__mro__) for name, each in vars(base).items()}
-    return {name: each for name, each in parts.items() if isinstance(each, part)}
+    found = {}
+    for base in reversed(kind.__mro__):
+        own = [(name, each) for name, each in vars(base).items() if isinstance(each, Declared)]
+        found |= dict(sorted(own, key=lambda item: item[1].order))
+    return {name: each for name, each in found.items() if isinstance(each, part) and getattr(kind, name) is each}
 
 
 def laws_of(table: Devices, about: Description) -> dict[str, Linear]:

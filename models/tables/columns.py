@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -14,7 +15,19 @@ Fault = tuple[int, str, str]  # row, column and cause
 PERCENT = "Is it a percentage? Give a fraction."
 
 
-class Part(Generic[T]):
+class Declared:
+    """It knows its place among the declarations, which a class that travels to a worker forgets."""
+
+    _made: ClassVar[Iterator[int]] = count()
+    order: int
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        made = super().__new__(cls)
+        made.order = next(Declared._made)
+        return made
+
+
+class Part(Declared, Generic[T]):
     """On the class, a declaration. On a table, its values, with an entry per element."""
 
     name = ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Names
 from .columns import Column, Reference, Table
+from .display import few
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,9 @@ class Files(dict[str, str]):
     """The text of each input, by file name."""
 
     origin = Origin()
+
+    def __repr__(self) -> str:
+        return f"<Files {few(tuple(self), 12)}>"
 
 
 def origin_of(files: Mapping[str, str]) -> Origin:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from html import escape
+from textwrap import shorten
 from typing import Any
 
 
@@ -12,7 +13,7 @@ class Shown:
 
     def __repr__(self) -> str:
         facts = ", ".join(f"{name}: {_worded(value)}" for name, value in self._facts().items())
-        return f"<{type(self).__name__} {facts}>"
+        return f"<{type(self).__name__} {shorten(facts, 240, placeholder=' ...')}>"
 
     def _repr_html_(self) -> str:
         return html_table(type(self).__name__, self._facts())

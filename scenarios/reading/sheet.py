@@ -34,6 +34,7 @@ class Sheet:
     delimiter: str
     decimal: str = ""  # the decimal mark, where the user has named it
     edited: Mapping[tuple[int, str], str] = field(default_factory=dict)  # by row and column: what set the cell
+    unedited: "Sheet | None" = None
 
     def place(self, row: SupportsIndex, column: str) -> str:
         return self.edited.get((int(row), column)) or f"{self.label}, line {self.lines[row]}, {column}"
@@ -45,7 +46,7 @@ class Sheet:
         for row in rows:
             cells[row][header.index(column)] = text
         edited = {**self.edited, **dict.fromkeys(((row, column) for row in rows), place)}
-        return replace(self, header=header, rows=cells, edited=edited)
+        return replace(self, header=header, rows=cells, edited=edited, unedited=self.unedited or self)
 
     def cells(self, column: str) -> list[str]:
         """Empty where the column is absent."""
@@ -88,11 +89,12 @@ class Sheet:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that the file's unambiguous numbers use."""
+        if self.unedited:
+            return self.unedited._decimal_marks
         marks = {
             mark
-            for line, row in enumerate(self.rows)
-            for column, cell in zip(self.header, row, strict=True)
-            if (line, column) not in self.edited
+            for row in self.rows
+            for cell in row
             for mark in ".,"
             if mark in cell and _NUMBER.fullmatch(cell.replace(",", ".")) and not _EITHER_WAY.fullmatch(cell)
         }

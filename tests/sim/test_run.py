@@ -8,6 +8,7 @@ from balances import assert_balanced, before
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import DC, PAPER_DC, SEEDS, edited, random_network, shared
+from own_kinds import with_own_kinds
 
 from hcng.models import InputError
 from hcng.scenarios import load
@@ -30,6 +31,9 @@ def assert_reproduces_the_plan(result):
         ("branches/p_mw", 1e-3),
     ):
         np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=tolerance)
+    for about in result.layout.devices:
+        for path in (f"{about.table}/{each.name}" for each in (*about.controls, *about.stocks)):
+            np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=2e-3)
     assert result.summary["realised_cost"] == pytest.approx(result.summary["scheduled_cost"], rel=1e-7)
 
 
@@ -44,7 +48,7 @@ def test_with_no_error_the_simulation_reproduces_the_plan(request, name):
 @given(seed=SEEDS, model=st.sampled_from(["paper", "trajectory"]))
 def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, model):
     folder = random_network(tmp_path_factory.mktemp("net") / "s", seed)
-    scenario = load(folder, DC | {"uncertainty.model": model})
+    scenario = with_own_kinds(load(folder, DC | {"uncertainty.model": model}), seed)
     plan = schedule(scenario, relax=True)
     calm = run(with_error(scenario, 0), plan=plan)
     if plan.status == "optimal":

@@ -113,3 +113,26 @@ def test_the_whole_paper_has_its_rankings_and_rates():
     assert sorted(cost, key=lambda label: cost[label] or 1e9) == ["P1", "M3", "M2", "PP", "M4", "P0", "P2", "M1", "P3"]
     for row in (row for row in rows if row["study"] == "risk"):
         assert row["ejvp_paper"] == pytest.approx(beyond(row["radius"]), abs=0.02)
+
+
+def test_a_sweep_over_two_keys_is_a_grid_of_plans_and_is_drawn_as_one(hcng, small):
+    from hcng import edit, open_run, schedule
+
+    words = "--vary", "uncertainty.bound=none,split", "--vary", "stations.h2.storage_max_knm3=64,80,96"
+    status, out, err = hcng(
+        "study", "sweep", "small", *words, "--set", "grid.power_flow=dc", "--samples", 20, "--workers", 0
+    )
+    assert status == 0 and "stations.h2.storage_max_knm3" in out, err
+    result = open_run("small-sweep.h5")
+    grid, curves = result.figure("study_cost_grid"), result.figure("study_cost")
+    assert (grid.x_label, grid.columns, grid.labels) == (
+        "stations.h2.storage_max_knm3",
+        ("64", "80", "96"),
+        ("none", "split"),
+    )
+    assert grid.values[1, 2] == pytest.approx(schedule(edit(small, {"stations.h2.storage_max_knm3": 96})).cost)
+    assert [(each.name, each.y.tolist()) for each in curves.series] == [
+        (f"uncertainty.bound={name}", row.tolist()) for name, row in zip(grid.labels, grid.values, strict=True)
+    ]
+    assert len(grid.plotly().data) == 1 and Path("small-sweep.png").stat().st_size > 20_000
+    assert "two different ones" in hcng("study", "sweep", "small", *words, "--vary", "uncertainty.risk=0.1")[2]
