@@ -61,7 +61,7 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
     if not relaxed.rounds:
         raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
-    return relaxed
+    return relaxed if relaxed.rounds > strict.rounds else strict
 
 
 def _sketch(problem: Problem, deadline: float) -> Point | None:
@@ -91,7 +91,8 @@ def iterate(
             model.program,
             choice,
             problem.energy_price * scale,
-            persist=relaxed,
+            # After the first rounds, a failure is more often the solver's than the problem's.
+            persist=relaxed or (rounds > _ROUGH_ROUNDS and not model.held),
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
         )

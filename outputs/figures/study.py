@@ -45,9 +45,9 @@ def study_cost(run: Result, study: str | None = None) -> Plot | Bars | None:
     if not np.isfinite(cost).any():
         return None
     if not (curves := _curves(rows)):
-        caption = f"Above the cheapest variant, which costs {np.nanmin(cost):,.0f}."
+        caption, label = "Against the cheapest variant.", f"Cost above {np.nanmin(cost):,.0f} (currency)"
         extra = [Series("Cost", "bar", BLUE, cost - np.nanmin(cost))]
-        return Bars("Planned cost", caption, "Extra cost (currency)", _variants(rows), extra)
+        return Bars("Planned cost", caption, label, _variants(rows), extra)
     others = [row for row in rows if np.isnan(row["x"]) and np.isfinite(row["cost"])]
     rules = [Rule(row["variant"], row["cost"], (GREEN, PURPLE, GREY)[k % 3]) for k, row in enumerate(others)]
     caption = "A missing point has no feasible plan." if np.isnan(cost).any() else "Of the day-ahead plan."
