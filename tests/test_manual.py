@@ -1,4 +1,4 @@
-"""The tutorial and the page on reports, run as they are written."""
+"""Pages of the manual, run as they are written."""
 
 import re
 import shlex
@@ -34,3 +34,11 @@ def test_the_examples_run_and_print_what_the_page_says(hcng, capsys, page):
             for words, numbers in map(parts, block.splitlines()):
                 assert (words, pytest.approx(numbers, rel=0.03, abs=0.05)) in found, f"{block}\nis not in\n{printed}"
     assert ran > 3
+
+
+@pytest.mark.parametrize("page", ["python.md", pytest.param("../README.md", marks=pytest.mark.slow)])
+def test_the_python_examples_run(page):
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL):
+        exec(block, scope)
+    assert scope["mine"].batteries.name == ("east",) and Path("small-run.html").exists()

@@ -210,6 +210,7 @@ def _heat_map(heat: HeatMap) -> Spec:
         trace |= {"x0": _stamp(heat.start), "dx": 24 * HOUR_MS}
         x_axis |= {"type": "date", "tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d"}
     layout = _layout(max(200, 90 + 22 * len(heat.labels)), x_axis, _rows(heat.labels), legend=False)
+    layout["margin"]["t"] = 30  # for the tool bar
     return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
 
 
@@ -229,6 +230,7 @@ def _matrix(matrix: Matrix) -> Spec:
     layout = _layout(
         max(300, 90 + 30 * len(matrix.labels)), x_axis, _titled(matrix.y_label) | _rows(matrix.labels), legend=False
     )
+    layout["margin"]["t"] = 30  # for the tool bar
     return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
 
 
