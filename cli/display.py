@@ -1,6 +1,7 @@
 """Summaries and progress, for a person at a terminal. Names from users' files are printed as text, never as markup."""
 
 import json
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -117,6 +118,7 @@ def _run(summary: Summary) -> Iterator[str]:
     if not summary["complete"]:
         yield "This run is unfinished: the figures cover its finished days."
     yield ""
+    gap, bounded = summary["largest_gap"], summary["plans_with_a_bound"]
     costs = sorted(summary["costs"].items(), key=lambda item: -item[1])
     yield from table(
         [
@@ -130,9 +132,15 @@ def _run(summary: Summary) -> Iterator[str]:
                 f"{summary['days_relaxed']}",
                 f"of {days} (no plan could hold every limit)" if summary["days_relaxed"] else f"of {days}",
             ),
+            *(
+                [("Largest gap", f"{gap:.2%}", f"in {bounded} of {_count(summary['plans'], 'plan')}")]
+                if bounded
+                else []
+            ),
         ],
         "<><",
     )
+    yield from _notes(summary["bound_notes"])
     for counted, heading in ((True, "Limits crossed"), (False, "Also logged, but not promised by the plan")):
         rows = [
             (kind, f"{count:,}", summary["worst"][kind])
@@ -160,10 +168,23 @@ def _schedule(summary: Summary) -> Iterator[str]:
                 f"s, {_count(summary['rounds'], 'round')} of {summary['solver']}",
             ),
             ("Largest residual", f"{summary['max_residual']:.1e}", "of the exact equations"),
-            *([("Gap", f"{summary['gap']:.2%}", "")] if summary["gap"] is not None else []),
+            *_bound(summary),
+            *([("Hydrogen grid", f"{summary['h2_bits']}", "bits")] if summary["h2_bits"] else []),
         ],
         "<><",
     )
+    yield from _notes([summary["bound_note"]])
+
+
+def _bound(summary: Summary) -> Iterator[tuple[str, str, str]]:
+    if summary["lower_bound"] is not None:
+        yield "Lower bound", f"{summary['lower_bound']:,.0f}", ""
+    if summary["gap"] is not None:
+        yield "Gap", f"{summary['gap']:.2%}", "of the planned cost"
+
+
+def _notes(notes: Iterable[str]) -> Iterator[str]:
+    return (f"\n{textwrap.fill(note, 110)}" for note in notes if note)
 
 
 _LIMITS_SHOWN = 8
@@ -179,6 +200,7 @@ def _stress(summary: Summary) -> Iterator[str]:
         [
             ("Days violated", f"{summary['ejvp']:.2%}", f"(95% interval {low:.2%} to {high:.2%})"),
             ("Planned cost", f"{summary['scheduled_cost']:,.0f}", ""),
+            *_bound(summary),
             (
                 "Mean cost",
                 f"{summary['mean_cost']:,.0f}",
@@ -192,6 +214,7 @@ def _stress(summary: Summary) -> Iterator[str]:
         ],
         "<><",
     )
+    yield from _notes([summary["bound_note"]])
     limits = summary["limits"]
     if not limits:
         yield "\nNo limit was crossed."

@@ -114,6 +114,9 @@ class Schedule(Shown):
     shortfalls: tuple[Shortfall, ...] = ()
     layout: Layout | None = None
     start: datetime | None = None  # of its first hour, where that is known
+    lower_bound: float | None = None  # on the cost of any plan
+    bound_note: str = ""  # what that bound assumes, or why there is none
+    h2_bits: int | None = None  # of the MISOCP's grid of hydrogen fractions
 
     @property
     def cost(self) -> float:
@@ -124,7 +127,8 @@ class Schedule(Shown):
         return float(self.dispatch.reserve_cost.sum())
 
     def summary(self) -> dict[str, Any]:
-        keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual", "gap")
+        keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual")
+        keys += ("gap", "lower_bound", "bound_note", "h2_bits")
         return {key: getattr(self, key) for key in keys} | {"shortfalls": [str(item) for item in self.shortfalls]}
 
     @property
@@ -155,7 +159,8 @@ class Schedule(Shown):
             "cost": self.cost,
             "reserve_cost": self.reserve_cost,
         }
-        return facts | {"radius": self.radius} | ({"shortfalls": len(self.shortfalls)} if self.shortfalls else {})
+        facts |= {"radius": self.radius} | ({} if self.gap is None else {"gap": f"{self.gap:.2%}"})
+        return facts | ({"shortfalls": len(self.shortfalls)} if self.shortfalls else {})
 
 
 def by_element(values: Array, count: int) -> Array:

@@ -65,7 +65,8 @@ class SchedulerSettings(Section):
     solver: Literal["auto", "piqp", "clarabel", "gurobi", "scip"] = "auto"
     time_limit_s: Positive = 300.0
     mip_gap: Fraction = 0.005
-    h2_bits: Annotated[int, Field(ge=1, le=20)] = 3
+    h2_bits: Annotated[int, Field(ge=1, le=20)] | None = None  # unset: the fewest that serve
+    certify: bool = False
     write_model: str | None = None  # an .lp or .mps file
     mixing: Literal["simulated", "global"] = "simulated"  # "global" plans as if the blend were even
     horizon_h: Annotated[int, Field(ge=1, le=168)] = 24

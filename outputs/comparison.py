@@ -22,6 +22,7 @@ LABELS = {
     "samples": "Days replayed",
     "scheduled_cost": "Planned cost",
     "reserve_cost": "Planned reserve cost",
+    "lower_bound": "Lower bound",
     "realised_cost": "Realised cost",
     "mean_cost": "Mean cost",
     "tail_cost": "Dearest 1% of days",
@@ -154,7 +155,7 @@ def _results(runs: Sequence[Run]) -> dict[str, list[Any]]:
         if kind := {"violations": "run", "by_kind": "stress"}.get(key.partition(".")[0]):
             values[:] = [0 if v is None and run.kind == kind else v for v, run in zip(values, runs, strict=True)]
     grouped = [key for group in _GROUPS for key in found if key.startswith(f"{group}.")]
-    return {key: found[key] for key in (*LABELS, *grouped) if key in found}
+    return {key: found[key] for key in (*LABELS, *grouped) if any(each is not None for each in found.get(key, ()))}
 
 
 def shared_cost(comparison: Comparison) -> str | None:

@@ -42,7 +42,8 @@ def _schedule(run: Result) -> dict[str, Any]:
 
 def _run(run: Result) -> dict[str, Any]:
     costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
-    found = logged(run)
+    found, solves = logged(run), run.columns("schedule/solves")
+    gaps = solves["gap"][solves["hour"] < run.hours]
     relaxed_hours = np.flatnonzero(in_force(run, "status") == "relaxed")
     return {
         "days": run.hours // HOURS_PER_DAY,
@@ -54,6 +55,10 @@ def _run(run: Result) -> dict[str, Any]:
         "violations": dict(Counter(found["kind"]).most_common()),
         "worst": {kind: _worst(run, kind, found) for kind in dict.fromkeys(found["kind"])},
         "not_counted": list(dict.fromkeys(found["kind"][~found["counted"]])),
+        "largest_gap": float(np.nanmax(gaps)) if np.isfinite(gaps).any() else None,
+        "plans_with_a_bound": int(np.isfinite(gaps).sum()),
+        "plans": len(gaps),
+        "bound_notes": [note for note in dict.fromkeys(solves.get("bound_note", ())) if note],
         "costs": costs,
     } | totals(run)
 
@@ -70,6 +75,7 @@ def _stress(run: Result) -> dict[str, Any]:
     kinds, limits, curve = (rows_of(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
     shown = next(point for point in curve if point["scale"] == run.options["scale"])
     shares = {row["kind"]: row["days"] / samples for row in sorted(kinds, key=lambda row: -row["days"])}
+    plan = run.schedules()[0]
     levels = (0.01, 0.05, 0.5, 0.95, 0.99)
     return {
         "samples": samples,
@@ -91,7 +97,7 @@ def _stress(run: Result) -> dict[str, Any]:
             if run.rule(row["kind"]).counted
         ],
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
-        "radius": float(run.array("schedule/solves/radius")[0]),
+        **{key: getattr(plan, key) for key in ("radius", "gap", "lower_bound", "bound_note")},
         "mean_cost": shown["mean_cost"],
         "cost_quantiles": dict(zip(map(str, levels), np.quantile(cost, levels).tolist(), strict=True)),
         "tail_cost": float(np.sort(cost)[-max(samples // 100, 1) :].mean()),

@@ -158,8 +158,6 @@ def _conflicts(settings: Settings) -> dict[str, str]:
         if gas.fixed_h2_fraction is not None:
             found["gas.fixed_h2_fraction"] = f"is one network-wide fraction, which nodal mixing has not. {advice}"
     if scheduler.method == "misocp":
-        if settings.uncertainty.model != "paper":
-            found["uncertainty.model"] = 'the misocp method implies the "paper" model. Unset this key.'
         if scheduler.solver in ("piqp", "clarabel"):
             found["scheduler.solver"] = f"{scheduler.solver} takes no integers. For misocp, use auto, gurobi or scip."
     elif scheduler.solver in ("gurobi", "scip"):

@@ -25,7 +25,9 @@ class Outcome:
     rounds: int
     converged: bool
     prices: Prices | None = None
-    gap: float | None = None
+    bound: float | None = None  # on the merit of any plan
+    bound_note: str = ""
+    h2_bits: int | None = None
     exact: bool = True  # False where the method relaxes the laws on purpose, so that a residual is no failure
 
 
@@ -34,7 +36,9 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     values = _devices(model) | _networks(model, outcome.prices)
     costs = hourly_costs(problem.fleet, values, values, model.x.surplus_mw.value)
     values |= {"cost": np.sum(list(costs.values()), axis=0)[:, None], "reserve_cost": costs["reserve"][:, None]}
-    layout = problem.scenario.layout
+    layout, cost = problem.scenario.layout, float(values["cost"].sum())
+    # A plan in hand is the last word: only a solver's tolerance can put a bound above it.
+    bound = None if outcome.bound is None else min(outcome.bound - model.end_cost, cost)
     shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()))
     return Schedule(
         dispatch=Dispatch.of({key: values[key] for key in layout.scheduled}),
@@ -44,7 +48,10 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         solve_seconds=seconds,
         rounds=outcome.rounds,
         max_residual=model.max_residual,
-        gap=outcome.gap,
+        gap=None if bound is None else (cost - bound) / (abs(cost) or 1.0),
+        lower_bound=bound,
+        bound_note=outcome.bound_note,
+        h2_bits=outcome.h2_bits,
         shortfalls=shortfalls,
         layout=layout,
     )

@@ -34,11 +34,18 @@ class Memory:
 class Formulation:
     """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them.
 
-    If the swings are `held` at the point, the `trajectory` margins are constants.
+    If the swings are `held` at the point, the `trajectory` margins are constants. For `bounding`, it
+    has only those margins that hold at every point, so that it admits every plan.
     """
 
     def __init__(
-        self, problem: Problem, point: Point, memory: Memory, relaxed: bool = False, held: bool = False
+        self,
+        problem: Problem,
+        point: Point,
+        memory: Memory,
+        relaxed: bool = False,
+        held: bool = False,
+        bounding: bool = False,
     ) -> None:
         self.problem, self.program, self.held = problem, Program(point), held
         self.x = declare(self.program, problem, relaxed, held, memory.directions)
@@ -46,7 +53,7 @@ class Formulation:
         self.allowance = ac_allowance(problem, self.x, memory.allowance)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
-            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held)
+            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held, bounding)
         else:
             self.margins = PaperMargins(self.program, problem, self.x)
         self.laws = gas_laws(problem, self.x) | self.margins.laws

@@ -12,7 +12,12 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     settings = problem.scenario.settings
     deadline = perf_counter() + settings.scheduler.time_limit_s
     if settings.scheduler.method == "sequential":
-        return _continuous(problem, start, deadline)
+        outcome = _continuous(problem, start, deadline)
+        if not settings.scheduler.certify:
+            return outcome
+        from .misocp.bounds import certified
+
+        return certified(outcome, deadline)
     from .misocp import search
 
     search.model_path(problem)  # fails now if the name is taken

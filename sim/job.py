@@ -1,7 +1,7 @@
 """Everything that decides a run's results: stored in its file, so that the run can be resumed or repeated."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -14,7 +14,7 @@ from ..models.schedule import Dispatch, Schedule
 from ..models.state import HOURS_PER_DAY, repeating_last_day
 from ..outputs import Run
 from ..outputs.store import writing as store
-from ..outputs.store.reading import opened, read_shortfalls
+from ..outputs.store.reading import as_schedule, opened
 from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, flattened, parse_overrides
 from ..scenarios.kinds import Kinds
@@ -52,7 +52,7 @@ class Job:
         options |= {"functions": list(self.functions)} if self.functions else {}
         inputs = weather_inputs(self.weather)
         if self.plans:
-            options["plans"] = [store.solve_row(each, len(each.dispatch)) | {"gap": each.gap} for each in self.plans]
+            options["plans"] = [each.summary() | _as_text(each) for each in self.plans]
             for key in self.scenario.layout.scheduled:
                 rows = np.concatenate([getattr(each.dispatch, key) for each in self.plans])
                 inputs[f"plan_{key}"] = rows, "as under /schedule"
@@ -81,6 +81,10 @@ class Job:
             if name not in stored or name not in header.inputs or not _same(stored[name], header.inputs[name][0]):
                 changed.append("--plan" if name.startswith("plan_") else "the PV data")
         return sorted(set(changed))
+
+
+def _as_text(plan: Schedule) -> dict[str, Any]:
+    return {key: store.solve_row(plan, len(plan.dispatch))[key] for key in ("hour", "shortfalls")}
 
 
 def weather_inputs(weather: Weather, with_history: bool = False) -> dict[str, tuple[Array, str]]:
@@ -151,9 +155,7 @@ def _resized(run: Run, scenario: Scenario) -> Array:
 def _stored_plans(run: Run, inputs: dict[str, Array]) -> list[Schedule]:
     rest, plans = Dispatch.of({key: inputs[f"plan_{key}"] for key in run.layout.scheduled}), []
     for solve in run.options["plans"]:
-        shortfalls = read_shortfalls(solve["shortfalls"])
-        known = {each.name: solve[each.name] for each in fields(Schedule) if each.name in solve}
-        plans.append(Schedule(**known | {"dispatch": rest[: solve["hour"]], "shortfalls": shortfalls}))
+        plans.append(as_schedule(solve, rest[: solve["hour"]]))
         rest = rest[solve["hour"] :]
     return plans
 

@@ -20,6 +20,7 @@ from ..scenarios.series.weather import Files, is_given
 from .inputs import Source, WeatherSource, as_scenario, check_seed, is_result
 from .job import Job, Own, stored_job, weather_inputs
 from .plans import load_plans
+from .released import as_it_was_started
 
 
 def run(
@@ -77,7 +78,12 @@ def run(
         risk.radius(job.scenario.settings.uncertainty, job.weather.forecast.day_scores)  # fails before any writing
 
     stem = f"{job.scenario.name}-run"
-    if resume and (so_far := _to_resume(job, output, stem)):
+    if resume and (so_far := _to_resume(output, stem)):
+        job = replace(job, scenario=as_it_was_started(job.scenario, so_far))
+        if changed := job.differences(so_far):
+            raise InputError(
+                f"--resume: {so_far.path} was started with other inputs. These differ: {', '.join(changed)}."
+            )
         return so_far if so_far.complete else co_simulate(job, so_far.path, so_far, own, progress)
     return co_simulate(job, choose_path(output, stem, overwrite), None, own, progress)
 
@@ -98,7 +104,7 @@ def _check_own(own: Own, job: Job) -> None:
         raise InputError("scheduler: a stored plan leaves it nothing to do. Give one of the two.")
 
 
-def _to_resume(job: Job, output: str | Path | None, stem: str) -> Run | None:
+def _to_resume(output: str | Path | None, stem: str) -> Run | None:
     """The run to carry on: `output`, or the last under a default name. None if it has not begun."""
     path = Path(output) if output else None
     for candidate in default_paths(stem) if path is None else ():
@@ -110,8 +116,6 @@ def _to_resume(job: Job, output: str | Path | None, stem: str) -> Run | None:
     so_far = open_run(path)
     if so_far.kind != "run":
         raise InputError(f"--resume: {path} is a {so_far.kind} file, not a run.")
-    if changed := job.differences(so_far):
-        raise InputError(f"--resume: {path} was started with other inputs. These differ: {', '.join(changed)}.")
     return so_far
 
 

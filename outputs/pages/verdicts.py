@@ -54,11 +54,14 @@ def of_run(run: Run, summary: Summary) -> Page:
             "The plan took the blend to be even, while the simulation tracked it node by node. "
             "That alone can cross a limit, whatever the PV does."
         )
+    page.sentences += summary["bound_notes"]
     page.findings = _worst_violations(run, found)
+    bounded = f"to a lower bound, in {summary['plans_with_a_bound']:,} of {count(summary['plans'], 'plan')}"
     against = f"{(cost - planned) / abs(planned):+.2%} on" if planned else "against"
     page.tiles = [
         Tile("Realised cost", f"{cost:,.0f}", f"{against} the planned {planned:,.0f}"),
         Tile("Days violated", f"{violated:,} of {days:,}", _interval(interval)),
+        *([Tile("Largest gap", f"{summary['largest_gap']:.2%}", bounded)] if summary["plans_with_a_bound"] else []),
         *_planner_tiles(summary),
     ]
     return page
@@ -70,13 +73,14 @@ def of_schedule(run: Run, summary: Summary) -> Page:
     what = f"plan for {run.hours} hours from {summary['first_day']}"
     page = _page(run, what, f"The plan costs {summary['cost']:,.0f} and {holds}.")
     page.alarming, page.findings = bool(shortfalls), [sentence(each) for each in shortfalls[:_FINDINGS]]
-    gap = "" if summary["gap"] is None else f", within {summary['gap']:.2%} of its proven bound"
-    page.sentences = [f"{_promise(run, summary)} A stress test measures its real risk."]
+    page.sentences = [
+        f"{_promise(run, summary)} A stress test measures its real risk.",
+        *filter(None, [summary["bound_note"]]),
+    ]
     page.tiles = [
         Tile("Planned cost", f"{summary['cost']:,.0f}", f"{summary['reserve_cost']:,.0f} of it for reserve"),
-        Tile(
-            "Solve", summary["status"], f"{summary['solve_seconds']:.1f} s, residual {summary['max_residual']:.0e}{gap}"
-        ),
+        Tile("Solve", summary["status"], f"{summary['solve_seconds']:.1f} s, residual {summary['max_residual']:.0e}"),
+        *_gap_tiles(summary),
         *_planner_tiles(summary),
     ]
     return page
@@ -104,7 +108,9 @@ def of_stress(run: Run, summary: Summary) -> Page:
             "Mean cost", f"{summary['mean_cost']:,.0f}", f"nine days in ten: {cost['0.05']:,.0f} to {cost['0.95']:,.0f}"
         ),
         Tile("Dearest 1% of days", f"{summary['tail_cost']:,.0f}", f"on average; {summary['max_cost']:,.0f} at most"),
+        *_gap_tiles(summary),
     ]
+    page.sentences += filter(None, [summary["bound_note"]])
     return page
 
 
@@ -175,6 +181,11 @@ def _judged(summary: Summary, interval: tuple[float, float]) -> str:
 
 def _interval(interval: tuple[float, float]) -> str:
     return f"95% interval: {percent(interval[0])} to {percent(interval[1])}"
+
+
+def _gap_tiles(summary: Summary) -> list[Tile]:
+    bound = "its lower bound" if summary["lower_bound"] is None else f"a lower bound of {summary['lower_bound']:,.0f}"
+    return [] if summary["gap"] is None else [Tile("Gap", f"{summary['gap']:.2%}", f"from the planned cost to {bound}")]
 
 
 def _planner_tiles(summary: Summary) -> list[Tile]:

@@ -32,4 +32,8 @@ SOLVES = {
     "max_residual": Column(float, "bar2, bar or kNm3/h"),
     "gap": Column(float, "1"),
     "shortfalls": Column(str),  # JSON
+    "lower_bound": Column(float, MONEY),
+    "bound_note": Column(str),
+    "h2_bits": Column(float, "1"),
 }
+OPTIONAL_OF_SOLVES = ("gap", "lower_bound", "h2_bits")  # None in a Schedule, and NaN in a file

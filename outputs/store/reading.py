@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -131,27 +132,25 @@ class Result(Shown):
             hourly |= {name: _one_zone(hourly[name]) for name in ("h2_fraction", "h2_fraction_margin")}
         dispatch, solves = Dispatch.of(hourly), self.columns("schedule/solves")
         edges = [*(hour for hour in solves["hour"] if hour < self.hours), self.hours]
+        rows = ({name: column[k : k + 1].tolist()[0] for name, column in solves.items()} for k in range(len(edges) - 1))
         return [
-            Schedule(
-                dispatch=dispatch[edges[k] : edges[k + 1]],
-                status=solves["status"][k],
-                radius=float(solves["radius"][k]),
-                solver=solves["solver"][k],
-                solve_seconds=float(solves["solve_seconds"][k]),
-                rounds=int(solves["rounds"][k]),
-                max_residual=float(solves["max_residual"][k]),
-                gap=None if math.isnan(solves["gap"][k]) else float(solves["gap"][k]),
-                shortfalls=read_shortfalls(solves["shortfalls"][k]),
+            replace(
+                as_schedule(row, dispatch[first:last]),
                 layout=self.layout,
-                start=self.start + timedelta(hours=int(edges[k])),
+                start=self.start + timedelta(hours=int(first)),
             )
-            for k in range(len(edges) - 1)
+            for row, (first, last) in zip(rows, pairwise(edges), strict=True)
         ]
 
 
-def read_shortfalls(text: str) -> tuple[Shortfall, ...]:
-    """From the JSON in a solve's row."""
-    return tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(text))
+def as_schedule(solve: Mapping[str, Any], dispatch: Dispatch) -> Schedule:
+    """From a solve's row."""
+    known = {each.name: solve[each.name] for each in fields(Schedule) if each.name in solve}
+    for key in layout.OPTIONAL_OF_SOLVES:
+        known[key] = None if known.get(key) is None or math.isnan(known[key]) else known[key]
+    known["h2_bits"] = None if known["h2_bits"] is None else int(known["h2_bits"])
+    shortfalls = tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(solve["shortfalls"]))
+    return Schedule(**known | {"dispatch": dispatch, "shortfalls": shortfalls})
 
 
 def _is_hourly(path: str) -> bool:

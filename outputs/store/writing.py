@@ -86,7 +86,8 @@ def plan_row(plan: Dispatch, hour: int) -> dict[str, Any]:
 
 def solve_row(plan: Schedule, hour: int) -> dict[str, Any]:
     shortfalls = json.dumps([asdict(item) for item in plan.shortfalls])
-    return plan.summary() | {"hour": hour, "gap": math.nan if plan.gap is None else plan.gap, "shortfalls": shortfalls}
+    row = plan.summary() | {"hour": hour, "shortfalls": shortfalls}
+    return row | {key: math.nan for key in layout.OPTIONAL_OF_SOLVES if row[key] is None}
 
 
 def write_header(file: h5py.File, header: Header) -> None:
@@ -151,8 +152,10 @@ def create_columns(group: h5py.Group, index: str, columns: Mapping[str, Column])
 
 
 def extend_columns(group: Any, index: str, columns: Mapping[str, Column], rows: Sequence[Row]) -> None:
-    for name, (kind, _) in columns.items():
-        _extend(group[name], np.array([row[name] for row in rows], dtype=object if kind is str else kind))
+    """A file of an earlier release may lack a column, and so may a row from a simulator written for one."""
+    for name, (kind, _) in ((name, column) for name, column in columns.items() if name in group):
+        cells = [row.get(name, "" if kind is str else math.nan) for row in rows]
+        _extend(group[name], np.array(cells, dtype=object if kind is str else kind))
     _extend(group[index], len(group[index]) + np.arange(len(rows)))
 
 

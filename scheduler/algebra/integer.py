@@ -1,12 +1,12 @@
 """Hand a mixed-integer cone program to Gurobi or SCIP, or write it to a file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,20 @@ def choose(conic: Conic, asked: str) -> tuple[str, str]:
     return ("scip", f"Solving with SCIP ({size}).") if asked == "scip" else ("gurobi", f"Solving with Gurobi ({size}).")
 
 
-def solve(conic: Conic, solver: str, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
-    """Search until the relative `gap` is proven, an objective of `enough` is found, or the deadline passes."""
-    return (_gurobi if solver == "gurobi" else _scip)(conic, start, deadline, gap, enough)
+class Stop(NamedTuple):
+    """A search ends at the first of these."""
+
+    deadline: float
+    gap: float  # relative, and proven
+    objective: float = -np.inf  # a solution this good is found
+    bound: float = np.inf  # this bound is proven
+
+
+Progress = Callable[[float], None]  # takes the bound so far
+
+
+def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress = lambda _: None) -> Answer:
+    return (_gurobi if solver == "gurobi" else _scip)(conic, start, stop, progress)
 
 
 def write(conic: Conic, path: Path) -> None:
@@ -74,6 +85,11 @@ def _gurobi_refusal(conic: Conic) -> str | None:
     return None
 
 
+def _finite(bound: float) -> float:
+    """Solvers write a missing bound as a huge number."""
+    return bound if abs(bound) < 1e19 else -np.inf
+
+
 def _one_sided(conic: Conic) -> tuple[Any, Array, Array]:
     """Rows, senses and right-hand sides. Gurobi would spend a variable on each two-sided row."""
     equal = conic.row_lower == conic.row_upper
@@ -85,7 +101,7 @@ def _one_sided(conic: Conic) -> tuple[Any, Array, Array]:
     return conic.rows[np.append(floored, capped)], senses, np.append(conic.row_lower[floored], conic.row_upper[capped])
 
 
-def _gurobi(conic: Conic, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
+def _gurobi(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> Answer:
     from scipy import sparse
 
     gurobi: Any = import_module("gurobipy")
@@ -102,17 +118,20 @@ def _gurobi(conic: Conic, start: Array | None, deadline: float, gap: float, enou
             x.BranchPriority = conic.priority
             if start is not None:
                 x.Start = start
-            model.Params.TimeLimit, model.Params.MIPGap = max(deadline - perf_counter(), 0.0), gap
+            model.Params.TimeLimit, model.Params.MIPGap = max(stop.deadline - perf_counter(), 0.0), stop.gap
             model.Params.FeasibilityTol, model.Params.DualReductions = _TOLERANCE, 0
-            model.Params.BestObjStop = enough
-            model.optimize()
+            model.Params.BestObjStop, model.Params.BestBdStop = stop.objective, stop.bound
+            codes = gurobi.GRB.Callback
+            model.optimize(
+                lambda at, where: progress(_finite(at.cbGet(codes.MIP_OBJBND))) if where == codes.MIP else None
+            )
             if model.Status == gurobi.GRB.INTERRUPTED:
                 raise KeyboardInterrupt
             if model.Status == gurobi.GRB.INFEASIBLE:
                 return Answer(None, np.inf)
             continuous_bound = model.ObjVal if model.Status == gurobi.GRB.OPTIMAL else -np.inf
             bound = model.ObjBound if model.IsMIP else continuous_bound
-            return Answer(np.array(x.X) if model.SolCount else None, bound if abs(bound) < 1e20 else -np.inf)
+            return Answer(np.array(x.X) if model.SolCount else None, _finite(bound))
     except gurobi.GurobiError as error:
         raise SolverError(f"Gurobi failed: {error}. Try scheduler.solver=scip.") from None
 
@@ -149,7 +168,7 @@ def _scip_model(conic: Conic) -> tuple[Any, list[Any], dict[int, Any]]:
     return model, x, squared
 
 
-def _scip(conic: Conic, start: Array | None, deadline: float, gap: float, enough: float) -> Answer:
+def _scip(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> Answer:
     model, x, squared = _scip_model(conic)
     model.setParam("numerics/feastol", _TOLERANCE)
     if start is not None:
@@ -165,8 +184,8 @@ def _scip(conic: Conic, start: Array | None, deadline: float, gap: float, enough
             model.addSol(given)
     model.setParams(
         {
-            "limits/time": min(max(deadline - perf_counter(), 0.0), 1e20),
-            "limits/gap": gap,
+            "limits/time": min(max(stop.deadline - perf_counter(), 0.0), 1e20),
+            "limits/gap": stop.gap,
             # The continuous part is convex, so cuts suffice; these would spend the time on Ipopt and on bounds.
             "nlp/disable": True,
             "propagating/obbt/freq": -1,
@@ -177,8 +196,13 @@ def _scip(conic: Conic, start: Array | None, deadline: float, gap: float, enough
             "branching/pscost/priority": 100_000,
         }
     )
-    if np.isfinite(enough):
-        model.setParam("limits/primal", enough)
+    model.setParams(
+        {name: at for name, at in (("limits/primal", stop.objective), ("limits/dual", stop.bound)) if np.isfinite(at)}
+    )
+    events = import_module("pyscipopt").SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(
+        lambda at, _: progress(_finite(at.getDualbound())), [events.LPSOLVED, events.NODESOLVED]
+    )
     try:
         model.optimizeNogil()  # so that a Dask worker keeps up its heartbeat
     except Exception:  # numerical trouble: PySCIPOpt raises nothing more specific, and the start still stands
@@ -189,4 +213,4 @@ def _scip(conic: Conic, start: Array | None, deadline: float, gap: float, enough
         return Answer(None, np.inf)
     best, bound = model.getBestSol() if model.getNSols() else None, model.getDualbound()
     solution = None if best is None else np.array([best[variable] for variable in x])
-    return Answer(solution, bound if abs(bound) < 1e19 else -np.inf)
+    return Answer(solution, _finite(bound))

@@ -70,11 +70,11 @@ def sensitivities(
         outcomes["h2_fraction"] = gas.node_h2_fraction(scenario.gas, outcomes["h2_fraction"])
     found = {name: response[expr.columns[..., 0]] for name, expr in outcomes.items()}
     found.setdefault("h2_fraction", np.zeros((*at["h2_fraction"].shape, len(hours), width)))
-    return found | _of_stocks(problem, hours, width)
+    return found | of_stocks(problem, hours)
 
 
-def _of_stocks(problem: Problem, hours: Index, width: int) -> dict[str, Array]:
-    found = {}
+def of_stocks(problem: Problem, hours: Index) -> dict[str, Array]:
+    found, width = {}, sum(int(chosen.sum()) for _, chosen in lasting(problem))
     for store in problem.fleet.stores:
         shape, first = (problem.hours, len(store.names)), 0
         response, kept = np.zeros((*shape, len(hours), width)), np.broadcast_to(store.kept, shape)

@@ -15,7 +15,7 @@ from ..algebra.program import Program
 from ..model.decisions import Decisions
 from ..model.problem import Problem
 from .paper import branch_swing_mw, branch_swings_mw
-from .sensitivity import lasting_moves, sensitivities
+from .sensitivity import lasting_moves, of_stocks, sensitivities
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,9 @@ class Tangents:
 
 class TrajectoryMargins:
     def __init__(
-        self, program: Program, problem: Problem, x: Decisions, earlier: dict[str, Tangents], held: bool
+        self, program: Program, problem: Problem, x: Decisions, earlier: dict[str, Tangents], held: bool, bounding: bool
     ) -> None:
-        self.held = held
+        self.held, self.bounding = held, bounding
         self.program, self.problem, self.x, self.earlier = program, problem, x, earlier
         self.laws: dict[str, Expr] = {}
         self.tangents: dict[str, Tangents] = {}
@@ -42,7 +42,9 @@ class TrajectoryMargins:
         if not held:
             program.equal("control swings", self.controls - swings)
         self.correlation = problem.forecast.correlation_over(hours)
-        self.sensitivity = sensitivities(problem, {name: each.value for name, each in program.variables.items()}, hours)
+        # Stocks and branches are linear in the swings. The response of the gas depends on the point.
+        at = {name: each.value for name, each in program.variables.items()}
+        self.sensitivity = of_stocks(problem, hours) if bounding else sensitivities(problem, at, hours)
         self.response = {
             kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()
         }
@@ -73,6 +75,7 @@ class TrajectoryMargins:
         size = self.size(kind)[chosen]
         slope = divide(self.response[kind][chosen] @ self._metric(kind), size[:, None])
         tangents, force = self._gather(kind, np.flatnonzero(chosen), slope)
+        force = force * (not self.bounding)  # curvature speeds the rounds, but is no part of the cost
         cone = np.searchsorted(np.flatnonzero(chosen), tangents.entry)
         # The Hessian of the norm, softened near its tip.
         bend = self._metric(kind) - slope[:, :, None] * slope[:, None, :]

@@ -7,6 +7,7 @@ import numpy as np
 from ...models.arrays import Array, total
 from ...models.devices.declaration import HYDROGEN, NATURAL_GAS
 from ...models.gas import network as gas
+from ...models.gas import quality
 from ..formulation import Formulation
 from ..model.problem import Problem
 
@@ -45,19 +46,24 @@ def total_feed(problem: Problem, carrier: str) -> tuple[float, float]:
     return float(total(least).min()), float(total(most).max())
 
 
-def reachable(problem: Problem, grid: H2Grid) -> tuple[Array, Array] | None:
-    """The least and the most fraction of each hour, by the ratings alone. None proves that the grid admits no plan."""
-    if not grid.bits:
-        return np.full((problem.hours, 1), grid.offset), np.full((problem.hours, 1), grid.offset)
+def reachable(problem: Problem, grid: H2Grid | None) -> tuple[Array, Array] | None:
+    """The least and the most fraction of each hour, by the ratings alone. None proves that the grid admits no plan.
+
+    With no grid, the fraction is free within its limits.
+    """
     network, state = problem.scenario.gas, problem.state
+    if not (own := grid or H2Grid.of(problem, 1)).bits:
+        return np.full((problem.hours, 1), own.offset), np.full((problem.hours, 1), own.offset)
     (least_gas, most_gas), (_, most_h2) = (total_feed(problem, carrier) for carrier in (NATURAL_GAS, HYDROGEN))
+    floor, cap = (float(each[0]) for each in quality.h2_range(network))
     low = high = float(state.h2_fraction[0])
     pack, found = gas.total_line_pack_knm3(network, state.pressure_bar)[0], []
     for _ in range(problem.hours):
-        diluted = low * pack / (pack + most_gas)
-        enriched = max(high, (most_h2 + high * pack) / (most_h2 + least_gas + pack))
-        low = grid.step * np.ceil(diluted / grid.step - 1e-6)
-        high = grid.step * min(np.floor(enriched / grid.step + 1e-6), 2**grid.bits - 1)
+        low = max(low * pack / (pack + most_gas), floor)
+        high = min(max(high, (most_h2 + high * pack) / (most_h2 + least_gas + pack)), cap)
+        if grid:
+            low = grid.step * np.ceil(low / grid.step - 1e-6)
+            high = grid.step * min(np.floor(high / grid.step + 1e-6), 2**grid.bits - 1)
         if low > high:
             return None
         found.append((low, high))
@@ -77,9 +83,9 @@ def rounded_paths(model: Formulation, grid: H2Grid, count: int) -> list[Array]:
     packs = gas.total_line_pack_knm3(problem.scenario.gas, x.pressure.previous(problem.state.pressure_bar).value)
     planned, natural = (model.fleet.total(carrier, x.values) for carrier in (HYDROGEN, NATURAL_GAS))
     most = total_feed(problem, HYDROGEN)[1]
-    quality = model.limits.all["h2_fraction"]
-    lowest = grid.level(grid.step * np.ceil(quality.lower.max() / grid.step - 1e-6))
-    highest = grid.level(grid.step * np.floor(quality.upper.min() / grid.step + 1e-6))
+    allowed = model.limits.all["h2_fraction"]
+    lowest = grid.level(grid.step * np.ceil(allowed.lower.max() / grid.step - 1e-6))
+    highest = grid.level(grid.step * np.floor(allowed.upper.min() / grid.step + 1e-6))
     paths, ahead_knm3, score = np.array([problem.state.h2_fraction]), np.zeros(1), np.zeros(1)
     for (pack,), (wanted,), (supply,) in zip(packs, planned, natural, strict=True):
         before = paths[:, -1:]

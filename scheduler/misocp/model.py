@@ -5,7 +5,7 @@ Everything else, from the power balance to the margins and the cost, is the Form
 
 import numpy as np
 
-from ...models.arrays import Array, divide
+from ...models.arrays import Array, divide, total
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
 from ...models.devices.linear import BACKWARD, FORWARD
 from ...models.gas import network as gas
@@ -15,28 +15,39 @@ from ..formulation import Formulation
 from ..margins.paper import PaperMargins
 from ..model.physics import gas_feeds
 from .h2_grid import H2Grid, reachable, total_feed
-from .products import BinaryFraction, Bounded, envelope, narrowed
+from .products import BinaryFraction, Bounded, Fraction, envelope, narrowed
 
 
 class Misocp:
     """Adds the laws to `model`'s program, with the concave side linearised at its point.
 
     `penalty_per_bar` prices the slack on that side, and the envelopes span `width` of each factor's range.
-    With no penalty and the full width, this is a relaxation: its bound holds for every plan on the grid.
+    With no penalty and the full width, this is a relaxation: its bound holds for every plan on the grid, or with no
+    grid, for every plan. Without `digits`, the grid only narrows the fraction's range: a far smaller program.
     """
 
-    def __init__(self, model: Formulation, grid: H2Grid, penalty_per_bar: float, width: float) -> None:
-        self.model, self.program, self.x = model, model.program, model.x
+    def __init__(
+        self,
+        model: Formulation,
+        grid: H2Grid | None,
+        penalty_per_bar: float = 0.0,
+        width: float = 1.0,
+        digits: bool = True,
+    ) -> None:
+        self.model, self.program, self.x, self.grid = model, model.program, model.x, grid
         self.fleet, self.network = model.fleet, model.problem.scenario.gas
         self.penalty_per_bar, self.width = penalty_per_bar, width
         reach = reachable(model.problem, grid)
         assert reach is not None
-        self.w = BinaryFraction(self.program, self.x.h2_fraction, grid, *reach)
+        if grid and grid.bits and digits:
+            self.w = BinaryFraction(self.program, self.x.h2_fraction, grid, *reach)
+        else:
+            self.w = Fraction(self.program, self.x.h2_fraction, *reach)
         self.mass_slope = gas.relative_molar_mass(self.network, 1.0) - 1
 
-        self._balance_nodes()
+        taken_h2 = self._balance_nodes()
         if len(self.network.nodes):
-            self._mix()
+            self._mix(taken_h2)
         forward, speed, drop = self._direct_flows()
         cone = self._drive_flows(drop)
         if model.margins.laws:
@@ -45,7 +56,7 @@ class Misocp:
 
     def point(self, solution: Array) -> dict[str, Array]:
         point = self.program.moved(solution - self.conic.origin)
-        return point | {"h2_fraction": self.w.grid.fraction(self.w.grid.level(point["h2_fraction"]))}
+        return point | ({"h2_fraction": self.grid.fraction(self.grid.level(point["h2_fraction"]))} if self.grid else {})
 
     def _choose_ways(self) -> list[Expr]:
         """A binary for each control that runs both ways, so that it runs one at a time."""
@@ -59,32 +70,41 @@ class Misocp:
             binaries.append(ahead)
         return binaries
 
-    def _volume(self, name: str, heat_mw: Expr, least_mw: Array, most_mw: Array) -> Expr:
-        """The gas that carries this heat at each node: (4o) and (4p)."""
+    def _volume(self, name: str, heat_mw: Expr, least_mw: Array, most_mw: Array) -> tuple[Expr, Expr]:
+        """The gas that carries this heat at each node, (4o) and (4p), and the hydrogen in it."""
         lean, rich = (gas.hhv_mwh_per_knm3(self.network, w) for w in (self.w.upper, self.w.lower))
-        if not self.w.grid.bits:
-            return heat_mw / rich
+        if np.array_equal(self.w.lower, self.w.upper):
+            return heat_mw / rich, heat_mw * (self.w.lower / rich)
         lower, upper = np.broadcast_arrays(
             np.minimum(least_mw / rich, least_mw / lean), np.maximum(most_mw / lean, most_mw / rich)
         )
         volume = self.program.variable(name, heat_mw.shape, lower, upper)
         natural = gas.hhv_mwh_per_knm3(self.network, 0.0)
-        lost = self.w.times(name, Bounded.of(volume, lower, upper)) * (natural - gas.H2_HHV_MWH_PER_KNM3)
+        hydrogen = self.w.times(name, Bounded.of(volume, lower, upper))
+        lost = hydrogen * (natural - gas.H2_HHV_MWH_PER_KNM3)
         self.program.equal(f"{name} heat", (volume * natural - lost - heat_mw)[(upper != 0) | (lower != 0)])
-        return volume
+        return volume, hydrogen
 
-    def _balance_nodes(self) -> None:
+    def _balance_nodes(self) -> Expr:
+        """Returns the hydrogen that the devices take."""
         x, problem = self.x, self.model.problem
-        offtake = self._volume("offtake", self.fleet.at_gas_nodes(FUEL, x.devices), *self.fleet.span_at_gas_nodes(FUEL))
+        offtake, taken_h2 = self._volume(
+            "offtake", self.fleet.at_gas_nodes(FUEL, x.devices), *self.fleet.span_at_gas_nodes(FUEL)
+        )
         natural_gas, hydrogen = gas_feeds(problem, x.devices)
         net_supply = natural_gas + hydrogen - offtake
         rise = x.pressure - x.pressure.previous(problem.state.pressure_bar)
         self.program.equal(
             "node", gas.node_residual_knm3_per_h(self.network, net_supply, x.pipe_flow, x.compressor_flow, rise)
         )
+        return total(taken_h2)
 
-    def _mix(self) -> None:
-        """Equation (4l)."""
+    def _mix(self, taken_h2: Expr) -> None:
+        """Equation (4l), and the balance of hydrogen.
+
+        The balance is the whole network's volume balance times `w`, so every exact plan meets it. Without it, each
+        product is relaxed on its own, and hydrogen can vanish between them.
+        """
         problem, x, nodes, state = self.model.problem, self.x, self.network.nodes, self.model.problem.state
         pack, least, most, first = (
             gas.total_line_pack_knm3(self.network, each)
@@ -94,8 +114,13 @@ class Misocp:
         natural_gas, hydrogen = (self.fleet.total(carrier, x.devices) for carrier in (NATURAL_GAS, HYDROGEN))
         least_fed, most_fed = np.add(total_feed(problem, NATURAL_GAS), total_feed(problem, HYDROGEN))
         blend = Bounded.of(natural_gas + hydrogen + before.expr, before.lower + least_fed, before.upper + most_fed)
-        held = self.w.times("pack", Bounded.of(pack, least, most)).previous(state.h2_fraction * first)
-        self.program.equal("mixing", self.w.times("blend", blend) - hydrogen - held)
+        mixed, held = self.w.times("blend", blend), self.w.times("pack", Bounded.of(pack, least, most))
+        self.program.equal("mixing", mixed - hydrogen - held.previous(state.h2_fraction * first))
+        if not np.array_equal(self.w.lower, self.w.upper):  # or it would only repeat the nodes' balances
+            units = self.network.compressors
+            rated = np.minimum(units.max_flow_knm3_per_h, 1e9) @ units.fuel_fraction
+            fuel = Bounded.of(total(x.compressor_flow * units.fuel_fraction), 0.0, np.minimum(rated, blend.upper))
+            self.program.equal("hydrogen", mixed - held - taken_h2 - self.w.times("fuel", fuel))
 
     def _flow_bounds(self) -> tuple[Array, Array, Array, Array]:
         """The most flow along and against each pipe, and the most pressure drop each way."""
@@ -135,11 +160,14 @@ class Misocp:
         x, program, network, ends = self.x, self.program, self.network, np.abs(self.network.pipe_incidence).T
         along, against, _, _ = self._flow_bounds()
         # The root of the molar mass, to first order as in (33), but about this point's fraction and not about zero.
-        at = x.h2_fraction.value
-        root = np.sqrt(gas.relative_molar_mass(network, at))
+        # A relaxation takes the chord, which never overstates the friction.
+        at = x.h2_fraction.value if self.penalty_per_bar else self.w.lower
+        root, far = (
+            np.sqrt(gas.relative_molar_mass(network, w)) for w in (at, at if self.penalty_per_bar else self.w.upper)
+        )
         shift = self.w.times("flow", Bounded.of(x.pipe_flow, -against, along)) - x.pipe_flow * at
         friction = program.variable("friction_bar", x.pipe_flow.shape)
-        weighted = (x.pipe_flow * root + shift * (self.mass_slope / (2 * root))) / np.sqrt(network.conductance)
+        weighted = (x.pipe_flow * root + shift * (self.mass_slope / (root + far))) / np.sqrt(network.conductance)
         program.equal("friction", friction - weighted)
         both = program.variable("pressure_sum", x.pipe_flow.shape, 0.0, network.nodes.p_max_bar @ ends)
         program.equal("pressure sum", both - x.pressure @ ends)
@@ -149,7 +177,8 @@ class Misocp:
         low_at = (x.pressure.value @ ends - drop.expr.value) / 2
         norm = np.hypot(friction_at, low_at)
         tangent = friction * divide(friction_at, norm) + low * divide(low_at, norm)
-        program.within("concave side", high - tangent - self._slack("pipe_slack", high.shape), upper=0.0)
+        if self.penalty_per_bar:
+            program.within("concave side", high - tangent - self._slack("pipe_slack", high.shape), upper=0.0)
         return friction, drop.expr, both  # high² - low² is their product
 
     def _slack(self, name: str, shape: tuple[int, ...]) -> Expr:
@@ -170,7 +199,7 @@ class Misocp:
             room = np.minimum(room, problem.band_mw) if lever.info.balances else room
             rooms[lever.key] = -room * (lever.key in x.falls), room * (lever.key in x.rises)
         burnt_mw = self.fleet.at_gas_nodes(FUEL, x.swings, moves=True)
-        burnt = self._volume("burnt", burnt_mw, *self.fleet.span_at_gas_nodes(FUEL, rooms))
+        burnt, _ = self._volume("burnt", burnt_mw, *self.fleet.span_at_gas_nodes(FUEL, rooms))
         natural_gas, hydrogen = gas_feeds(problem, x.swings, moves=True)
         net_supply = natural_gas + hydrogen - burnt
         rise = swing.pressure - swing.pressure.previous(0.0)

@@ -48,34 +48,42 @@ def envelope(program: Program, name: str, x: Bounded, y: Bounded) -> Bounded:
     ):
         plane = x.expr * b + y.expr * a - a * b
         program.within(f"{name} {number}", ((product - plane) * side)[loose], lower=0.0)
-    if not loose.all():  # with a constant factor, the product rule is exact
-        product = product + x.expr * y.expr * ~loose
+    if not loose.all():  # where a factor's bounds meet, any of those planes is exact
+        product = product + (x.expr * y.lower + y.expr * x.lower - x.lower * y.lower) * ~loose
     return Bounded(product, lower, upper)
 
 
-class BinaryFraction:
-    """The hydrogen fraction in binary digits, so that its products are linear: (28) and (29) of Liu et al."""
+class Fraction:
+    """A hydrogen fraction that is free within its range. Its products are only enclosed."""
 
-    def __init__(self, program: Program, h2_fraction: Expr, grid: H2Grid, lower: Array, upper: Array) -> None:
-        self.program, self.grid, self.lower, self.upper = program, grid, lower, upper
-        places = 2 ** np.arange(grid.bits)
-        digits = grid.level(h2_fraction.value) // places % 2
-        self.bits = program.helper(digits.shape, 0.0, places <= grid.level(upper), digits)
-        program.variables["h2_bit"] = self.bits
-        self.weights = grid.step * places
-        if grid.bits:
-            program.equal("binary expansion", h2_fraction - (self.bits * self.weights).sum(keepdims=True))
-            program.within("reachable fraction", h2_fraction, lower, upper)
+    def __init__(self, program: Program, h2_fraction: Expr, lower: Array, upper: Array) -> None:
+        self.program, self.lower, self.upper = program, lower, upper
+        self.bits = h2_fraction[:, :0]
+        program.within(
+            "reachable fraction", h2_fraction[h2_fraction.varies], lower[h2_fraction.varies], upper[h2_fraction.varies]
+        )
         self.h2_fraction = Bounded.of(h2_fraction, lower, upper)
 
     def times(self, name: str, x: Bounded) -> Expr:
-        """`w·x`, exactly."""
+        return envelope(self.program, f"{name}_times_h2", x, self.h2_fraction).expr
+
+
+class BinaryFraction(Fraction):
+    """The hydrogen fraction in binary digits, so that its products are exact: (28) and (29) of Liu et al."""
+
+    def __init__(self, program: Program, h2_fraction: Expr, grid: H2Grid, lower: Array, upper: Array) -> None:
+        super().__init__(program, h2_fraction, lower, upper)
+        self.grid, places = grid, 2 ** np.arange(grid.bits)
+        digits = grid.level(h2_fraction.value) // places % 2
+        self.bits = program.variable("h2_bit", digits.shape, 0.0, 1.0 * (places <= grid.level(upper)), digits)
+        self.weights = grid.step * places
+        program.equal("binary expansion", h2_fraction - (self.bits * self.weights).sum(keepdims=True))
+
+    def times(self, name: str, x: Bounded) -> Expr:
         product = x.expr * self.grid.offset
         for place, weight in enumerate(self.weights):
             bit = Bounded.of(self.bits[:, place : place + 1], 0.0, 1.0)
             product = product + envelope(self.program, f"{name}_bit{place}", x, bit).expr * weight
-        if self.grid.bits:  # redundant once the bits are whole, but it tightens the relaxation
-            whole = envelope(self.program, f"{name}_times_h2", x, self.h2_fraction).expr
-            self.program.equal(f"{name} digits", (whole - product)[whole.varies | product.varies])
-            return whole
-        return product
+        whole = super().times(name, x)  # redundant once the bits are whole, but it tightens the relaxation
+        self.program.equal(f"{name} digits", (whole - product)[whole.varies | product.varies])
+        return whole

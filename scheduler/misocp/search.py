@@ -1,10 +1,12 @@
-"""The published method: a run of mixed-integer cone programs, started from the sequential plan.
+"""The published method: a mixed-integer cone program, started from the sequential plan.
 
-The first is a relaxation, which searches the whole grid of fractions and proves a bound. The rest are the
-convex-concave procedure: each is linearised at the last solution, with a higher penalty and narrower envelopes.
+Roundings of that plan give plans on the grid of fractions, and the relaxation gives a bound. Only while the two are
+further apart than `mip_gap` does a solver branch, first on the relaxation and then in the convex-concave procedure:
+each round is linearised at the last solution, with a higher penalty and narrower envelopes.
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -19,112 +21,180 @@ from ..algebra.conic import solve_continuous
 from ..algebra.expressions import Expr
 from ..algebra.program import Point
 from ..extraction import Outcome
-from ..formulation import Formulation, Memory
+from ..formulation import Formulation
 from ..model.problem import Problem
+from ..prices import Prices
+from . import bounds
 from .h2_grid import H2Grid, reachable, rounded_paths
 from .model import Misocp
 
 log = logging.getLogger(__name__)
 
 _MAX_ROUNDS = 10
+_FEWEST_BITS, _MOST_BITS = 3, 12  # where they are left to us
 _PATHS = 8  # roundings of the sequential plan that are tried
+_HOPELESS = 3.0  # times mip_gap: a grid whose first plan is this much dearer is left at once
 _START_SHARE, _RELAXATION_SHARE, _ROUND_SHARE, _COLD_SHARE = 0.25, 0.7, 0.3, 0.8  # of the time that is left
 _FIRST_PENALTY, _PENALTY_GROWTH = 1.0, 4.0  # the first, in hourly gas bills per typical pressure
 _NARROWING = 0.2
 _MAX_MISS_BAR = 2e-3  # a tenth of the overshoot that a simulation would count
 _MAX_EXCESS, _MAX_IMBALANCE_MW = 0.5, 0.01
-_ALWAYS_WATCHED = ("pressure", "pipe_flow", "compressor_flow")
+_PROGRESS_S = 5.0
 
 
 def solve(continuous: Outcome, deadline: float) -> Outcome:
     """From the sequential plan. If there is no plan on the grid, that one comes back, with the grid as a shortfall."""
-    problem = continuous.model.problem
-    settings, path = problem.scenario.settings.scheduler, model_path(problem)
-    grid = H2Grid.of(problem, settings.h2_bits)
-    infeasible, trapped = continuous.model.limits.shortfalls(), reachable(problem, grid) is None
-    if path and (infeasible or trapped):
+    start, problem = continuous.model, continuous.model.problem
+    settings, path = problem.scenario.settings, model_path(problem)
+    say = log.debug if problem.forecast.first_hour else log.info  # once in a run
+    if "model" not in settings.uncertainty.model_fields_set:
+        say("misocp takes the paper's margins. Only uncertainty.model=trajectory keeps the promise on the risk.")
+    search = None if start.limits.shortfalls() else _on_fewest_bits(start, deadline)
+    if path and (search is None or search.trapped):
         log.warning(f"{path} is not written: there is no plan to build the model at.")
-    if infeasible:
+    if search is None:
         log.warning("The MISOCP is not started: the sequential method finds no plan that holds every limit.")
-        return continuous
-    if trapped:
-        return _off_grid(continuous, grid, proven=True)
+        return replace(continuous, bound_note="There is no lower bound: no plan holds every limit.")
+    if search.trapped:
+        return _off_grid(continuous, search.grid, proven=True)
 
-    search = _Search(continuous.model, grid, deadline)
-    solver, sentence = integer.choose(search.build(continuous.model, 0).conic, settings.solver)
-    if not problem.forecast.first_hour:  # once in a run
-        log.info(sentence)
-    until = search.after(_START_SHARE)
-    for rounded in rounded_paths(continuous.model, grid, _PATHS):
-        if not search.tried or perf_counter() < (until if search.best else deadline):
-            search.follow(rounded, continuous.model.program.point)
+    first_round = search.build(search.best or start, 1).conic
+    solver, sentence = integer.choose(first_round, settings.scheduler.solver)
+    say(sentence)
+    if search.grid.bits and settings.scheduler.h2_bits is None:
+        say(f"The hydrogen fraction takes {search.grid.bits} bits, in steps of {search.grid.step:.2%}.")
+    if path:
+        integer.write(first_round, path)
+    search.bound = bounds.root_bound(search.best or start, search.grid, deadline)
+    search.report(at_once=not problem.forecast.first_hour)
+    search.round_further(search.after(_START_SHARE), lambda: search.closed)
+    rounds = _branch(search)
 
-    point, rounds, settled = search.best or continuous.model, 0, False
-    while rounds < _MAX_ROUNDS and not settled and (not rounds or perf_counter() < deadline):
+    if search.best is None:
+        return _off_grid(continuous, search.grid, proven=search.bound == np.inf)
+    proven = bool(np.isfinite(search.bound))
+    return Outcome(
+        search.best,
+        solver,
+        rounds + 1,
+        converged=search.gap <= settings.scheduler.mip_gap + 1e-6,
+        prices=search.prices.get(search.key(search.best.x.h2_fraction.value)),
+        bound=search.bound if proven else None,
+        bound_note=bounds.assumptions(search.best, search.grid)
+        if proven
+        else "There is no lower bound: none was proven in time.",
+        h2_bits=search.grid.bits,
+        exact=False,
+    )
+
+
+def _on_fewest_bits(start: Formulation, deadline: float) -> "Search":
+    """The coarsest grid with a plan within `mip_gap` of the sequential one; failing that, the one with the cheapest."""
+    settings, tried = start.problem.scenario.settings.scheduler, []
+    allowed = settings.mip_gap * abs(start.merit) if settings.mip_gap else np.inf  # no grid is as cheap as no grid
+    for bits in [settings.h2_bits] if settings.h2_bits else range(_FEWEST_BITS, _MOST_BITS + 1):
+        search = Search(start, H2Grid.of(start.problem, bits), deadline)
+        tried.append(search)
+        search.round_further(deadline, lambda each=search: each.best is not None)
+        if not settings.h2_bits and search.merit - start.merit < _HOPELESS * allowed:
+            search.round_further(deadline, lambda each=search: each.merit - start.merit <= allowed)
+        if (search.best and search.merit - start.merit <= allowed) or not search.grid.bits:
+            return search
+        if perf_counter() > deadline and not search.trapped:
+            break
+    return min(reversed(tried), key=lambda each: each.merit)
+
+
+def _branch(search: "Search") -> int:
+    """The relaxation, and then the convex-concave rounds, for as long as the gap is open. Returns how many."""
+    point, rounds, settled = search.best or search.start, 0, False
+    while rounds < _MAX_ROUNDS and not (settled or search.closed) and perf_counter() < search.deadline:
         model = search.build(point, rounds)
-        if path and rounds <= 1:
-            integer.write(model.conic, path)
         solution, rounds = search.solve(model, relaxation=not rounds), rounds + 1
         if solution is None:
             break
         point = search.at(model.point(solution))
         settled = search.offer(point)
         search.follow(point.x.h2_fraction.value, point.program.point)
+        search.report(at_once=True)
         if rounds == 1 and search.best:  # a relaxed solution is too far from the physics to linearise at
             point, settled = search.best, False
-
-    bound = search.bound
-    if search.best is None:
-        return _off_grid(continuous, grid, proven=bound == np.inf)
-    gap = max(search.best.merit - bound, 0.0) / (abs(search.best.merit) or 1.0) if np.isfinite(bound) else None
-    closed = gap is not None and gap <= settings.mip_gap + 1e-6
-    return Outcome(search.best, solver, rounds, converged=closed, gap=gap, exact=False)
+    return rounds
 
 
-class _Search:
-    """The best plan so far, and what the rounds share."""
+class Search:
+    """The best plan so far on one grid, and what the rounds share."""
 
     def __init__(self, start: Formulation, grid: H2Grid, deadline: float) -> None:
-        self.problem, self.grid, self.deadline, self.allowance = start.problem, grid, deadline, start.allowance
-        # Branch rows are many and dense, so each enters only once some solution has come near its rating.
-        always = (*_ALWAYS_WATCHED, *(store.info.kind for store in start.fleet.stores))
-        self.watched = start.limits.watched | {
-            kind: np.ones(start.limits.all[kind].value.shape, bool) for kind in always
-        }
+        self.start, self.problem, self.grid, self.deadline = start, start.problem, grid, deadline
+        self.memory, self.trapped = bounds.memory_of(start), reachable(start.problem, grid) is None
+        self.paths = [] if self.trapped else rounded_paths(start, grid, _PATHS)
         self.best: Formulation | None = None
-        self.bound = -np.inf  # on the cost of every plan on the grid
-        self.tried: set[bytes] = set()
+        self.bound = -np.inf  # on the merit of every plan on the grid
+        self.prices: dict[bytes, Prices | None] = {}  # by each path that has been tried
+        self.reported_at = perf_counter()
+
+    @property
+    def merit(self) -> float:
+        return self.best.merit if self.best else np.inf
+
+    @property
+    def gap(self) -> float:
+        return max(self.best.merit - self.bound, 0.0) / (abs(self.best.cost) or 1.0) if self.best else np.inf
+
+    @property
+    def closed(self) -> bool:
+        mip_gap = self.problem.scenario.settings.scheduler.mip_gap
+        return self.bound == np.inf or (mip_gap > 0 and self.gap <= mip_gap)
+
+    def report(self, bound: float = -np.inf, at_once: bool = False) -> None:
+        """Progress, every few seconds. `bound` is that of a solver at work."""
+        if at_once or perf_counter() > self.reported_at + _PROGRESS_S:
+            self.reported_at, bound = perf_counter(), min(max(self.bound, bound), self.merit)
+            if not self.best:
+                log.info("No plan on the grid yet" + f", bound {bound:,.0f}." * bool(np.isfinite(bound)))
+            elif np.isfinite(bound):
+                gap = (self.merit - bound) / (abs(self.best.cost) or 1.0)
+                log.info(f"Best {self.best.cost:,.0f}, bound {bound - self.best.end_cost:,.0f}, gap {gap:.2%}.")
+            else:
+                log.info(f"Best {self.best.cost:,.0f}, no bound yet.")
 
     def after(self, share: float) -> float:
         return perf_counter() + share * (self.deadline - perf_counter())
 
+    def key(self, path: Array) -> bytes:
+        return self.grid.level(path).tobytes()
+
     def at(self, point: Point) -> Formulation:
-        model = Formulation(self.problem, point, Memory(self.watched, allowance=self.allowance))
-        self.watched = model.limits.watched
+        model = Formulation(self.problem, point, self.memory)
+        self.memory = replace(self.memory, watched=model.limits.watched)
         return model
 
     def build(self, near: Formulation, number: int) -> Misocp:
+        """Round 0 is the relaxation."""
+        if not number:
+            return bounds.relaxation(near, self.grid, self.memory, digits=True)
         problem = self.problem
         worth_per_bar = problem.gas_price * problem.gas_size_knm3_per_h / problem.pressure_size_bar
-        penalty = _FIRST_PENALTY * _PENALTY_GROWTH ** (number - 1) * worth_per_bar if number else 0.0
+        penalty = _FIRST_PENALTY * _PENALTY_GROWTH ** (number - 1) * worth_per_bar
         return Misocp(self.at(near.program.point), self.grid, penalty, _NARROWING**number)
 
     def solve(self, model: Misocp, relaxation: bool) -> Array | None:
         """The solver starts from the best solution with the binaries as they stand."""
         conic, settings = model.conic, self.problem.scenario.settings.scheduler
-        # An interior-point method proves the root's bound long before a simplex method does.
-        if relaxation:
-            self.bound = solve_continuous(conic, False, self.deadline - perf_counter()).bound
         start = solve_continuous(conic, True, self.deadline - perf_counter()).solution
         until = self.after(_COLD_SHARE if self.best is None else _RELAXATION_SHARE if relaxation else _ROUND_SHARE)
-        enough = self.bound + settings.mip_gap * abs(self.bound) if np.isfinite(self.bound) else -np.inf
+        if relaxation and self.best:  # its solutions are no plans, so only its bound can close the gap
+            stop = integer.Stop(until, 0.0, bound=self.merit - settings.mip_gap * abs(self.best.cost))
+        else:
+            enough = self.bound + settings.mip_gap * abs(self.bound) if np.isfinite(self.bound) else -np.inf
+            stop = integer.Stop(until, settings.mip_gap, objective=enough)
         solver = integer.choose(conic, settings.solver)[0]
-        answer = integer.solve(conic, solver, start, until, settings.mip_gap, enough)
+        answer = integer.solve(conic, solver, start, stop, self.report if relaxation else lambda _: self.report())
         found = [each for each in (start, answer.solution) if each is not None]
         # A solver that calls a program infeasible, when a plan is in hand, has proven nothing.
         if relaxation and not (answer.bound == np.inf and (found or self.best)):
             self.bound = max(self.bound, answer.bound)
-        log.debug("objectives %s, bound %.0f", [round(conic.objective(each)) for each in found], answer.bound)
         return min(found, key=conic.objective, default=None)
 
     def offer(self, model: Formulation) -> bool:
@@ -139,15 +209,20 @@ class _Search:
             and model.imbalance_mw < _MAX_IMBALANCE_MW
         )
         log.debug("cost %.0f, laws missed by %.1e bar, %s", model.cost, miss_bar, "holds" if holds else "fails")
-        if holds and (self.best is None or model.merit < self.best.merit):
+        if holds and model.merit < self.merit:
             self.best = model
         return holds
 
+    def round_further(self, until: float, enough: Callable[[], bool]) -> None:
+        """Try the next roundings of the sequential plan. The first is tried however late it is."""
+        while self.paths and not enough() and (not self.prices or perf_counter() < until):
+            self.follow(self.paths.pop(0), self.start.program.point)
+            self.report()
+
     def follow(self, path: Array, start: Point) -> None:
         """Offer the sequential plan that has this path of fractions: a solution of every round, with no slack."""
-        if (key := self.grid.level(path).tobytes()) in self.tried:
+        if (key := self.key(path)) in self.prices:
             return
-        self.tried.add(key)
         scenario = self.problem.scenario
         network = replace(
             scenario.gas, properties=scenario.gas.properties.model_copy(update={"fixed_h2_fraction": path})
@@ -155,6 +230,7 @@ class _Search:
         pinned = replace(self.problem, scenario=replace(scenario, gas=network))
         outcome = sequential.iterate(pinned, start, np.inf, sequential.COLD, warm=True)
         log.debug("path %s: %s", self.grid.level(path).ravel(), "holds" if outcome.converged else "fails")
+        self.prices[key] = outcome.prices
         if outcome.converged:
             self.offer(self.at(outcome.model.program.point))
 
@@ -184,4 +260,4 @@ def _off_grid(continuous: Outcome, grid: H2Grid, proven: bool) -> Outcome:
     fraction = model.x.h2_fraction.value
     miss = np.maximum(np.abs(fraction - grid.fraction(grid.level(fraction))), 1e-9)
     model.limits.last_resort("gas_law", (f"{grid.bits}-bit grid of hydrogen fractions",), Expr.constant(miss))
-    return continuous
+    return replace(continuous, bound_note="There is no lower bound: no plan is on the grid.")

@@ -17,6 +17,7 @@ from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
 from ..inputs import WeatherSource, as_scenario, check_seed
 from ..job import Job
+from ..released import as_it_was_started
 from ..running import new_job
 from .cluster import Venue, run_tasks
 
@@ -101,7 +102,7 @@ def batch(
 
 def _is_done(job: Job, path: Path) -> bool:
     stored = open_run(path)
-    if changed := job.differences(stored):
+    if changed := replace(job, scenario=as_it_was_started(job.scenario, stored)).differences(stored):
         raise InputError(f"--resume: {path} was run with other inputs. These differ: {', '.join(changed)}.")
     return stored.complete
 

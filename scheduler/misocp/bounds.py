@@ -1,0 +1,71 @@
+"""How cheap any plan can be: the MISOCP with its binaries relaxed is a convex program that admits them all."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from ..algebra.conic import solve_continuous
+from ..extraction import Outcome
+from ..formulation import Formulation, Memory
+from ..model.problem import Problem
+from .h2_grid import H2Grid, reachable
+from .model import Misocp
+
+_ALWAYS_WATCHED = ("pressure", "pipe_flow", "compressor_flow")
+
+
+def memory_of(plan: Formulation) -> Memory:
+    """Branch rows are many and dense, so each enters only once some solution has come near its rating."""
+    always = (*_ALWAYS_WATCHED, *(store.info.kind for store in plan.fleet.stores))
+    watched = plan.limits.watched | {kind: np.ones(plan.limits.all[kind].value.shape, bool) for kind in always}
+    return Memory(watched, allowance=plan.allowance)
+
+
+def relaxation(plan: Formulation, grid: H2Grid | None, memory: Memory, digits: bool) -> Misocp:
+    model = Formulation(plan.problem, plan.program.point, memory, bounding=True)
+    return Misocp(model, grid, digits=digits)
+
+
+def root_bound(plan: Formulation, grid: H2Grid | None, deadline: float) -> float:
+    """On the merit of every plan, or of every one on the grid. -inf if none could be proven in time."""
+    conic = relaxation(plan, grid, memory_of(plan), digits=False).conic
+    return solve_continuous(conic, False, deadline - perf_counter()).bound
+
+
+def certified(outcome: Outcome, deadline: float) -> Outcome:
+    plan = outcome.model
+    reason = _why_none(plan)
+    if not reason and np.isfinite(bound := root_bound(plan, None, deadline)):
+        return replace(outcome, bound=bound, bound_note=assumptions(plan))
+    late = "scheduler.time_limit_s ran out first" if perf_counter() > deadline else "the solver could not prove one"
+    return replace(outcome, bound_note=f"There is no lower bound: {reason or late}.")
+
+
+def _why_none(plan: Formulation) -> str:
+    problem: Problem = plan.problem
+    if plan.limits.shortfalls() or (not problem.scenario.gas.nodal and reachable(problem, None) is None):
+        return "a relaxed plan crosses limits that the bound would hold"
+    if problem.scenario.gas.nodal:
+        return "it rests on one hydrogen fraction for the whole network, which gas.mixing=nodal has not"
+    if problem.stretch:
+        return "under optimized-bonferroni, another sharing of the risk would give other margins"
+    return ""
+
+
+def assumptions(plan: Formulation, grid: H2Grid | None = None) -> str:
+    """A sentence on the plans that the bound holds for."""
+    problem, terms = plan.problem, []
+    if grid and grid.bits:
+        terms.append(f"a hydrogen fraction on {grid.bits} bits")
+    if problem.scenario.settings.gas.mixing == "nodal":
+        terms.append("an even blend")
+    if problem.scenario.settings.grid.power_flow == "ac":
+        terms.append("this plan's AC losses and branch allowances")
+    if problem.stretch:
+        terms.append("this plan's sharing of the risk")
+    if len(problem.scenario.gas.nodes) and not problem.is_due("midnight")[-1, 0]:
+        terms.append("no less gas left in the pipes at the end")
+    listed = " and ".join(filter(None, [", ".join(terms[:-1]), *terms[-1:]]))
+    conditions = f", with {listed}" if terms else ""
+    return f"The lower bound holds for every plan that keeps the limits and their margins{conditions}."
