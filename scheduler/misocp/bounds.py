@@ -1,11 +1,14 @@
 """How cheap any plan can be: the MISOCP with its binaries relaxed is a convex program that admits them all."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
-from ..algebra.conic import solve_continuous
+from ..algebra.conic import Answer, solve_continuous
+from ..algebra.ranging import ranges
 from ..extraction import Outcome
 from ..formulation import Formulation, Memory
 from ..model.problem import Problem
@@ -13,6 +16,8 @@ from .h2_grid import H2Grid, reachable
 from .model import Misocp
 
 _ALWAYS_WATCHED = ("pressure", "pipe_flow", "compressor_flow")
+_MIXING_FACTORS = ("h2_fraction", "pack", "offtake")
+_STALLED = 0.05  # of the way that is left to the target
 
 
 def memory_of(plan: Formulation) -> Memory:
@@ -31,6 +36,46 @@ def root_bound(plan: Formulation, grid: H2Grid | None, deadline: float) -> float
     """On the merit of every plan, or of every one on the grid. -inf if none could be proven in time."""
     conic = relaxation(plan, grid, memory_of(plan), digits=False).conic
     return solve_continuous(conic, False, deadline - perf_counter()).bound
+
+
+def tightened_bounds(plan: Formulation, grid: H2Grid, target: float, deadline: float) -> Iterator[float]:
+    """Ever higher bounds, up to `target`, for as long as they keep rising.
+
+    An envelope is as tight as the ranges of its factors. Only plans cheaper than the target have to be ruled out, and
+    those lie in far narrower ranges than the limits give. Narrower ranges raise the bound, which narrows them again.
+    """
+    boxes: dict[str, Any] = {}
+
+    def relaxed(pipes: bool) -> tuple[Misocp, Answer]:
+        model = Formulation(plan.problem, plan.program.point, memory_of(plan), bounding=True)
+        program = Misocp(model, grid, digits=False, boxes=boxes, pipes=pipes)
+        return program, solve_continuous(program.conic, False, deadline - perf_counter())
+
+    # Most of a gap is in the mixing, which needs no pipe law. With that law, each range takes ten times as long.
+    for pipes, factors in ((False, _MIXING_FACTORS), (True, ("pipe_flow",)), (True, ("pipe_flow", *_MIXING_FACTORS))):
+        last = -np.inf
+        while perf_counter() < deadline:
+            model, root = relaxed(pipes)
+            yield min(root.bound, target)
+            if root.bound >= target:
+                return
+            if root.solution is None or not root.bound > last + _STALLED * (target - root.bound):
+                break
+            last, variables = (
+                root.bound,
+                {name: model.program.variables[name] for name in factors if name in model.program.variables},
+            )
+            columns = np.concatenate([each.columns[each.varies, 0] for each in variables.values()])
+            if (ends := ranges(model.conic, columns, target, root.solution, deadline)) is None:
+                yield target
+                return
+            for name, each in variables.items():
+                boxes[name] = tuple(np.where(each.varies, end[each.columns[..., 0]], each.value) for end in ends)
+            if "h2_fraction" in variables:
+                low, high = boxes["h2_fraction"] = grid.inside(*boxes["h2_fraction"])
+                if (low > high).any():
+                    yield target
+                    return
 
 
 def certified(outcome: Outcome, deadline: float) -> Outcome:

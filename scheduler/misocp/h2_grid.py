@@ -1,6 +1,7 @@
 """The grid of hydrogen fractions, and the paths across it that mixing allows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class H2Grid:
     def fraction(self, level: Array) -> Array:
         return self.offset + self.step * level
 
+    def inside(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The lowest and the highest of its fractions within a range."""
+        levels = np.ceil((low - self.offset) / self.step - 1e-6), np.floor((high - self.offset) / self.step + 1e-6)
+        return self.fraction(np.maximum(levels[0], 0)), self.fraction(np.minimum(levels[1], 2**self.bits - 1))
+
 
 def total_feed(problem: Problem, carrier: str) -> tuple[float, float]:
     """The least and the most that can enter the network in any hour."""
@@ -61,9 +67,7 @@ def reachable(problem: Problem, grid: H2Grid | None) -> tuple[Array, Array] | No
     for _ in range(problem.hours):
         low = max(low * pack / (pack + most_gas), floor)
         high = min(max(high, (most_h2 + high * pack) / (most_h2 + least_gas + pack)), cap)
-        if grid:
-            low = grid.step * np.ceil(low / grid.step - 1e-6)
-            high = grid.step * min(np.floor(high / grid.step + 1e-6), 2**grid.bits - 1)
+        low, high = grid.inside(low, high) if grid else (low, high)
         if low > high:
             return None
         found.append((low, high))
@@ -84,8 +88,7 @@ def rounded_paths(model: Formulation, grid: H2Grid, count: int) -> list[Array]:
     planned, natural = (model.fleet.total(carrier, x.values) for carrier in (HYDROGEN, NATURAL_GAS))
     most = total_feed(problem, HYDROGEN)[1]
     allowed = model.limits.all["h2_fraction"]
-    lowest = grid.level(grid.step * np.ceil(allowed.lower.max() / grid.step - 1e-6))
-    highest = grid.level(grid.step * np.floor(allowed.upper.min() / grid.step + 1e-6))
+    lowest, highest = map(grid.level, grid.inside(allowed.lower.max(), allowed.upper.min()))
     paths, ahead_knm3, score = np.array([problem.state.h2_fraction]), np.zeros(1), np.zeros(1)
     for (pack,), (wanted,), (supply,) in zip(packs, planned, natural, strict=True):
         before = paths[:, -1:]

@@ -3,6 +3,8 @@
 Everything else, from the power balance to the margins and the cost, is the Formulation that every method shares.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...models.arrays import Array, divide, total
@@ -24,6 +26,8 @@ class Misocp:
     `penalty_per_bar` prices the slack on that side, and the envelopes span `width` of each factor's range.
     With no penalty and the full width, this is a relaxation: its bound holds for every plan on the grid, or with no
     grid, for every plan. Without `digits`, the grid only narrows the fraction's range: a far smaller program.
+    `boxes` narrow the factors of products, by the name of their variable. Without `pipes`, gas flows at no loss of
+    pressure: a looser relaxation, and a much quicker one.
     """
 
     def __init__(
@@ -33,12 +37,15 @@ class Misocp:
         penalty_per_bar: float = 0.0,
         width: float = 1.0,
         digits: bool = True,
+        boxes: Mapping[str, tuple[Array, Array]] = {},
+        pipes: bool = True,
     ) -> None:
         self.model, self.program, self.x, self.grid = model, model.program, model.x, grid
         self.fleet, self.network = model.fleet, model.problem.scenario.gas
         self.penalty_per_bar, self.width = penalty_per_bar, width
         reach = reachable(model.problem, grid)
         assert reach is not None
+        self.boxes, reach = boxes, _within(boxes, "h2_fraction", *reach)
         if grid and grid.bits and digits:
             self.w = BinaryFraction(self.program, self.x.h2_fraction, grid, *reach)
         else:
@@ -48,8 +55,11 @@ class Misocp:
         taken_h2 = self._balance_nodes()
         if len(self.network.nodes):
             self._mix(taken_h2)
+        if not pipes:
+            self.conic = Conic.of(self.program, [], [self.x.pipe_flow[:, :0]] * 3)
+            return
         forward, speed, drop = self._direct_flows()
-        cone = self._drive_flows(drop)
+        cone = self._drive_flows(speed, drop)
         if model.margins.laws:
             self._respond(speed)
         self.conic = Conic.of(self.program, [forward, *self._choose_ways(), self.w.bits], cone)
@@ -78,6 +88,7 @@ class Misocp:
         lower, upper = np.broadcast_arrays(
             np.minimum(least_mw / rich, least_mw / lean), np.maximum(most_mw / lean, most_mw / rich)
         )
+        lower, upper = _within(self.boxes, name, lower, upper)
         volume = self.program.variable(name, heat_mw.shape, lower, upper)
         natural = gas.hhv_mwh_per_knm3(self.network, 0.0)
         hydrogen = self.w.times(name, Bounded.of(volume, lower, upper))
@@ -110,7 +121,10 @@ class Misocp:
             gas.total_line_pack_knm3(self.network, each)
             for each in (x.pressure, nodes.p_min_bar, nodes.p_max_bar, state.pressure_bar)
         )
-        before = Bounded.of(pack.previous(first), least, most)
+        least, most = _within(self.boxes, "pack", *(end + np.zeros(pack.shape) for end in (least, most)))
+        whole, pack = pack, self.program.variable("pack", pack.shape, least, most, pack.value)
+        self.program.equal("pack", pack - whole)
+        before = Bounded.of(pack.previous(first), np.roll(least, 1, axis=0), np.roll(most, 1, axis=0))
         natural_gas, hydrogen = (self.fleet.total(carrier, x.devices) for carrier in (NATURAL_GAS, HYDROGEN))
         least_fed, most_fed = np.add(total_feed(problem, NATURAL_GAS), total_feed(problem, HYDROGEN))
         blend = Bounded.of(natural_gas + hydrogen + before.expr, before.lower + least_fed, before.upper + most_fed)
@@ -127,10 +141,11 @@ class Misocp:
         nodes, pipes = self.network.nodes, self.network.pipes
         lightest = gas.relative_molar_mass(self.network, self.w.upper)
         flows, drops = [], []
-        for start, end in ((pipes.from_node, pipes.to_node), (pipes.to_node, pipes.from_node)):
+        least, most = _within(self.boxes, "pipe_flow", -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h)
+        for start, end, rating in ((pipes.from_node, pipes.to_node, most), (pipes.to_node, pipes.from_node, -least)):
             high, low = nodes.p_max_bar[start], nodes.p_min_bar[end]
             driven = np.sqrt(np.maximum(high**2 - low**2, 0.0) * self.network.conductance / lightest)
-            flows.append(np.minimum(driven, pipes.max_flow_knm3_per_h))
+            flows.append(np.clip(rating, 0.0, driven))
             rated = np.sqrt(low**2 + flows[-1] ** 2 / self.network.conductance) - low
             drops.append(np.clip(high - low, 0.0, rated))
         return flows[0], flows[1], drops[0], drops[1]
@@ -155,7 +170,7 @@ class Misocp:
         drop = self.x.pressure @ self.network.pipe_incidence.T
         return forward, size("abs_flow", flow, along, against), size("abs_drop", drop, fall, climb)
 
-    def _drive_flows(self, drop: Bounded) -> tuple[Expr, Expr, Expr]:
+    def _drive_flows(self, speed: Bounded, drop: Bounded) -> tuple[Expr, Expr, Expr]:
         """The pipe law is `|(friction, low)| = high`, in bar: a cone, and the reverse of its tangent."""
         x, program, network, ends = self.x, self.program, self.network, np.abs(self.network.pipe_incidence).T
         along, against, _, _ = self._flow_bounds()
@@ -179,6 +194,16 @@ class Misocp:
         tangent = friction * divide(friction_at, norm) + low * divide(low_at, norm)
         if self.penalty_per_bar:
             program.within("concave side", high - tangent - self._slack("pipe_slack", high.shape), upper=0.0)
+        else:  # the drop is no more than the chord of the flow's square allows
+            least, most = _within(self.boxes, "pipe_flow", -against, along)
+            slowest, lowest = np.maximum(np.maximum(least, -most), 0.0), network.nodes.p_min_bar @ ends
+            squared = speed.expr * (slowest + speed.upper) - slowest * speed.upper
+            most_bar2 = squared * (gas.relative_molar_mass(network, self.w.lower) / network.conductance)
+            highest = network.nodes.p_max_bar @ ends
+            for number, least_bar2 in enumerate(
+                (drop.expr * lowest, drop.expr * highest + (both - highest) * drop.upper)
+            ):
+                program.within(f"concave side {number}", (least_bar2 - most_bar2) / highest, upper=0.0)
         return friction, drop.expr, both  # high² - low² is their product
 
     def _slack(self, name: str, shape: tuple[int, ...]) -> Expr:
@@ -231,3 +256,8 @@ class Misocp:
                 law = self.model.laws[f"{name} response"] / unit
                 over, under = (self._slack(f"{name}_response_{side}", law.shape) for side in ("over", "under"))
                 program.equal(f"{name} response tangent", law - over + under)
+
+
+def _within(boxes: Mapping[str, tuple[Array, Array]], name: str, lower: Array, upper: Array) -> tuple[Array, Array]:
+    low, high = boxes.get(name, (lower, upper))
+    return np.clip(low, lower, upper), np.clip(high, lower, upper)

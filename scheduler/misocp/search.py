@@ -35,6 +35,7 @@ _FEWEST_BITS, _MOST_BITS = 3, 12  # where they are left to us
 _PATHS = 8  # roundings of the sequential plan that are tried
 _HOPELESS = 3.0  # times mip_gap: a grid whose first plan is this much dearer is left at once
 _START_SHARE, _RELAXATION_SHARE, _ROUND_SHARE, _COLD_SHARE = 0.25, 0.7, 0.3, 0.8  # of the time that is left
+_TIGHTENING_SHARE = 0.7
 _FIRST_PENALTY, _PENALTY_GROWTH = 1.0, 4.0  # the first, in hourly gas bills per typical pressure
 _NARROWING = 0.2
 _MAX_MISS_BAR = 2e-3  # a tenth of the overshoot that a simulation would count
@@ -68,6 +69,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     search.bound = bounds.root_bound(search.best or start, search.grid, deadline)
     search.report(at_once=not problem.forecast.first_hour)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
+    search.tighten(search.after(_TIGHTENING_SHARE))
     rounds = _branch(search)
 
     if search.best is None:
@@ -218,6 +220,16 @@ class Search:
         while self.paths and not enough() and (not self.prices or perf_counter() < until):
             self.follow(self.paths.pop(0), self.start.program.point)
             self.report()
+
+    def tighten(self, until: float) -> None:
+        mip_gap = self.problem.scenario.settings.scheduler.mip_gap
+        if self.best and mip_gap and not self.closed:
+            for bound in bounds.tightened_bounds(
+                self.best, self.grid, self.merit - 0.999 * mip_gap * abs(self.best.cost), until
+            ):
+                self.bound = max(self.bound, bound)
+                log.debug("gap %.3f%%", 100 * self.gap)
+                self.report()
 
     def follow(self, path: Array, start: Point) -> None:
         """Offer the sequential plan that has this path of fractions: a solution of every round, with no slack."""
