@@ -1,4 +1,4 @@
-"""Methods: the sequential method beside the published MISOCP, each with its default time limit."""
+"""Methods: the MISOCP beside the sequential method on the same model, and what a certificate adds to a plan."""
 
 from functools import partial
 
@@ -7,20 +7,26 @@ from hcng.scheduler import schedule
 
 from .measure import report, timed
 
-PAPER_DC = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
-CASES = (("small", 3), ("large", 6))  # large has no plan on three bits
+CASES = {
+    "sequential": {},
+    "certified": {"scheduler.certify": True},
+    "misocp": {"scheduler.method": "misocp"},
+}
 
 
 def main() -> None:
-    print(f"  {'':8}{'method':18}{'solver':8}{'seconds':>9}{'cost':>12}{'gap':>8}{'residual':>10}")
-    for name, bits in CASES:
-        misocp = PAPER_DC | {"scheduler.method": "misocp", "scheduler.h2_bits": bits}
-        fast_s, fast = timed(partial(schedule, load(name, PAPER_DC)))
-        slow_s, slow = timed(partial(schedule, load(name, misocp)), repeats=1)
-        for label, seconds, plan in (("sequential", fast_s, fast), (f"misocp, {bits} bits", slow_s, slow)):
-            gap = "-" if plan.gap is None else f"{plan.gap:.2%}"
-            print(
-                f"  {name:8}{label:18}{plan.solver:8}{seconds:9.2f}{plan.cost:12,.0f}{gap:>8}{plan.max_residual:10.1e}"
-            )
-        report("  misocp's cost above sequential's", 100 * (slow.cost / fast.cost - 1), "%", high=3)
-        report("  speed-up", slow_s / fast_s, "x", low=100 if name == "small" else None)
+    for name in ("small", "large"):
+        for model in ("paper", "trajectory"):
+            print(f"  {name + ', ' + model:20}{'seconds':>9}{'cost':>12}{'gap':>8}{'bits':>6}")
+            found = {}
+            for label, settings in CASES.items():
+                scenario = load(name, settings | {"uncertainty.model": model})
+                seconds, plan = found[label] = timed(partial(schedule, scenario))
+                gap = "-" if plan.gap is None else f"{plan.gap:.2%}"
+                print(f"    {label:18}{seconds:9.2f}{plan.cost:12,.0f}{gap:>8}{plan.h2_bits or '-':>6}")
+            (fast_s, fast), (certified_s, certified), (slow_s, slow) = found.values()
+            report("  misocp's cost above sequential's", 100 * (slow.cost / fast.cost - 1), "%", high=0.5)
+            report("  misocp's gap", 100 * slow.gap, "%", high=0.5)
+            report("  misocp's time over sequential's", slow_s / fast_s, "x", high=40)
+            report("  the certificate's gap", 100 * certified.gap, "%", high=0.5)
+            report("  a certified plan's time over a plain one's", certified_s / fast_s, "x", high=4)

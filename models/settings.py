@@ -79,6 +79,7 @@ class SchedulerSettings(Section):
 
 
 class Prices(Section):
+    currency: Annotated[str, Field(max_length=12)] = ""  # a label, such as EUR: nothing is converted
     balancing_per_mwh: NonNegative = 100.0
     shed_power_per_mwh: NonNegative = 5000.0
     shed_gas_per_mwh: NonNegative = 1000.0

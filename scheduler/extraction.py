@@ -16,6 +16,7 @@ from .model.physics import compressor_ratio
 from .prices import Prices
 
 MAX_RESIDUAL = 1e-4
+_BOUND_TOLERANCE = 1e-4  # of the cost: a plan may cross each limit by a hair, which a bound may not
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,10 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     costs = hourly_costs(problem.fleet, values, values, model.x.surplus_mw.value)
     values |= {"cost": np.sum(list(costs.values()), axis=0)[:, None], "reserve_cost": costs["reserve"][:, None]}
     layout, cost = problem.scenario.layout, float(values["cost"].sum())
-    # A plan in hand is the last word: only a solver's tolerance can put a bound above it.
-    bound = None if outcome.bound is None else min(outcome.bound - model.end_cost, cost)
+    bound, note = None if outcome.bound is None else outcome.bound - model.end_cost, outcome.bound_note
+    if bound is not None and bound > cost + _BOUND_TOLERANCE * abs(cost):
+        bound, note = None, "There is no lower bound: the solver's lies above this plan's cost, so it is not trusted."
+    bound = None if bound is None else min(bound, cost)
     shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()))
     return Schedule(
         dispatch=Dispatch.of({key: values[key] for key in layout.scheduled}),
@@ -50,7 +53,7 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         max_residual=model.max_residual,
         gap=None if bound is None else (cost - bound) / (abs(cost) or 1.0),
         lower_bound=bound,
-        bound_note=outcome.bound_note,
+        bound_note=note,
         h2_bits=outcome.h2_bits,
         shortfalls=shortfalls,
         layout=layout,

@@ -7,7 +7,7 @@ import gurobipy
 import numpy as np
 import pyscipopt
 import pytest
-from networks import edited, random_network, write_table
+from networks import edited, random_network, shared, write_table
 
 from hcng.models import InputError, NoFeasiblePlan
 from hcng.models.gas import network as gas
@@ -22,6 +22,7 @@ from hcng.scheduler.misocp.h2_grid import H2Grid, reachable, rounded_paths
 from hcng.scheduler.misocp.model import Misocp
 from hcng.scheduler.misocp.products import BinaryFraction, Bounded
 from hcng.scheduler.model.problem import Problem
+from hcng.sim import run, stress
 
 MISOCP = {"scheduler.method": "misocp", "grid.power_flow": "dc"}
 TINY = MISOCP | {"scheduler.horizon_h": 3, "scheduler.h2_bits": 2, "scheduler.mip_gap": 1e-6, "grid.load_scale": 0.6}
@@ -60,7 +61,7 @@ def search_of(scenario):
     problem = problem_of(scenario)
     grid = H2Grid.of(problem, scenario.settings.scheduler.h2_bits)
     start = sequential.solve(problem).model
-    return misocp._Search(start, grid, np.inf), start
+    return misocp.Search(start, grid, np.inf), start
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +81,7 @@ def enumerated(folder):
 @pytest.mark.parametrize("solver", ["gurobi", "scip"])
 @pytest.mark.parametrize("ends", ["a,b", "b,a"])
 def test_each_solver_finds_the_best_path_unaided(tmp_path, monkeypatch, enumerated, solver, ends):
-    monkeypatch.setattr(misocp._Search, "follow", lambda *_: None)  # so the plan is the cone programs' own
+    monkeypatch.setattr(misocp.Search, "follow", lambda *_: None)  # so the plan is the cone programs' own
     plan = schedule(load(tiny(tmp_path / "tiny", ends), TINY | {"scheduler.solver": solver}))
     assert plan.solver == solver
     assert np.ptp(plan.dispatch.h2_fraction) > 0
@@ -99,7 +100,9 @@ def test_gurobi_and_scip_agree_on_one_model(folder, number):
         if not number
         else Misocp(search.at(start.program.point), search.grid, 100, 1).conic
     )
-    gurobi, scip = (integer.solve(conic, name, None, np.inf, 1e-7, -np.inf) for name in ("gurobi", "scip"))
+    gurobi, scip = (
+        integer.solve(conic, name, None, integer.Stop(np.inf, 1e-7), lambda _: None) for name in ("gurobi", "scip")
+    )
     assert conic.objective(gurobi.solution) == pytest.approx(conic.objective(scip.solution), rel=1e-5)
     assert gurobi.bound == pytest.approx(scip.bound, rel=1e-5)
     assert solve_continuous(conic, False, 10).bound < scip.bound
@@ -240,10 +243,49 @@ def test_no_big_m_cuts_off_an_exact_plan(tmp_path, case):
     )
 
 
-@pytest.mark.slow
-def test_large_has_a_plan_on_six_bits():
+def test_bits_that_the_user_sets_are_kept():
     with pytest.raises(NoFeasiblePlan, match="3-bit grid"):
-        schedule(load("large", MISOCP))
-    plan = schedule(load("large", MISOCP | {"scheduler.h2_bits": 6, "scheduler.time_limit_s": 90}))
-    assert 9_299_686 < plan.cost < 1.01 * 9_299_686
-    assert plan.gap < 0.02
+        schedule(load("large", MISOCP | {"scheduler.h2_bits": 3}))
+    assert schedule(load("small", MISOCP | {"scheduler.h2_bits": 5})).h2_bits == 5
+
+
+@pytest.mark.parametrize(("name", "bits"), [("small", 3), pytest.param("large", 5, marks=pytest.mark.slow)])
+def test_the_defaults_close_the_gap_on_the_fewest_bits(hcng, name, bits):
+    status, out, err = hcng("schedule", name, "--json", "--set", "scheduler.method=misocp")
+    plan, other = json.loads(out), schedule(load(name, {"uncertainty.model": "paper"}))
+    assert (status, plan["status"]) == (0, "optimal")
+    assert plan["gap"] == pytest.approx(1 - plan["lower_bound"] / plan["cost"]) and 0 < plan["gap"] <= 0.005
+    assert other.cost < plan["cost"] <= 1.005 * other.cost
+    assert f"takes {bits} bits" in err and "uncertainty.model=trajectory" in err
+    assert f"Best {plan['cost']:,.0f}, bound" in err
+
+
+def test_the_trajectory_model_keeps_the_promise():
+    scenario = load("small", MISOCP | {"uncertainty.model": "trajectory"})
+    plan = schedule(scenario)
+    assert plan.status == "optimal" and plan.gap <= 0.005
+    levels = plan.dispatch.h2_fraction / (0.2 / 2**plan.h2_bits)
+    assert levels == pytest.approx(levels.round())
+    assert stress(scenario, plan=plan, samples=1000).summary["ejvp"] <= 0.01
+
+
+@pytest.mark.slow
+def test_a_measured_week_runs():
+    scenario = load("small", {"scheduler.method": "misocp", "uncertainty.model": "trajectory"})
+    pv, history = (shared(f"data/pv/belgium-{year}.csv") for year in (2024, 2023))
+    week = run(scenario, days=7, start="2024-06-01", pv=[pv], pv_history=[history]).summary
+    assert week["days"] == 7 and week["days_relaxed"] <= 1
+
+
+def test_a_price_is_the_cost_of_one_more_mwh(folder):
+    plan, more = (schedule(load(folder, TINY | {"grid.load_scale": scale})) for scale in (0.6, 0.603))
+    scenario = load(folder, TINY)
+    extra_mw = 0.005 * scenario.forecast(3).load_scale * scenario.grid.load_mw
+    assert more.dispatch.h2_fraction == pytest.approx(plan.dispatch.h2_fraction)
+    assert (plan.dispatch.power_price_per_mwh * extra_mw).sum() == pytest.approx(more.cost - plan.cost, rel=0.01)
+
+
+def test_with_no_gap_allowed_the_published_rounds_run(folder):
+    closed, published = (schedule(load(folder, TINY | {"scheduler.mip_gap": gap})) for gap in (0.05, 0))
+    assert closed.rounds == 1 < published.rounds
+    assert published.cost <= closed.cost * (1 + 1e-6)
