@@ -1,5 +1,7 @@
 """How large an input may be. Anything larger is refused before it is parsed or a matrix is built from it."""
 
+import re
+
 from ...models.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -11,8 +13,35 @@ MAX_BUSES = 20_000
 MAX_BRANCHES = 40_000
 MAX_GAS_NODES = 10_000
 MAX_GAS_LINKS = 20_000
+MAX_DEPTH = 64  # of brackets: the parsers of JSON and TOML call themselves once a level
+
+# A string or a comment, which hides its brackets, or a bracket. The end of a string is optional, so that no text is
+# scanned twice.
+_TOKEN = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+(?:"{3,5})?'
+    r"|'''(?:[^']++|'(?!''))*+(?:'{3,5})?"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+"
+    r"|[\[\]{}]",
+    re.DOTALL,
+)
 
 
 def require_at_most(count: int, limit: int, what: str, label: str) -> None:
     if count > limit:
         raise InputError(f"{label}: has {count:,} {what}, and the limit is {limit:,}.")
+
+
+def require_shallow(text: str, label: str) -> None:
+    """Refuse JSON or TOML whose brackets nest deeper than `MAX_DEPTH`."""
+    depth = 0
+    for token in _TOKEN.finditer(text):
+        mark = text[token.start()]
+        if mark in "]}":
+            depth = max(depth - 1, 0)
+        elif mark in "[{":
+            depth += 1
+            if depth > MAX_DEPTH:
+                line = text.count("\n", 0, token.start()) + 1
+                raise InputError(f"{label}, line {line}: brackets are nested more than {MAX_DEPTH} deep, the limit.")
