@@ -1,6 +1,7 @@
 """The `hcng` command: arguments in, tables out. Each command imports what it needs, so that `--help` is quick."""
 
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -15,7 +16,8 @@ for command in (*operate.COMMANDS, *risk.COMMANDS, *results.COMMANDS, *prepare.C
 
 _MAX_PROBLEMS = 200
 _FILE_LISTS = ("--pv", "--pv-history")
-_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
+_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".zip", ".gz")
+_SCENARIO_ENDINGS = ("", ".toml", ".h5", ".hdf5")
 
 
 def _print_version(asked: bool) -> None:
@@ -40,10 +42,17 @@ def _spread_file_lists(arguments: Sequence[str]) -> list[str]:
     """Let `--pv a.csv b.csv` stand for `--pv a.csv --pv b.csv`."""
     spread: list[str] = []
     for word in arguments:
-        if len(spread) > 1 and spread[-2] in _FILE_LISTS and word.lower().endswith(_DATA_ENDINGS) and word[0] != "-":
+        if len(spread) > 1 and spread[-2] in _FILE_LISTS and _is_data(word):
             spread.append(spread[-2])
-        spread.append(word)
+        flag, equals, value = word.partition("=")
+        spread += [flag, value] if equals and flag in _FILE_LISTS else [word]
     return spread
+
+
+def _is_data(word: str) -> bool:
+    """As against an option or a scenario."""
+    ending = os.path.splitext(word)[1].lower()
+    return word[:1] != "-" and (ending in _DATA_ENDINGS or (ending not in _SCENARIO_ENDINGS and os.path.isfile(word)))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -6,14 +6,15 @@ from ...models.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_NETWORK_CHARACTERS = 32 * 2**20  # MATLAB and XML, whose parsers hold every token
-MAX_PV_ROWS = 2_000_000
-MAX_CELLS = 20_000_000  # of a workbook's sheet
+MAX_SERIES_ROWS = 2_000_000
+MAX_CELLS = 20_000_000  # of a workbook's sheet, or of JSON records
+MAX_ARCHIVE_FILES = 1_000
 MAX_COLUMNS = 2_000
 MAX_BUSES = 20_000
 MAX_BRANCHES = 40_000
 MAX_GAS_NODES = 10_000
 MAX_GAS_LINKS = 20_000
-MAX_DEPTH = 64  # of brackets: the parsers of JSON and TOML call themselves once a level
+MAX_DEPTH = 64  # of brackets or XML elements: their parsers call themselves once a level
 
 # A string or a comment, which hides its brackets, or a bracket. The end of a string is optional, so that no text is
 # scanned twice.

@@ -2,18 +2,26 @@
 
 import csv
 import io
+import logging
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 from ...models.errors import InputError, did_you_mean
 from ...models.tables.names import as_text
-from .limits import MAX_COLUMNS
+from .limits import MAX_CELLS, MAX_COLUMNS, require_at_most
+from .problems import merged
 
-_HEADER_SEARCH_ROWS = 30
+log = logging.getLogger(__name__)
+
+Record = tuple[int, list[str]]  # a row that holds anything, with its line
+HeaderScore = Callable[[list[str], list[list[str]]], Any]  # how much a row, given the next few, looks like the header
+
+_HEADER_SEARCH_ROWS = 60
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
@@ -35,16 +43,23 @@ class Sheet:
     decimal: str = ""  # the decimal mark, where the user has named it
     edited: Mapping[tuple[int, str], str] = field(default_factory=dict)  # by row and column: what set the cell
     unedited: "Sheet | None" = None
+    numeric: Collection[str] = ()  # the columns that are read as numbers: no others say how numbers are written
+    line_word: str = "line"
 
     def place(self, row: SupportsIndex, column: str) -> str:
-        return self.edited.get((int(row), column)) or f"{self.label}, line {self.lines[row]}, {column}"
+        return self.edited.get((int(row), column)) or f"{self.label}, {self.line_word} {self.lines[row]}, {column}"
+
+    def with_rows(self, rows: Iterable[int]) -> "Sheet":
+        rows = list(rows)
+        return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
 
     def with_cells(self, rows: Collection[int], column: str, text: str, place: str) -> "Sheet":
         """With this text in these rows of a column, which is added if need be. Its point is a decimal point."""
         header = list(dict.fromkeys([*self.header, column]))
         cells = [row + [""] * (len(header) - len(row)) for row in self.rows]
+        position = header.index(column)
         for row in rows:
-            cells[row][header.index(column)] = text
+            cells[row][position] = text
         edited = {**self.edited, **dict.fromkeys(((row, column) for row in rows), place)}
         return replace(self, header=header, rows=cells, edited=edited, unedited=self.unedited or self)
 
@@ -73,7 +88,7 @@ class Sheet:
         text = text.replace("\u2212", "-")
         if self.decimal and _EITHER_WAY.fullmatch(text):
             return float(text.replace(text[-4], "." if text[-4] == self.decimal else ""))
-        if _EITHER_WAY.fullmatch(text) and self._decimal_marks != {text[-4]}:
+        if _EITHER_WAY.fullmatch(text) and (self.decimal_marks or {"." * (self.delimiter == ",")}) != {text[-4]}:
             raise ValueError(
                 f'"{text}" is ambiguous: its "{text[-4]}" may mark decimals or thousands. '
                 f"Write {text[:-4]}{text[-3:]} or {text}0."
@@ -83,54 +98,107 @@ class Sheet:
             plain = text.replace(grouped[1], "")
         plain = plain.replace(",", ".")
         if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain)):
-            raise ValueError(f'"{text}" is not a number.')
+            advice = " If it is a formula, open the file in a spreadsheet and save it." * text.startswith("=")
+            raise ValueError(f'"{text}" is not a number.{advice}')
         return value
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that the file's unambiguous numbers use."""
+    def decimal_marks(self) -> set[str]:
+        """The marks that the unambiguous numbers use, in the columns that are read."""
         if self.unedited:
-            return self.unedited._decimal_marks
-        marks = {
-            mark
-            for row in self.rows
-            for cell in row
-            for mark in ".,"
-            if mark in cell and _NUMBER.fullmatch(cell.replace(",", ".")) and not _EITHER_WAY.fullmatch(cell)
-        }
-        return marks or ({"."} if self.delimiter == "," else set())
+            return self.unedited.decimal_marks
+        return {_decimal_mark(cell) for column in self.numeric for cell in set(self.cells(column))} - {""}
 
 
-def read_sheet(text: str, label: str, expected: Collection[str]) -> Sheet:
-    """The header is the first row that holds the most of the `expected` column names."""
-    delimiter = max(",;\t|", key=lambda mark: max(_header_scores(_records(text[:50_000], mark, None), expected)))
-    records = _records(text, delimiter, label)
-    if not records:
+def _decimal_mark(cell: str) -> str:
+    cell = cell.replace("\u2212", "-")
+    if _EITHER_WAY.fullmatch(cell):
+        return ""
+    if grouped := _GROUPED.fullmatch(cell):
+        return grouped[2] or {".": ",", ",": "."}.get(grouped[1], "")
+    return "" if not _NUMBER.fullmatch(cell.replace(",", ".")) else "," if "," in cell else "." * ("." in cell)
+
+
+def is_number(cell: str) -> bool:
+    """In any format."""
+    cell = cell.replace("\u2212", "-")
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table as it stands, before its columns have a meaning."""
+
+    above: list[str]  # the lines over the header
+    header: Record
+    body: list[Record]
+    delimiter: str = ","
+    line_word: str = "line"
+
+
+def read_cells(text: str, label: str, score: HeaderScore) -> Cells | None:
+    """The header is the first of the early rows with the best score. None if the file is empty."""
+
+    def scores(records: list[Record]) -> list[Any]:
+        rows = [row for _, row in records[: _HEADER_SEARCH_ROWS + 4]]
+        return [score(row, rows[k + 1 : k + 5]) for k, row in enumerate(rows[:_HEADER_SEARCH_ROWS])] or [score([], [])]
+
+    delimiter = max(
+        ",;\t|", key=lambda mark: max(scores(_records(text[:200_000], mark, None, _HEADER_SEARCH_ROWS + 4)))
+    )
+    if not (records := _records(text, delimiter, label)):
+        return None
+    found = scores(records)
+    at = found.index(max(found))
+    start = [fold(cell) for cell in records[at][1][:2]]  # files that were joined repeat their header
+    body = [each for each in records[at + 1 :] if not any(start) or [fold(cell) for cell in each[1][:2]] != start]
+    width = max(len(row) for _, row in records[at:])
+    require_at_most(len(body) * width, max(MAX_CELLS, len(text)), "cells", label)
+    return Cells([" ".join(filter(None, row)) for _, row in records[:at]], records[at], body, delimiter)
+
+
+def read_sheet(text: str, label: str, expected: Collection[str], index: str = "") -> Sheet:
+    """The header is the first row that holds the most of the `expected` column names.
+
+    A first column with no header, as pandas writes it, is the column `index` unless the table has that one.
+    """
+    cells = read_cells(text, label, lambda row, _: (sum(fold(cell) in expected for cell in row), sum(map(bool, row))))
+    if cells is None:
         raise InputError(f"{label}: the file is empty. It needs a header row with {', '.join(expected)}.")
-    scores = _header_scores(records, expected)
-    (header_line, header), *body = records[scores.index(max(scores)) :]
-    header = [fold(cell) for cell in header]
-    body = [(line, row) for line, row in body if [fold(cell) for cell in row[:2]] != header[:2] or not row[0]]
+    header_line, header, body = cells.header[0], [fold(cell) for cell in cells.header[1]], cells.body
+    if header[0] in ("", "unnamed:_0") and body and len({row[0] for _, row in body} - {""}) == len(body):
+        if index and index not in header:
+            header[0] = index
+            log.info(f"{label}: the first column has no header, and is read as {index}.")
+        elif all(row[0].isdecimal() for _, row in body):
+            header[0], body = "", [(line, ["", *row[1:]]) for line, row in body]
+            log.info(f"{label}: the first column has no header and numbers the rows, so it is not read.")
 
     named = [position for position, name in enumerate(header) if name]
     problems = [
         f"{label}, line {header_line}, {name}: this column appears twice."
-        for name in dict.fromkeys(header)
-        if name and header.count(name) > 1
+        for name, count in Counter(header).items()
+        if name and count > 1
     ]
     for line, row in body:
         stray = [k for k, cell in enumerate(row) if cell and (k >= len(header) or not header[k])]
         if stray:
-            hint = " With decimal commas, separate cells by semicolons." if delimiter == "," else ""
-            problems.append(f'{label}, line {line}, column {stray[0] + 1}: "{row[stray[0]]}" has no header.{hint}')
+            problems.append(no_header(f"{label}, line {line}", stray[0], row[stray[0]], cells.delimiter))
     if problems:
-        raise InputError(*problems)
+        raise InputError(*merged(problems))
     rows = [[row[k] if k < len(row) else "" for k in named] for _, row in body]
-    return Sheet(label, [header[k] for k in named], header_line, rows, [line for line, _ in body], delimiter)
+    return Sheet(label, [header[k] for k in named], header_line, rows, [line for line, _ in body], cells.delimiter)
 
 
-def _records(text: str, delimiter: str, label: str | None) -> list[tuple[int, list[str]]]:
-    """Rows that hold anything, with their line numbers. With no label, a broken row just ends the list."""
+def no_header(place: str, position: int, cell: str, delimiter: str) -> str:
+    split = delimiter == "," and position > 0 and cell.isdecimal()
+    return f'{place}, column {position + 1}: "{cell}" has no header.' + split * (
+        " With decimal commas, separate cells by semicolons."
+    )
+
+
+def _records(text: str, delimiter: str, label: str | None, most: int | None = None) -> list[Record]:
+    """With no label, a broken row just ends the list."""
     plain = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
     reader = csv.reader(io.StringIO(plain), delimiter=delimiter, skipinitialspace=True)
     records, line = [], 1
@@ -144,14 +212,10 @@ def _records(text: str, delimiter: str, label: str | None) -> list[tuple[int, li
             cells = [cell[1:] if cell[:1] == "'" and as_text(cell[1:]) == cell else cell for cell in cells]
             if any(cells):
                 records.append((line, cells))
+            if len(records) == most:
+                break
             line = reader.line_num + 1
     except csv.Error as error:
         if label:
             raise InputError(f"{label}, line {line}: {error}. Is a quotation mark left open?") from None
     return records
-
-
-def _header_scores(records: list[tuple[int, list[str]]], expected: Collection[str]) -> list[tuple[int, int]]:
-    """How much each early row looks like the header: known names, then filled cells."""
-    rows = [row for _, row in records[:_HEADER_SEARCH_ROWS]]
-    return [(sum(fold(cell) in expected for cell in row), sum(map(bool, row))) for row in rows] or [(0, 0)]

@@ -1,7 +1,7 @@
 """Turn a scenario's sheets into arrays, noting every fault on the way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
 from ...models.tables.columns import Column, Profile, Reference, Table, Text
+from .problems import hints, merged
 from .sheet import Sheet, fold, read_sheet
 
 MAX_ROWS = 100_000
@@ -37,9 +38,10 @@ def parse_table(
 ) -> Parsed:
     """`names` lists, by table, what a reference may name; None where that file could not be read."""
     known = ["name"] * kind.named + list(kind.columns)
-    sheet = _open(text, label, known, problems)
+    numbers = {column: rule for column, rule in kind.columns.items() if isinstance(rule, Column)}
+    sheet = _open(text, label, known, "name" * kind.named, problems)
     readable = text is None or sheet is not None
-    sheet = sheet or Sheet(label, known, 1, [], [], ",")
+    sheet = replace(sheet or Sheet(label, known, 1, [], [], ","), numeric=numbers)
     if readable:
         sheet = _edited(sheet, "name" if kind.named else "", known, edits or {}, problems)
     problems += sheet.column_problems(
@@ -57,7 +59,6 @@ def parse_table(
             found += [f"{sheet.place(row, column)}: is empty." for row in empty if not rule.optional]
         else:
             columns[column] = _references(sheet, column, rule, names, found)
-    numbers = {column: rule for column, rule in kind.columns.items() if isinstance(rule, Column)}
     for column, rule in numbers.items():
         if isinstance(rule.default, Column):
             empty = [not cell for cell in sheet.cells(column)]
@@ -68,7 +69,7 @@ def parse_table(
             found.append(f"{sheet.place(row, low)}: {columns[low][row]:g} is above {high}, {columns[high][row]:g}.")
     with np.errstate(all="ignore"):
         faults = [(sheet.place(row, column), cause) for row, column, cause in table.faults()]
-    problems += found + [f"{place}: {cause}" for place, cause in faults if place not in faulty]
+    problems += merged(found + [f"{place}: {cause}" for place, cause in faults if place not in faulty])
     return Parsed(sheet, table, readable and (not kind.named or "name" in sheet.header))
 
 
@@ -97,16 +98,16 @@ def parse_profiles(
     if text is None:
         problems += [f"{asked}: the scenario has no {label}." for asked in edits or ()]
         return None, {}
-    sheet = _open(text, label, ["hour"], problems)
+    sheet = _open(text, label, ["hour"], "hour", problems)
     if sheet is None:
         return None, None
-    sheet = _edited(sheet, "hour", sheet.header, edits or {}, problems)
+    sheet, found = _edited(replace(sheet, numeric=sheet.header), "hour", sheet.header, edits or {}, problems), []
     if len(sheet.rows) < HOURS_PER_DAY:
         problems.append(f"{label}: has {len(sheet.rows)} rows, and needs one for each of at least 24 hours.")
     order = np.arange(len(sheet.rows))
     if "hour" not in sheet.header:
         problems.append(f"{label}, line {sheet.header_line}, hour: this column is missing.")
-    elif np.isfinite(hours := _numbers(sheet, "hour", Column(), problems)).all():
+    elif np.isfinite(hours := _numbers(sheet, "hour", Column(), found)).all():
         order = np.argsort(hours, kind="stable")
         for expected in np.flatnonzero(hours[order] != np.arange(len(hours)))[:1]:
             problems.append(
@@ -114,17 +115,19 @@ def parse_profiles(
                 "belongs. Hours count from 0, with no gap and no repeat."
             )
     factor = Column(most=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")
-    return sheet, {name: _numbers(sheet, name, factor, problems)[order] for name in sheet.header if name != "hour"}
+    profiles = {name: _numbers(sheet, name, factor, found)[order] for name in sheet.header if name != "hour"}
+    problems += merged(found)
+    return sheet, profiles
 
 
-def _open(text: str | None, label: str, expected: list[str], problems: list[str]) -> Sheet | None:
+def _open(text: str | None, label: str, expected: list[str], index: str, problems: list[str]) -> Sheet | None:
     if text is None:
         return None
     if (lines := text.count("\n")) > MAX_ROWS:
         problems.append(f"{label}: has {lines:,} lines, and the limit is {MAX_ROWS:,}.")
         return None
     try:
-        return read_sheet(text, label, expected)
+        return read_sheet(text, label, expected, index)
     except InputError as error:
         problems += error.problems
         return None
@@ -167,9 +170,10 @@ def _references(
     index = {name: position for position, name in enumerate(known or ())}
     # Spreadsheets and pandas turn a column of whole numbers with gaps into 4.0.
     cells = [cell if cell in index or cell[-2:] not in (".0", ",0") else cell[:-2] for cell in cells]
+    unknown = {} if known is None else hints((cell for cell in cells if cell and cell not in index), known)
     for row, cell in enumerate(cells if column in sheet.header else []):
         if not cell and not rule.optional:
             problems.append(f"{sheet.place(row, column)}: is empty.")
-        elif cell and known is not None and cell not in index:
-            problems.append(f'{sheet.place(row, column)}: "{cell}" is not {home}.{did_you_mean(cell, known)}')
+        elif cell in unknown:
+            problems.append(f'{sheet.place(row, column)}: "{cell}" is not {home}.{unknown[cell]}')
     return tuple(cells) if to == "profiles" else np.array([index.get(cell, -1) for cell in cells], dtype=np.intp)

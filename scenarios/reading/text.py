@@ -1,22 +1,23 @@
 """The one place where input files become text."""
 
 import codecs
-import csv
-import io
 import logging
 import re
 import unicodedata
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...models.errors import InputError
-from .limits import MAX_CELLS, MAX_FILE_BYTES, require_at_most
+from . import archives
+from .limits import MAX_FILE_BYTES, require_at_most
+from .problems import listed
 
 log = logging.getLogger(__name__)
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_NOT_DATA = re.compile(r"(?:^|/)(?:read ?me|licen[cs]e|lisez)[^/]*$|\.(?:pdf|md|html?|docx?|png|jpe?g)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,33 @@ class InMemory:
 
 
 def read_text(path: Path, label: str | None = None) -> str:
-    """The file's text, whatever it was saved as. A workbook's sheet becomes CSV."""
+    """The file's text, whatever it was saved as. A workbook's sheet becomes CSV, and a zip may hold one file."""
+    texts = read_texts(path, label)
+    if len(texts) > 1:
+        raise InputError(f"{label or path}: holds {len(texts)} files, and must hold one. Unpack it first.")
+    return texts[0].text
+
+
+def read_texts(path: Path, label: str | None = None) -> list[InMemory]:
+    """The file's text, or that of each file in a zip."""
     label = label or str(path)
+    data = _bytes(path, label)
+    if data.startswith(archives.GZIP):
+        data = archives.gunzipped(data, label)
+    if not data.startswith(archives.ZIP) or archives.is_workbook(data, label):
+        return [InMemory(label, _text(data, label))]
+    members, texts, size = archives.members(data, label), [], 0
+    if unread := [name for name in members if _NOT_DATA.search(name)]:
+        log.info(f"{label}: not read, as no data: {listed(unread)}.")
+    for name in (name for name in members if name not in unread):
+        texts.append(InMemory(f"{label}/{name}", _text(members[name], f"{label}/{name}")))
+        require_at_most(size := size + len(texts[-1].text), MAX_FILE_BYTES, "characters or more, unpacked", label)
+    if not texts:
+        raise InputError(f"{label}: this zip file holds no data.")
+    return texts
+
+
+def _bytes(path: Path, label: str) -> bytes:
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise InputError(f"{label}: the file has {size >> 20} MB, and the limit is {MAX_FILE_BYTES >> 20} MB.")
@@ -41,8 +67,16 @@ def read_text(path: Path, label: str | None = None) -> str:
         require_at_most(len(data), MAX_FILE_BYTES, "bytes or more", label)
     except OSError as error:
         raise InputError(f"{label}: cannot be read: {error.strerror}.") from None
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook_as_csv(data, label)
+    return data
+
+
+def _text(data: bytes, label: str) -> str:
+    if archives.is_workbook(data, label):
+        return archives.workbook_as_csv(data, label)
+    if data.startswith((*archives.ZIP, archives.GZIP)):
+        raise InputError(f"{label}: is an archive inside an archive. Unpack it first.")
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(f"{label}: this is an Excel 97-2003 workbook, or has a password. Save it as .xlsx or CSV.")
     return _decode(data, label).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -71,29 +105,3 @@ def _with_windows_letters(text: str, label: str) -> str:
     sample = text[max(first.start() - 8, 0) : first.end() + 8][:40].replace("\n", " ").replace("\r", "")
     log.warning(f'{label}, line {line}: read as Windows-1252. If "{sample}" looks wrong, save the file as UTF-8.')
     return text
-
-
-def _workbook_as_csv(data: bytes, label: str) -> str:
-    import zipfile
-
-    import openpyxl
-
-    try:
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES >> 20} MB")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=flag) for flag in (True, False))
-    except Exception as error:  # a damaged archive fails in many ways
-        raise InputError(f"{label}: cannot be read as an .xlsx workbook: {error}.") from None
-    for sheet in values.worksheets:  # one stray cell in a far corner makes the whole rectangle count
-        require_at_most(sheet.max_row * sheet.max_column, MAX_CELLS, f"cells up to {sheet.dimensions}", label)
-    filled = [sheet for sheet in values.worksheets if any(cell is not None for row in sheet.values for cell in row)]
-    if len(filled) != 1:
-        names = ", ".join(sheet.title for sheet in filled) or "none"
-        raise InputError(f"{label}: exactly one sheet must hold data. Sheets with data: {names}.")
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    for row, written in zip(filled[0].values, formulas[filled[0].title].values, strict=True):
-        # A formula that was never calculated stays text, so that it is refused and not read as empty.
-        writer.writerow([formula if value is None else value for value, formula in zip(row, written, strict=True)])
-    return out.getvalue()

@@ -39,9 +39,10 @@ def read_pv(
     for path in paths:
         try:
             text = path.text if isinstance(path, InMemory) else read_text(Path(path))
-            limits.require_at_most(text.count("\n"), limits.MAX_PV_ROWS, "lines", str(path))
+            limits.require_at_most(text.count("\n"), limits.MAX_SERIES_ROWS, "lines", str(path))
             sheet = replace(read_sheet(text, str(path), asked.headers), decimal=asked.decimal)
             layouts.append(layout := pv_layout.of_sheet(sheet, asked))
+            sheet = replace(sheet, numeric=[layout.forecast, layout.actual, layout.capacity])
             frames += _records(_in_region(sheet, layout), layout, plants, time_zone)
         except InputError as error:
             problems += error.problems
