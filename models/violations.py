@@ -15,6 +15,9 @@ class Kind:
     tolerance: float  # a smaller overshoot is not counted
     counted: bool = True  # whether the plan promises it, so that crossing it makes a violated day
     wording: str = ""  # replaces the usual sentence
+    # Where reports mark it: the table of its elements, then any "/quantity". With the element
+    # "system" it is that whole network's, and "fuel" stands for every table that burns gas.
+    on: str = ""
 
     def describe(self, element: str, limit: float, amount: float) -> str:
         """A clause such as "gas node Arlon falls 3.1 bar below its 25 bar floor"."""
@@ -40,24 +43,28 @@ def short_of_target(due: str | None) -> str:
 
 # Each kind of device adds its own.
 NETWORK_KINDS = {
-    "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error"),
-    "pressure": Kind("gas node {}", "bar", 0.02),
-    "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4),
-    "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3),
-    "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING),
-    "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01),
-    "compressor_ratio": Kind("the ratio of compressor {}", "", 1e-3),
+    "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error", on="buses"),
+    "pressure": Kind("gas node {}", "bar", 0.02, on="gas_nodes/pressure_bar"),
+    "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4, on="gas_nodes/h2_fraction"),
+    "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3, on="gas_nodes/wobbe"),
+    "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING, on="pipes/flow_knm3_per_h"),
+    "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01, on="compressors/flow_knm3_per_h"),
+    "compressor_ratio": Kind("the ratio of compressor {}", "", 1e-3, on="compressors/ratio"),
     "set_point": Kind("the set-point for {}", "MW", 0.01),
-    "branch": Kind("branch {}", "MW", 0.01, wording=_RATING),
-    "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load"),
-    "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb"),
-    "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short"),
-    "power_flow_failed": Kind("the power flow", "", 0.0, wording="has no solution"),
-    "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution"),
-    "fixed_h2_fraction": Kind("the hydrogen fraction", "", 1e-4, wording="is {size} off its fixed value, {bound},"),
-    "gas_law": Kind("the {}", "", 0.0, wording="is missed by {size}"),
-    "line_pack_target": Kind("total line pack", "kNm3", 0.01, counted=False, wording=short_of_target("midnight")),
-    "voltage": Kind("the voltage at bus {}", "pu", 1e-4, counted=False),
+    "branch": Kind("branch {}", "MW", 0.01, wording=_RATING, on="branches/p_mw"),
+    "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load", on="buses"),
+    "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb", on="buses"),
+    "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short", on="fuel"),
+    "power_flow_failed": Kind("the power flow", "", 0.0, wording="has no solution", on="buses"),
+    "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution", on="gas_nodes"),
+    "fixed_h2_fraction": Kind(
+        "the hydrogen fraction", "", 1e-4, wording="is {size} off its fixed value, {bound},", on="gas_nodes/h2_fraction"
+    ),
+    "gas_law": Kind("the {}", "", 0.0, wording="is missed by {size}", on="gas_nodes"),
+    "line_pack_target": Kind(
+        "total line pack", "kNm3", 0.01, counted=False, wording=short_of_target("midnight"), on="pipes/line_pack_knm3"
+    ),
+    "voltage": Kind("the voltage at bus {}", "pu", 1e-4, counted=False, on="buses/vm_pu"),
 }
 
 SYSTEM: Names = ("system",)

@@ -157,11 +157,11 @@ class Description:
         """Of violation."""
         found = {}
         for each in self.controls:
-            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE)
+            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE, on=f"{self.table}/{each.name}")
             found |= {f"{each.kind}_ramp": replace(kind, wording=RAMP)} if each.ramped else {}
             found |= {f"{each.kind}_reserve": replace(kind, wording=RESERVE)} if each.reserved else {}
         for each in self.stocks:
-            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE)
+            kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE, on=f"{self.table}/{each.name}")
             found[f"{each.kind}_target"] = replace(kind, counted=False, wording=short_of_target(each.refilled_by))
             found[f"{each.kind}_shortage"] = replace(kind, wording="misses its limits by {size}")
         return found
