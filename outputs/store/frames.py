@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...models.arrays import Names
 from ...models.errors import InputError, did_you_mean
+from ...models.tables.units import MONEY
 from . import layout
 from .reading import Result, opened
 from .system import read_table
@@ -47,7 +48,7 @@ def frame(run: Result, path: str) -> pd.DataFrame:
                 values, names = item[: run.hours], item.parent["name"].asstr()[()]
             found = pd.DataFrame(values, run.time, pd.Index(names))
             units = dict.fromkeys(names, item.attrs.get("units", ""))
-    found.attrs["units"] = units
+    found.attrs["units"] = {name: unit.replace(MONEY, run.currency or MONEY) for name, unit in units.items()}
     return found
 
 

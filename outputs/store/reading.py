@@ -68,6 +68,11 @@ class Result(Shown):
         return "realised" if self.kind == "run" else "schedule"
 
     @property
+    def currency(self) -> str:
+        """The setting `prices.currency`: empty where the scenario names none."""
+        return self.settings.get("prices", {}).get("currency", "")
+
+    @property
     def files(self) -> dict[str, str]:
         """The text of the scenario's input files."""
         with opened(self.path) as file:
