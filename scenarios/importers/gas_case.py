@@ -11,6 +11,7 @@ from ..reading import limits
 from .draft import Notes
 
 LOWEST_BAR = gas.NORMAL_PRESSURE_BAR
+ROUNDING = 1e-7  # of the program that wrote a file: as a flow, a tenth of a litre an hour
 
 
 @dataclass
@@ -98,6 +99,10 @@ class GasCase:
         else:
             self.pipes.append(Pipe(*ends, drag * diameter_m / 1000, diameter_m, 1.0, max_flow_knm3_per_h))
             self.notes.add("Resistors became short pipes with the same pressure drop", link.name)
+
+
+def without_rounding(flow_knm3_per_h: float) -> float:
+    return 0.0 if abs(flow_knm3_per_h) <= ROUNDING else flow_knm3_per_h
 
 
 def normal_density_kg_per_nm3(molar_mass_g_per_mol: float) -> float:

@@ -11,12 +11,26 @@ from ...models.errors import InputError
 from ...models.gas import network as gas
 from ..reading import limits
 from .draft import Notes
-from .gas_case import LOWEST_BAR, Compressor, Entry, Exit, GasCase, Joint, Link, Node, Pipe, normal_density_kg_per_nm3
+from .gas_case import (
+    LOWEST_BAR,
+    ROUNDING,
+    Compressor,
+    Entry,
+    Exit,
+    GasCase,
+    Joint,
+    Link,
+    Node,
+    Pipe,
+    normal_density_kg_per_nm3,
+    without_rounding,
+)
 
 Units = dict[str, tuple[float, float]]  # factor and offset to ours
 _BAR: Units = {"bar": (1, 0), "barg": (1, gas.NORMAL_PRESSURE_BAR), "Pa": (1e-5, 0), "kPa": (0.01, 0), "MPa": (10, 0)}
 _BAR_APART: Units = {unit: (factor, 0) for unit, (factor, _) in _BAR.items()}
 _METRES: Units = {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)}
+_HEIGHT: Units = _METRES | {"": (1, 0)}  # the format's default
 _FLOW: Units = {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)}
 _KELVIN: Units = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
 _PLAIN: Units = {"": (1, 0)}
@@ -63,20 +77,21 @@ class _Element:
             if side not in ("lower", "upper", "both"):
                 raise InputError(f'{self.place}, {tag}: bound must be "lower", "upper" or "both".')
             low, high = low if side == "upper" else value, high if side == "lower" else value
-        return low, high
+        return high if 0 < low - high <= ROUNDING * max(abs(high), 1.0) else low, high
 
     def _converted(self, child: "_Element", units: Units) -> float:
         text, unit = child.xml.get("value", ""), child.xml.get("unit", "")
         if unit not in units:
             cause = f'the unit "{unit}" is unknown' if unit else "it has no unit"
-            raise InputError(f"{self.place}, {child.kind}: {cause}. Known: {', '.join(units) or 'none'}.")
+            raise InputError(f"{self.place}, {child.kind}: {cause}. Known: {', '.join(filter(None, units)) or 'none'}.")
         try:
             value = float(text)
         except ValueError:
             value = math.nan
         if not abs(value) < 1e30:
             raise InputError(f'{self.place}, {child.kind}: "{text}" is not a number.')
-        return value * units[unit][0] + units[unit][1]
+        value = value * units[unit][0] + units[unit][1]
+        return without_rounding(value) if units is _FLOW else value
 
 
 def _parse(text: str, label: str, root: str, advice: str) -> _Element:
@@ -90,6 +105,11 @@ def _parse(text: str, label: str, root: str, advice: str) -> _Element:
     except ElementTree.ParseError as error:
         line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
         raise InputError(f"{label}, line {line}: not valid XML: {str(error).rpartition(':')[0]}.") from None
+    level = [top.xml]
+    for _ in range(limits.MAX_DEPTH):
+        level = [child for parent in level for child in parent]
+    if level:
+        raise InputError(f"{label}: its elements are nested more than {limits.MAX_DEPTH} deep, the limit.")
     if top.kind != root:
         raise InputError(f"{label}: it starts with <{top.kind}>, not <{root}>. {advice}")
     return top
@@ -100,6 +120,7 @@ def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes
     network = _parse(text, label, "network", "Give the .net file to --gas, and a .scn file to --nomination.")
     nodes, links = network.children("nodes/*"), network.children("connections/*")
     limits.require_at_most(len(nodes), limits.MAX_GAS_NODES, "nodes", label)
+    limits.require_at_most(len(links), limits.MAX_GAS_LINKS, "links", label)
     case, problems = GasCase(label, notes), []
     nominated = _nominated(nomination, {node.name for node in nodes}, notes)
     for element in nodes:
@@ -116,7 +137,7 @@ def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes
     if problems:
         raise InputError(*problems)
     _set_properties(case, [node for node in nodes if node.kind == "source"])
-    if spread_m := np.ptp([node.value("height", _METRES, 0.0) for node in nodes]):
+    if spread_m := np.ptp([node.value("height", _HEIGHT, 0.0) for node in nodes]):
         notes.add(f"Pipes are taken as level, though the nodes' heights differ by up to {spread_m:g} m")
     notes.add("Friction follows from roughness by Nikuradse's law. The gas has one temperature: no heat is exchanged")
     return case

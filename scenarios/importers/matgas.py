@@ -10,7 +10,18 @@ from ...models.errors import InputError
 from ...models.gas import network as gas
 from ..reading.matlab import Matrix, read_assignments
 from .draft import Notes
-from .gas_case import Compressor, Entry, Exit, GasCase, Joint, Link, Node, Pipe, normal_density_kg_per_nm3
+from .gas_case import (
+    Compressor,
+    Entry,
+    Exit,
+    GasCase,
+    Joint,
+    Link,
+    Node,
+    Pipe,
+    normal_density_kg_per_nm3,
+    without_rounding,
+)
 
 _AIR_G_PER_MOL = 28.9626
 _PSI_BAR, _MILE_KM, _INCH_M = 0.0689475729, 1.609344, 0.0254
@@ -199,7 +210,7 @@ def _add_stations(file: _File, case: GasCase, scale: _Scale) -> None:
 
 def _add_entries_and_exits(file: _File, case: GasCase, scale: _Scale) -> None:
     def flows(row: _Row, prefix: str) -> list[float]:
-        return [row.number(f"{prefix}_{end}") * scale.knm3_per_h for end in ("min", "nominal", "max")]
+        return [without_rounding(row.number(f"{prefix}_{end}") * scale.knm3_per_h) for end in ("min", "nominal", "max")]
 
     def add_entry(row: _Row, low: float, nominal: float, high: float) -> None:
         free, price = row.number("is_dispatchable", 0.0), None
