@@ -1,5 +1,6 @@
 """scenario.toml and --set, checked against the settings."""
 
+import os
 import re
 import tomllib
 import zoneinfo
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..models.errors import InputError, did_you_mean
 from ..models.settings import Settings
+from .reading.limits import MAX_DEPTH, require_shallow
 
 FILE = "scenario.toml"
 Overrides = Mapping[str, Any] | Sequence[str]
@@ -25,6 +27,40 @@ def _keys(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
 
 
 KEYS = _keys(Settings)
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+# Dots nest as brackets do, and the parser's time grows with the square of their number.
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}\.[ \t]*+){{{MAX_DEPTH}}}", re.MULTILINE)
+
+
+def parse_toml(text: str, label: str) -> dict[str, Any]:
+    """Raises TOMLDecodeError for a fault of syntax, and InputError for what is too large."""
+    require_shallow(text, label)
+    if long_key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long_key.start()) + 1
+        raise InputError(f"{label}, line {line}: a dotted key is nested more than {MAX_DEPTH} deep, the limit.")
+    try:
+        tree = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError(f"{label}: holds a number with too many digits.") from None
+    _require_shallow_tree(tree, label)
+    return tree
+
+
+def _require_shallow_tree(tree: Any, label: str) -> None:
+    level = [tree]
+    for _ in range(MAX_DEPTH + 1):
+        holders = {id(each): each for each in level if isinstance(each, Mapping | list | tuple)}.values()
+        if not holders:
+            return
+        level = [inner for each in holders for inner in (each.values() if isinstance(each, Mapping) else each)]
+    raise InputError(f"{label}: its values are nested more than {MAX_DEPTH} deep, the limit.")
+
+
+def readable(text: str) -> str:
+    """An argument or a folder's name, whose bytes are taken as UTF-8 where the locale could not decode them."""
+    return os.fsencode(text).decode("utf-8", "replace") if re.search("[\ud800-\udfff]", text) else text
 
 
 def is_cell(key: str) -> bool:
@@ -33,6 +69,7 @@ def is_cell(key: str) -> bool:
 
 def flattened(tree: Mapping[str, Any]) -> dict[str, Any]:
     """Sections become "section.key"."""
+    _require_shallow_tree(tree, "settings")
     flat = {}
     for name, value in tree.items():
         flat |= (
@@ -66,17 +103,18 @@ def as_toml(keys: Mapping[str, Any]) -> str:
 def parse_overrides(overrides: Overrides, problems: list[str]) -> dict[str, Any]:
     """From a mapping, or from "key=value" strings. An empty value unsets the key."""
     if isinstance(overrides, Mapping):
+        _require_shallow_tree(overrides, "--set")
         return {str(key): value.item() if hasattr(value, "item") else value for key, value in overrides.items()}
     parsed: dict[str, Any] = {}
     for item in [overrides] if isinstance(overrides, str) else overrides:
-        key, equals, text = (part.strip() for part in item.partition("="))
+        key, equals, text = (part.strip() for part in readable(item).partition("="))
         if not equals:
             problems.append(f"--set {item}: write it as section.key=value.")
         elif KEYS.get(key) in (str, str | None) or is_cell(key):
             parsed[key] = text.strip("\"'") or None
         else:
             try:
-                parsed[key] = tomllib.loads(f"value = {re.sub(r'^[.]', '0.', text)}")["value"]
+                parsed[key] = parse_toml(f"value = {re.sub(r'^[.]', '0.', text)}", f"--set {key}")["value"]
             except tomllib.TOMLDecodeError:
                 parsed[key] = text or None
     return parsed
@@ -85,10 +123,13 @@ def parse_overrides(overrides: Overrides, problems: list[str]) -> dict[str, Any]
 def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Settings:
     """Faulty keys are noted and left at their defaults, so that the tables can still be checked."""
     try:
-        tree = tomllib.loads(text)
+        tree = parse_toml(text, FILE)
     except tomllib.TOMLDecodeError as error:
         cause, _, where = str(error).partition(" (at ")
         raise InputError(f"{FILE}, {where.rstrip(')')}: {cause}.") from None
+    if not tree and "format" not in parse_overrides(overrides, []):
+        state = "holds only comments" if text.strip() else "is empty"
+        raise InputError(f"{FILE}: the file {state}. Start it with: format = 1. `hcng new DIR` writes an example.")
     if isinstance(tree.get("format"), int) and tree["format"] > 1:
         raise InputError(f"{_place(text, 'format')}: format {tree['format']} needs a newer hcng; this one reads 1.")
     changed = parse_overrides(overrides, problems)

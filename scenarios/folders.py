@@ -1,5 +1,7 @@
 """Find a scenario on disk, and write a folder."""
 
+import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -16,14 +18,35 @@ def locate(source: str | Path) -> Path:
     path = Path(source)
     if path.is_file():
         return path
-    if (path / FILE).is_file():
-        return path / FILE
+    if (settings := in_any_case(path / FILE)).is_file():
+        return settings
     if str(source) in BUNDLED:
         return _BUNDLED_HOME / str(source) / FILE
     if path.is_dir():
-        raise InputError(f"{source}: this folder has no {FILE}.")
+        raise InputError(f"{source}: this folder has no {FILE}.{_near_miss(path)}")
+    if (twin := in_any_case(path)).is_file():
+        return twin
     hint = did_you_mean(str(source), BUNDLED)
     raise InputError(f"{source}: no such folder, file or bundled scenario ({', '.join(BUNDLED)}).{hint}")
+
+
+def in_any_case(path: Path) -> Path:
+    """The file of this name, or else the one whose name differs only in case, as Windows and macOS would find it."""
+    if path.is_file() or not path.parent.is_dir():
+        return path
+    twins = sorted(each for each in path.parent.iterdir() if each.name.casefold() == path.name.casefold())
+    if len(twins) > 1:
+        raise InputError(f"{path}: {' and '.join(each.name for each in twins)} could both be it. Keep one of them.")
+    return twins[0] if twins else path
+
+
+def _near_miss(folder: Path) -> str:
+    entries = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+    like = [each.name for each in entries if each.is_file() and re.search(r"\.toml|^\s*scenario", each.name, re.I)]
+    if like:
+        return f' If "{like[0]}" holds its settings, give it that name.'
+    inner = [each for each in entries if os.path.isfile(each / FILE)]
+    return f' Did you mean "{inner[0]}"?' if inner else ""
 
 
 def require_empty(folder: Path) -> None:

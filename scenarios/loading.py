@@ -14,8 +14,8 @@ from ..models.scenario import Scenario
 from ..models.settings import Settings
 from ..models.tables.contents import Files, Origin, cells_of
 from . import consistency
-from .config import FILE, Overrides, is_cell, parse_overrides, parse_settings
-from .folders import locate
+from .config import FILE, Overrides, is_cell, parse_overrides, parse_settings, readable
+from .folders import in_any_case, locate
 from .grids import edits as grid_edits
 from .grids import networks
 from .kinds import PROFILES, Kinds, own_kind_problems, table_kinds
@@ -29,6 +29,7 @@ from .reading.text import read_text
 log = logging.getLogger(__name__)
 
 _ENDINGS = (".csv", ".xlsx")
+_UNREAD_ENDINGS = (".tsv", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".feather")
 _OWN_KIND = "If it is a kind of device of your own, pass its class from Python as devices=[...]."
 
 
@@ -68,7 +69,7 @@ def network_reader(folder: Path) -> Callable[[str], str]:
     def read(network: str) -> str:
         if network.startswith(networks.BUILT_IN):
             return networks.built_in_json(network.removeprefix(networks.BUILT_IN))
-        return read_text(folder / network, f"grid.network, {network}")
+        return read_text(in_any_case(folder / network), f"grid.network, {network}")
 
     return read
 
@@ -91,6 +92,11 @@ def _read_sheets(folder: Path, known: Collection[str], files: dict[str, str], pr
                 files[path.name] = read_text(path, path.name)
             except InputError as error:
                 problems += error.problems
+    for path in sorted(set(folder.iterdir()) - {*sheets}):
+        is_table = path.name.partition(".")[0].lower() in absent or path.suffix.lower() in _UNREAD_ENDINGS
+        if is_table and path.is_file() and not path.name.startswith((".", "~$")):
+            hint = did_you_mean(path.name.partition(".")[0] + ".csv", [f"{name}.csv" for name in absent])
+            log.warning(f"{path.name}: a table must be a .csv or .xlsx file, so it is unused.{hint}")
 
 
 def file_of(table: str, files: Mapping[str, str]) -> str | None:
@@ -223,4 +229,4 @@ def _origin(scenario: Scenario, parsed: Mapping[str, Parsed]) -> Origin:
 
 def _completed(settings: Settings, name: str, load_profile: str) -> Settings:
     grid = settings.grid.model_copy(update={"load_profile": load_profile or None})
-    return settings.model_copy(update={"name": settings.name or name, "grid": grid})
+    return settings.model_copy(update={"name": settings.name or readable(name), "grid": grid})

@@ -22,9 +22,9 @@ def shared(name):
 
 
 def edited(folder, *edits, source="small"):
-    """A copy of a bundled scenario. Each edit is (file, old text, new text)."""
+    """A copy of a bundled scenario, under its name. Each edit is (file, old text, new text)."""
     copy_scenario(source, folder)
-    for name, old, new in edits:
+    for name, old, new in (("scenario.toml", f'name = "{folder.name}"', f'name = "{source}"'), *edits):
         text = (folder / name).read_text()
         assert old in text, f"{old!r} is not in {name}"
         (folder / name).write_text(text.replace(old, new))
