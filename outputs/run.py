@@ -1,6 +1,5 @@
 """A result file, with its summary, its tables and its figures."""
 
-import json
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,8 @@ from ..models.errors import InputError, did_you_mean
 from ..models.tables.display import html_table
 from .figures import available, figure
 from .figures.charts import Figure
-from .store.reading import Result, opened
+from .store.files import newest
+from .store.reading import Result, opened, stored_json
 from .summaries import summarise
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Run(Result):
         import xarray as xr
 
         with opened(self.path):
-            return xr.open_datatree(self.path, engine="h5netcdf", decode_timedelta=False)
+            return xr.open_datatree(newest(self.path), engine="h5netcdf", decode_timedelta=False)
 
     def dataset(self, group: str) -> "xr.Dataset":
         """One group, such as "realised/gas_nodes", with its time axis. Values are read when used."""
@@ -84,7 +84,7 @@ class Run(Result):
             if not isinstance(file.get(group), h5py.Group):
                 known = {name.rpartition("/")[0] or name for name in self.tables}
                 raise InputError(f'{self.path}: has no group "{group}".{did_you_mean(group, known)}')
-        found = xr.open_dataset(self.path, group=group, engine="h5netcdf", decode_timedelta=False)
+        found = xr.open_dataset(newest(self.path), group=group, engine="h5netcdf", decode_timedelta=False)
         if "time" in found.dims:  # whose values are at the root
             found.coords["time"] = self.time.tz_localize(None)
         return found
@@ -106,9 +106,13 @@ def open_run(path: str | Path) -> Run:
             raise InputError(f'{path}: holds a "{kind}"; this hcng reads only {", ".join(_KINDS)}. Is it a newer one?')
         try:
             start = datetime.fromisoformat(file["time"].attrs["units"].removeprefix("hours since "))
-            settings, options = (json.loads(file[f"scenario/{name}"][()]) for name in ("settings", "options"))
         except ValueError as error:
             raise InputError(f"{path}: the file is damaged ({error}).") from None
+        settings, options = (
+            stored_json(file[name][()], f"{path}, {name}") for name in ("scenario/settings", "scenario/options")
+        )
+        if not (isinstance(settings, dict) and isinstance(options, dict)):
+            raise InputError(f"{path}: the file is damaged (its settings are not a table of keys).")
         return Run(
             path=Path(path),
             kind=kind,

@@ -6,9 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..models.arrays import Array
 from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
 from .indicators import in_force, totals
+from .store.files import newest
 from .store.reading import Result
 
 
@@ -16,7 +18,7 @@ def summarise(run: Result) -> dict[str, Any]:
     uncertainty = run.settings["uncertainty"]
     origin = {
         "kind": run.kind,
-        "file": str(run.path),
+        "file": str(newest(run.path)),
         "scenario": run.settings["name"],
         "start": run.start.isoformat(),
         "first_day": run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date().isoformat(),
@@ -26,6 +28,7 @@ def summarise(run: Result) -> dict[str, Any]:
         "model": uncertainty["model"],
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],
+        "currency": run.settings.get("prices", {}).get("currency", ""),
     }
     return origin | {"run": _run, "schedule": _schedule, "stress": _stress, "study": _study}[run.kind](run)
 
@@ -41,7 +44,8 @@ def _schedule(run: Result) -> dict[str, Any]:
 
 
 def _run(run: Result) -> dict[str, Any]:
-    costs = {item: float(np.nansum(cost[: run.hours])) for item, cost in run.columns("costs").items()}
+    hourly = {item: cost[: run.hours] for item, cost in run.columns("costs").items()}
+    costs = {item: float(np.nansum(cost)) for item, cost in hourly.items()}
     found, solves = logged(run), run.columns("schedule/solves")
     gaps = solves["gap"][solves["hour"] < run.hours]
     relaxed_hours = np.flatnonzero(in_force(run, "status") == "relaxed")
@@ -60,7 +64,14 @@ def _run(run: Result) -> dict[str, Any]:
         "plans": len(gaps),
         "bound_notes": [note for note in dict.fromkeys(solves.get("bound_note", ())) if note],
         "costs": costs,
+        "hours_unknown": _hours_unknown(run, list(hourly.values())),
     } | totals(run)
+
+
+def _hours_unknown(run: Result, costs: list[Array]) -> list[int]:
+    """Those in which a flow had no solution, or for which a total lacks something for any other reason."""
+    solved = (run.array(f"realised/{path}") for path in ("system/balancing_mw", "gas_nodes/pressure_bar"))
+    return np.flatnonzero(~np.isfinite(np.column_stack([*costs, *solved])).all(axis=1)).tolist()
 
 
 def logged(run: Result) -> dict[str, Any]:
@@ -75,8 +86,18 @@ def _stress(run: Result) -> dict[str, Any]:
     kinds, limits, curve = (rows_of(run, f"stress/{name}") for name in ("kinds", "limits", "curve"))
     shown = next(point for point in curve if point["scale"] == run.options["scale"])
     shares = {row["kind"]: row["days"] / samples for row in sorted(kinds, key=lambda row: -row["days"])}
-    plan = run.schedules()[0]
+    plan, valued = run.schedules()[0], run.has("stress/stored_energy")  # the first release did not value it
     levels = (0.01, 0.05, 0.5, 0.95, 0.99)
+    crossed = [
+        {
+            "kind": row["kind"],
+            "element": row["element"],
+            "share": row["days"] / samples,
+            "worst": run.rule(row["kind"]).describe(row["element"], row["worst_limit"], row["worst_excess"]),
+            "when": hour_spans(np.flatnonzero(row["days_by_hour"]).tolist()),
+        }
+        for row in limits
+    ]
     return {
         "samples": samples,
         "errors": run.options["errors"],
@@ -85,23 +106,16 @@ def _stress(run: Result) -> dict[str, Any]:
         "ejvp_interval": [shown["ejvp_low"], shown["ejvp_high"]],
         "by_kind": {kind: share for kind, share in shares.items() if run.rule(kind).counted},
         "not_counted": {kind: share for kind, share in shares.items() if not run.rule(kind).counted},
-        "limits": [
-            {
-                "kind": row["kind"],
-                "element": row["element"],
-                "share": row["days"] / samples,
-                "worst": run.rule(row["kind"]).describe(row["element"], row["worst_limit"], row["worst_excess"]),
-                "when": hour_spans(np.flatnonzero(row["days_by_hour"]).tolist()),
-            }
-            for row in limits
-            if run.rule(row["kind"]).counted
-        ],
+        "limits": [row for row in crossed if run.rule(row["kind"]).counted],
+        "limits_not_counted": [row for row in crossed if not run.rule(row["kind"]).counted],
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
         **{key: getattr(plan, key) for key in ("radius", "gap", "lower_bound", "bound_note")},
         "mean_cost": shown["mean_cost"],
         "cost_quantiles": dict(zip(map(str, levels), np.quantile(cost, levels).tolist(), strict=True)),
         "tail_cost": float(np.sort(cost)[-max(samples // 100, 1) :].mean()),
         "max_cost": float(cost.max()),
+        "mean_spent": float(run.array("stress/samples/spent").mean()) if valued else shown["mean_cost"],
+        "stored_energy": rows_of(run, "stress/stored_energy") if valued else [],
         "curve": curve,
         "worst_days": [str(run.path.parent / row["file"]) for row in rows_of(run, "stress/worst_days")],
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,19 @@ from ..outputs.store.reading import as_schedule, opened
 from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, flattened, parse_overrides
 from ..scenarios.kinds import Kinds
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a run, and what the run had stored by then."""
+
+    def __init__(self, path: Path, days_kept: int, days: int) -> None:
+        super().__init__(path, days_kept, days)
+        self.path, self.days_kept, self.days = path, days_kept, days
+
+    def __str__(self) -> str:
+        if not self.days_kept:
+            return "Interrupted before the first day was finished: no day is stored."
+        return f"Interrupted: {self.days_kept} of {self.days} days are stored in {self.path}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +169,7 @@ def _resized(run: Run, scenario: Scenario) -> Array:
 def _stored_plans(run: Run, inputs: dict[str, Array]) -> list[Schedule]:
     rest, plans = Dispatch.of({key: inputs[f"plan_{key}"] for key in run.layout.scheduled}), []
     for solve in run.options["plans"]:
-        plans.append(as_schedule(solve, rest[: solve["hour"]]))
+        plans.append(as_schedule(solve, rest[: solve["hour"]], run.path))
         rest = rest[solve["hour"] :]
     return plans
 

@@ -1,6 +1,7 @@
 """Plan one day, or plan and co-simulate a run of days."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..models.state import Forecast, State
 from ..models.uncertainty import risk
 from ..outputs import Run, open_run
 from ..outputs.store import writing as store
-from ..outputs.store.files import choose_path, default_paths
+from ..outputs.store.files import catch_up, default_paths, newest, reserved
 from ..scenarios.config import Overrides
 from ..scenarios.kinds import Kinds
 from ..scenarios.series.weather import Files, is_given
@@ -78,14 +79,15 @@ def run(
         risk.radius(job.scenario.settings.uncertainty, job.weather.forecast.day_scores)  # fails before any writing
 
     stem = f"{job.scenario.name}-run"
-    if resume and (so_far := _to_resume(output, stem)):
-        job = replace(job, scenario=as_it_was_started(job.scenario, so_far))
-        if changed := job.differences(so_far):
-            raise InputError(
-                f"--resume: {so_far.path} was started with other inputs. These differ: {', '.join(changed)}."
-            )
-        return so_far if so_far.complete else co_simulate(job, so_far.path, so_far, own, progress)
-    return co_simulate(job, choose_path(output, stem, overwrite), None, own, progress)
+    earlier = _to_resume(output, stem) if resume else None
+    if earlier and newest(earlier) == earlier and (so_far := _resumed(job, earlier)[1]).complete:
+        return so_far  # which needs no right to write
+    with reserved(earlier or output, stem, overwrite or bool(earlier)) as path:
+        job, so_far = _resumed(job, path) if earlier else (job, None)
+        if so_far and so_far.complete:
+            catch_up(path)
+            return so_far
+        return co_simulate(job, path, so_far, own, progress)
 
 
 def new_job(scenario: Scenario, days: int, seed: int, plan: Schedule | str | Path | None, sky: WeatherSource) -> Job:
@@ -104,19 +106,24 @@ def _check_own(own: Own, job: Job) -> None:
         raise InputError("scheduler: a stored plan leaves it nothing to do. Give one of the two.")
 
 
-def _to_resume(output: str | Path | None, stem: str) -> Run | None:
-    """The run to carry on: `output`, or the last under a default name. None if it has not begun."""
+def _to_resume(output: str | Path | None, stem: str) -> Path | None:
+    """The file to carry on: `output`, or the last under a default name. None if it has not begun."""
     path = Path(output) if output else None
     for candidate in default_paths(stem) if path is None else ():
         if not candidate.exists():
             break
         path = candidate
-    if path is None or not path.exists():
-        return None
+    return path if path and path.exists() else None
+
+
+def _resumed(job: Job, path: Path) -> tuple[Job, Run]:
     so_far = open_run(path)
     if so_far.kind != "run":
         raise InputError(f"--resume: {path} is a {so_far.kind} file, not a run.")
-    return so_far
+    job = replace(job, scenario=as_it_was_started(job.scenario, so_far))
+    if changed := job.differences(so_far):
+        raise InputError(f"--resume: {path} was started with other inputs. These differ: {', '.join(changed)}.")
+    return job, so_far
 
 
 def schedule(
@@ -152,9 +159,18 @@ def schedule(
         scenario = as_scenario(scenario, devices=devices)  # but inside a run, it comes with its outages
     if forecast is not None:
         return scheduler.schedule(scenario, state, forecast, relax=relax, warm=warm)
-    path, weather = None if output is None else choose_path(output, "", overwrite), sky.load(scenario)
+    with nullcontext() if output is None else reserved(output, "", overwrite) as path:
+        return _first_plan(scenario, sky, path, state, relax=relax, warm=warm)
+
+
+def _first_plan(
+    scenario: Scenario, sky: WeatherSource, path: Path | None, state: State | None = None, **options: Any
+) -> Schedule:
+    from .. import scheduler
+
+    weather = sky.load(scenario)
     forecast = weather.forecast.window(0, scenario.settings.scheduler.horizon_h)
-    plan = replace(scheduler.schedule(scenario, state, forecast, relax=relax, warm=warm), start=weather.start)
+    plan = replace(scheduler.schedule(scenario, state, forecast, **options), start=weather.start)
     if path:
         store.write_schedule(
             path, store.Header("schedule", scenario, weather.start, inputs=weather_inputs(weather)), plan
@@ -175,6 +191,6 @@ def plan_day(
 ) -> Run:
     """Plan one horizon from the initial state and store the plan, which `run(plan=...)` can then simulate."""
     scenario, sky = as_scenario(scenario), WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
-    path = choose_path(output, f"{scenario.name}-plan", overwrite)
-    schedule(scenario, **sky._asdict(), output=path, overwrite=overwrite)
-    return open_run(path)
+    with reserved(output, f"{scenario.name}-plan", overwrite) as path:
+        _first_plan(scenario, sky, path)
+        return open_run(path)

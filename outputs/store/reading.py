@@ -23,11 +23,13 @@ from ...models.schedule import Dispatch, Schedule, Shortfall
 from ...models.tables.display import Shown
 from ...models.violations import Kind
 from . import layout
+from .files import newest
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _HOURLY = ("realised", "schedule", "costs")
+_MAX_DEPTH = 64
 
 
 @contextmanager
@@ -35,10 +37,10 @@ def opened(path: Path) -> Iterator[Any]:
     """The file, once it is known to be a result that this version can read."""
     if not path.is_file():
         raise InputError(f"{path}: {'is a folder, not a result file' if path.is_dir() else 'no such file'}.")
-    if not h5py.is_hdf5(path):
+    if not h5py.is_hdf5(newest(path)):
         raise InputError(f"{path}: this is not an HDF5 file, so not an hcng result.")
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(newest(path), "r") as file:
             found = file.attrs.get("format")
             if not isinstance(found, np.integer) or (found <= layout.FORMAT and "kind" not in file.attrs):
                 raise InputError(f"{path}: this HDF5 file is not an hcng result.")
@@ -47,6 +49,24 @@ def opened(path: Path) -> Iterator[Any]:
             yield file
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: the file is damaged or cut short ({error}).") from None
+
+
+def stored_json(text: str | bytes, label: str) -> Any:
+    """JSON from inside a result file."""
+    too_deep = InputError(f"{label}: brackets are nested more than {_MAX_DEPTH} deep, the limit.")
+    try:
+        value = json.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{label}: the file is damaged ({error}).") from None
+    level = [value]
+    for _ in range(_MAX_DEPTH + 1):
+        holders = [each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list)]
+        if not holders:
+            return value
+        level = [inner for each in holders for inner in each]
+    raise too_deep
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,8 +107,9 @@ class Result(Shown):
             }
             if "scenario/devices" not in file:  # the first release had only these
                 return Layout(CORE_DEVICES, names)
+            devices = stored_json(file["scenario/devices"][()], f"{self.path}, scenario/devices")
             try:
-                return Layout([Description.of(each) for each in json.loads(file["scenario/devices"][()])], names)
+                return Layout([Description.of(each) for each in devices], names)
             except (ValueError, TypeError) as error:
                 raise InputError(f"{self.path}: the file is damaged ({error}).") from None
 
@@ -140,7 +161,7 @@ class Result(Shown):
         rows = ({name: column[k : k + 1].tolist()[0] for name, column in solves.items()} for k in range(len(edges) - 1))
         return [
             replace(
-                as_schedule(row, dispatch[first:last]),
+                as_schedule(row, dispatch[first:last], self.path),
                 layout=self.layout,
                 start=self.start + timedelta(hours=int(first)),
             )
@@ -148,14 +169,21 @@ class Result(Shown):
         ]
 
 
-def as_schedule(solve: Mapping[str, Any], dispatch: Dispatch) -> Schedule:
-    """From a solve's row."""
+def as_schedule(solve: Mapping[str, Any], dispatch: Dispatch, path: Path) -> Schedule:
+    """From a solve's row in this file."""
     known = {each.name: solve[each.name] for each in fields(Schedule) if each.name in solve}
     for key in layout.OPTIONAL_OF_SOLVES:
         known[key] = None if known.get(key) is None or math.isnan(known[key]) else known[key]
     known["h2_bits"] = None if known["h2_bits"] is None else int(known["h2_bits"])
-    shortfalls = tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in json.loads(solve["shortfalls"]))
+    shortfalls = read_shortfalls(solve["shortfalls"], f"{path}, shortfalls")
     return Schedule(**known | {"dispatch": dispatch, "shortfalls": shortfalls})
+
+
+def read_shortfalls(text: str, label: str) -> tuple[Shortfall, ...]:
+    try:
+        return tuple(Shortfall(**item | {"hours": tuple(item["hours"])}) for item in stored_json(text, label))
+    except (TypeError, KeyError):
+        raise InputError(f"{label}: not a list of the limits that a plan crosses.") from None
 
 
 def _is_hourly(path: str) -> bool:

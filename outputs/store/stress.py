@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...models.arrays import Array
 from ...models.schedule import Schedule
 from ...models.tables.units import MONEY
 from ...models.uncertainty.tally import Tally, share_interval
@@ -30,10 +31,28 @@ _CURVE = {
     "mean_cost": Column(float, MONEY),
 }
 _WORST_DAYS = {"sample": Column(int, "1"), "file": Column(str), "cost": Column(float, MONEY)}
+_STORED_ENERGY = {
+    "carrier": Column(str),
+    "price_per_mwh": Column(float, f"{MONEY}/MWh"),
+    **dict.fromkeys(("mean_mwh", "low_mwh", "high_mwh"), Column(float, "MWh")),  # low and high span nine days in ten
+}
+
+
+class Stores(NamedTuple):
+    """How each day's cost comes about: what it spent, less what it left over in store at these prices."""
+
+    spent: Array
+    left_over_mwh: Mapping[str, Array]
+    price_per_mwh: Mapping[str, float]
 
 
 def write_stress(
-    path: Path, header: Header, plan: Schedule, tallies: Mapping[float, Tally], worst_days: Mapping[int, Path]
+    path: Path,
+    header: Header,
+    plan: Schedule,
+    tallies: Mapping[float, Tally],
+    worst_days: Mapping[int, Path],
+    stores: Stores,
 ) -> None:
     shown = tallies[header.options["scale"]]
     crossed = [(kind, found, k) for kind, found in shown.kinds.items() for k in np.flatnonzero(found.element_days)]
@@ -50,8 +69,13 @@ def write_stress(
         for kind, found, k in crossed
     ]
     days = [
-        {"sample": day, "file": file.relative_to(path.parent).as_posix(), "cost": shown.cost[day]}
+        {"sample": day, "file": file.relative_to(path.parent).as_posix(), "cost": stores.spent[day]}
         for day, file in worst_days.items()
+    ]
+    stored = [
+        {"carrier": carrier, "price_per_mwh": stores.price_per_mwh[carrier], "mean_mwh": mwh.mean()}
+        | {"low_mwh": np.quantile(mwh, 0.05), "high_mwh": np.quantile(mwh, 0.95)}
+        for carrier, mwh in stores.left_over_mwh.items()
     ]
     with replacing(path, keep=False) as file:
         write_plan(file, header, plan)
@@ -59,6 +83,7 @@ def write_stress(
         _table(group, "kinds", "row", _KINDS, [{"kind": kind, "days": each.days} for kind, each in shown.kinds.items()])
         _table(group, "curve", "point", _CURVE, [_curve_point(scale, tallies[scale]) for scale in sorted(tallies)])
         _table(group, "worst_days", "rank", _WORST_DAYS, days)
+        _table(group, "stored_energy", "store", _STORED_ENERGY, stored)
         table = _table(group, "limits", "limit", _LIMITS, limits)
         by_hour = np.array([found.counts[:, k] for _, found, k in crossed], dtype=np.int64)
         _scaled(table, "days_by_hour", by_hour.reshape(-1, len(plan.dispatch)), "d", table["limit"], file["time"])
@@ -67,6 +92,9 @@ def write_stress(
         index = each.create_dataset("sample", data=np.arange(len(shown.cost)), compression="gzip", shuffle=True)
         index.make_scale("sample")
         _scaled(each, "cost", shown.cost, MONEY, index)
+        _scaled(each, "spent", stores.spent, MONEY, index)
+        for carrier, mwh in stores.left_over_mwh.items():
+            _scaled(each, f"{carrier}_left_over_mwh", mwh, "MWh", index)
         _scaled(each, "violated", shown.violated.astype(np.int8), "1", index)
         _scaled(each, "severity", shown.severity, "1", index)
 

@@ -11,7 +11,7 @@ from typing import Any
 from ...models.errors import InputError
 from ...models.scenario import Scenario
 from ...outputs import open_run
-from ...outputs.store.files import choose_path, default_paths, drafting
+from ...outputs.store.files import choose_path, default_paths, drafting, reserved
 from ...scenarios.config import Overrides
 from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
@@ -93,8 +93,11 @@ def batch(
         if isinstance(result, Exception):
             members[order[position]] = replace(member, path=None, error=f"{type(result).__name__}: {result}")
         elif member.path:
-            with drafting(member.path, keep=False) as stream:
-                stream.write(result)
+            try:
+                with reserved(member.path, "", overwrite), drafting(member.path, keep=False) as stream:
+                    stream.write(result)
+            except InputError as error:  # another hcng has taken the name since
+                members[order[position]] = replace(member, path=None, error=str(error))
         if progress:
             progress(done, len(tasks))
     return members

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 from time import perf_counter
 
@@ -15,9 +16,11 @@ from ...models.schedule import Schedule
 from ...models.uncertainty import pv
 from ...models.uncertainty.error_laws import LAWS, Setting
 from ...models.uncertainty.tally import Tally, join, tally
+from ...models.violations import Check
 from ...scenarios import Weather
 from .cluster import Venue, run_tasks
-from .replay import replay, replay_linear
+from .replay import Hour, replay, replay_linear
+from .stored_energy import Valuation
 
 BLOCK = 500
 MAX_SAMPLES = 20_000_000
@@ -42,6 +45,19 @@ def check_history(errors: str, weather: Weather) -> None:
 def portable(scenario: Scenario) -> Scenario:
     """Without its files and its pandapower network, which spares workers that import."""
     return replace(scenario, grid=replace(scenario.grid, network=None, origin=None), files={})
+
+
+@dataclass(frozen=True, eq=False)
+class Days(Tally):
+    """A day's `cost` is what it spent, less the worth of what it left over in store."""
+
+    spent: Array
+    left_over_mwh: dict[str, Array]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Days"]) -> "Days":
+        left_over = {key: np.concatenate([each.left_over_mwh[key] for each in parts]) for key in parts[0].left_over_mwh}
+        return cls(**vars(join(parts)), spent=np.concatenate([each.spent for each in parts]), left_over_mwh=left_over)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +96,31 @@ class Trial:
             return standard_errors * self.setting.forecast.pv_sigma_mw
         return self.available_mw(standard_errors) - self.setting.forecast.pv_mw
 
-    def block(self, block: int, scale: float, samples: int) -> Tally:
-        """`samples` is the size of the whole test, which may end inside this block."""
-        errors = self.standard_errors(block, scale)[: samples - block * BLOCK]
+    def _replayed(self, standard_errors: Array) -> Iterator[Hour]:
         scenario, dispatch, forecast = self.scenario, self.plan.dispatch, self.setting.forecast
         if self.response is None:
-            hours = replay(scenario, dispatch, forecast, self.available_mw(errors))
-        else:
-            hours = replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(errors))
-        return tally(
-            ((hour.checks, np.sum(list(hour.costs.values()), axis=0)) for hour in hours), len(errors), len(dispatch)
-        )
+            return replay(scenario, dispatch, forecast, self.available_mw(standard_errors))
+        return replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(standard_errors))
+
+    @cached_property
+    def valuation(self) -> Valuation:
+        forecast = self.setting.forecast
+        *_, last = self._replayed(np.zeros((1, *forecast.pv_mw.shape)))
+        return Valuation.of(self.scenario, self.plan, forecast, last.values)
+
+    def block(self, block: int, scale: float, samples: int) -> Days:
+        """`samples` is the size of the whole test, which may end inside this block."""
+        errors, end = self.standard_errors(block, scale)[: samples - block * BLOCK], {}
+
+        def hours() -> Iterator[tuple[list[Check], Array]]:
+            for hour in self._replayed(errors):
+                end.update(hour.values)
+                yield hour.checks, np.sum(list(hour.costs.values()), axis=0)
+
+        found = tally(hours(), len(errors), len(self.plan.dispatch))
+        left_over_mwh = self.valuation.left_over_mwh(self.scenario, end)
+        cost = found.cost - self.valuation.worth(left_over_mwh)
+        return Days(**vars(found) | {"cost": cost}, spent=found.cost, left_over_mwh=left_over_mwh)
 
 
 def sample(
@@ -100,7 +130,7 @@ def sample(
     venue: Venue | None = None,
     chunk: int | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> list[Tally]:
+) -> list[Days]:
     """A tally for each scale, all from the same draws. `chunk` is the samples per task, rounded up to whole blocks."""
     blocks, started = ceil(samples / BLOCK), perf_counter()
     first = _replay_blocks(trial, (range(1), scales[0], samples))  # here, to learn how long the rest will take
@@ -118,12 +148,12 @@ def sample(
         if progress:
             progress(done, samples * len(scales))
     return [
-        join([first] * (scale == scales[0]) + [found[k] for k, task in enumerate(tasks) if task[1] == scale])
+        Days.joined([first] * (scale == scales[0]) + [found[k] for k, task in enumerate(tasks) if task[1] == scale])
         for scale in scales
     ]
 
 
-def _replay_blocks(trial: Trial, task: tuple[range, float, int]) -> Tally:
+def _replay_blocks(trial: Trial, task: tuple[range, float, int]) -> Days:
     blocks, scale, samples = task
     with threadpool_limits(1):  # also keeps the rounding the same in every process
-        return join([trial.block(block, scale, samples) for block in blocks])
+        return Days.joined([trial.block(block, scale, samples) for block in blocks])

@@ -15,7 +15,7 @@ from ...models.state import HOURS_PER_DAY
 from ...outputs import Run, open_run
 from ...outputs.store import stress as stress_store
 from ...outputs.store import writing as store
-from ...outputs.store.files import choose_path
+from ...outputs.store.files import reserved
 from ...scenarios.kinds import Kinds
 from ...scenarios.series.weather import Files
 from ..inputs import WeatherSource, as_scenario, check_seed
@@ -60,42 +60,47 @@ def stress(
     _check(samples, errors, scales, worst, chunk, sky.has_past_days)
     check_seed(seed)
     scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
-    path = choose_path(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder)
-    weather = sky.load(scenario)
-    check_history(errors, weather)
-    stored_plan = plan is not None
-    if plan is None:
-        plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
-        plan = replace(plan, dispatch=plan.dispatch[:HOURS_PER_DAY])
-    else:
-        plan = load_plans(plan, scenario, one_day=True)[0]
-        # The errors are drawn round the forecast that the plan was made for.
-        forecast = replace(weather.forecast, pv_mw=plan.dispatch.pv_available_mw, pv_sigma_mw=plan.dispatch.pv_sigma_mw)
-        weather = replace(weather, forecast=forecast)
+    with reserved(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder) as path:
+        weather = sky.load(scenario)
+        check_history(errors, weather)
+        stored_plan = plan is not None
+        if plan is None:
+            plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
+            plan = replace(plan, dispatch=plan.dispatch[:HOURS_PER_DAY])
+        else:
+            plan = load_plans(plan, scenario, one_day=True)[0]
+            # The errors are drawn round the forecast that the plan was made for.
+            forecast = replace(
+                weather.forecast, pv_mw=plan.dispatch.pv_available_mw, pv_sigma_mw=plan.dispatch.pv_sigma_mw
+            )
+            weather = replace(weather, forecast=forecast)
 
-    trial = Trial.of(scenario, plan, weather, errors, seed)
-    tallies = dict(zip(scales, sample(trial, samples, scales, venue, chunk, progress), strict=True))
-    shown = 1.0 if 1.0 in scales else scales[0]
-    severity = tallies[shown].severity
-    days = [int(k) for k in np.argsort(-severity, kind="stable")[:worst] if severity[k] > 0 and len(scenario.plants)]
-    files = {day: _worst_folder(path) / f"day-{rank}.csv" for rank, day in enumerate(days, start=1)}
+        trial = Trial.of(scenario, plan, weather, errors, seed)
+        tallies = dict(zip(scales, sample(trial, samples, scales, venue, chunk, progress), strict=True))
+        shown = 1.0 if 1.0 in scales else scales[0]
+        severity = tallies[shown].severity
+        days = [
+            int(k) for k in np.argsort(-severity, kind="stable")[:worst] if severity[k] > 0 and len(scenario.plants)
+        ]
+        files = {day: _worst_folder(path) / f"day-{rank}.csv" for rank, day in enumerate(days, start=1)}
 
-    options = {
-        "samples": samples,
-        "errors": errors,
-        "scale": shown,
-        "scales": scales,
-        "worst": worst,
-        "stored_plan": stored_plan,
-    }
-    inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
-    header = store.Header("stress", scenario, weather.start, seed, options, inputs)
-    stress_store.write_stress(path, header, plan, tallies, files)
-    for stale in _worst_folder(path).glob("day-[0-9]*.csv"):  # only there when overwriting
-        stale.unlink()
-    for day, file in files.items():
-        write_pv(file, weather.start, scenario.plants.name, trial.setting.forecast.pv_mw, trial.day(day, shown))
-    return open_run(path)
+        options = {
+            "samples": samples,
+            "errors": errors,
+            "scale": shown,
+            "scales": scales,
+            "worst": worst,
+            "stored_plan": stored_plan,
+        }
+        inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
+        header = store.Header("stress", scenario, weather.start, seed, options, inputs)
+        stores = stress_store.Stores(tallies[shown].spent, tallies[shown].left_over_mwh, trial.valuation.price_per_mwh)
+        stress_store.write_stress(path, header, plan, tallies, files, stores)
+        for stale in _worst_folder(path).glob("day-[0-9]*.csv"):  # only there when overwriting
+            stale.unlink()
+        for day, file in files.items():
+            write_pv(file, weather.start, scenario.plants.name, trial.setting.forecast.pv_mw, trial.day(day, shown))
+        return open_run(path)
 
 
 def _worst_folder(path: Path) -> Path:

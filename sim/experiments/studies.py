@@ -20,7 +20,7 @@ from ...outputs import Run, open_run
 from ...outputs.figures.study import save_overview
 from ...outputs.store import study as study_store
 from ...outputs.store import writing as store
-from ...outputs.store.files import choose_path
+from ...outputs.store.files import reserved
 from ...scenarios import Weather
 from ...scenarios.config import is_cell
 from ...scenarios.kinds import Kinds
@@ -75,30 +75,32 @@ def study(
     _check(name, vary, samples, errors, sky.has_past_days)
     check_seed(seed)
     scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
-    path = choose_path(output, f"{scenario.name}-{name}", overwrite, beside=study_store.figure_path)
-    if vary is None:
-        scenario = variants.as_in_paper(scenario)
-    chosen = variants.paper_variants(name, scenario) if vary is None else variants.sweep_variants(vary)
+    with reserved(output, f"{scenario.name}-{name}", overwrite, beside=study_store.figure_path) as path:
+        if vary is None:
+            scenario = variants.as_in_paper(scenario)
+        chosen = variants.paper_variants(name, scenario) if vary is None else variants.sweep_variants(vary)
 
-    weather, cases, keys = sky.load(scenario), {}, []
-    check_history(errors, weather)
-    for variant in chosen:  # all are checked before any is solved, and twins are solved once
-        case = variants.applied(scenario, variant)
-        if case.settings.scheduler.write_model:
-            raise InputError("scheduler.write_model: a study has many models. Write one with `hcng schedule`.")
-        keys.append((case.settings.model_dump_json(), *(item for item in variant.changes.items() if is_cell(item[0]))))
-        cases.setdefault(keys[-1], (portable(case), weather if vary is None else sky.load(case)))
+        weather, cases, keys = sky.load(scenario), {}, []
+        check_history(errors, weather)
+        for variant in chosen:  # all are checked before any is solved, and twins are solved once
+            case = variants.applied(scenario, variant)
+            if case.settings.scheduler.write_model:
+                raise InputError("scheduler.write_model: a study has many models. Write one with `hcng schedule`.")
+            keys.append(
+                (case.settings.model_dump_json(), *(item for item in variant.changes.items() if is_cell(item[0])))
+            )
+            cases.setdefault(keys[-1], (portable(case), weather if vary is None else sky.load(case)))
 
-    found = dict(
-        zip(cases, _evaluate_all(Testing(samples, errors, seed), [*cases.values()], venue, progress), strict=True)
-    )
-    rows = _with_extracts(name, [_label(each) | found[key] for each, key in zip(chosen, keys, strict=True)])
-    options = {"study": name, "samples": samples, "errors": errors}
-    inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
-    study_store.write_study(path, store.Header("study", scenario, weather.start, seed, options, inputs), rows)
-    result = open_run(path)
-    save_overview(result, study_store.figure_path(path))
-    return result
+        found = dict(
+            zip(cases, _evaluate_all(Testing(samples, errors, seed), [*cases.values()], venue, progress), strict=True)
+        )
+        rows = _with_extracts(name, [_label(each) | found[key] for each, key in zip(chosen, keys, strict=True)])
+        options = {"study": name, "samples": samples, "errors": errors}
+        inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
+        study_store.write_study(path, store.Header("study", scenario, weather.start, seed, options, inputs), rows)
+        result = open_run(path)
+        save_overview(result, study_store.figure_path(path))
+        return result
 
 
 def _check(name: str, vary: object, samples: int, errors: str, has_history: bool) -> None:
