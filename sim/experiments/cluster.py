@@ -1,10 +1,9 @@
 """Run independent tasks in this process, on a local Dask cluster that starts by itself, or on the user's."""
 
 import logging
-import os
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,10 @@ from types import ModuleType
 from typing import Any
 
 from ...models.errors import InputError
+from . import machine
+from .same_version import version_probe
+
+log = logging.getLogger(__name__)
 
 WORTH_A_CLUSTER_S = 15.0  # starting one takes a few seconds
 _CONNECT_S = 10
@@ -21,6 +24,8 @@ _LOCAL_CONFIG = {
     "distributed.nanny.pre-spawn-environ": {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
     | dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), 1),
     "distributed.worker.profile.enabled": False,  # nobody reads it, and its sampling holds up the task
+    # A task's memory cannot be spilt, and a worker that paused for it would wait for ever.
+    **{f"distributed.worker.memory.{stage}": False for stage in ("target", "spill", "pause")},
 }
 
 
@@ -39,11 +44,16 @@ class Venue:
 
     def sized_for(self, seconds: float, tasks: int) -> "Venue":
         """For a job expected to take this long in one process."""
-        if self.cluster or self.workers is not None:
+        if self.cluster or self.workers == 0:
             return self
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = min(cores, tasks)
-        return Venue(workers=workers if workers > 1 and seconds > WORTH_A_CLUSTER_S else 0)
+        if self.workers is None:
+            workers = min(machine.cores(), tasks, machine.workers_in_memory()) if seconds > WORTH_A_CLUSTER_S else 0
+            return Venue(workers=workers if workers > 1 else 0)
+        if (room := machine.workers_in_memory()) < self.workers:
+            instead = f"Using {room}" if room else "Staying in this process"
+            gigabytes = machine.memory_bytes() / 1e9
+            log.warning(f"--workers: {self.workers} would not fit in {gigabytes:.1f} GB of memory. {instead}.")
+        return Venue(workers=min(self.workers, room))
 
 
 def run_tasks(
@@ -64,22 +74,62 @@ def run_tasks(
         try:
             return work()
         except Exception as error:
-            if keep_going:
+            if keep_going and not isinstance(error, _OtherVersion):
                 return error
             raise
 
     if not venue.cluster and not venue.workers:
         yield from enumerate(outcome(partial(task, shared, item)) for item in items)
         return
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
-    parcel, *parcels = _packed([shared, *items], classes)
+    def result_of(future: Any) -> Any:
+        try:
+            is_ours, value = future.result()
+        except KilledWorker:
+            raise ChildProcessError("a task kept ending its worker, most likely for lack of memory") from None
+        if not is_ours:
+            raise _OtherVersion(_refusal(venue, {"that joined": value}, ours))
+        return value
+
+    ours, (parcel, *parcels) = version_probe()(), _packed([(task, shared), *items], classes)
+    work, same = _on_a_worker(ours if venue.cluster else None)
     with connect(venue) as client:
+        if venue.cluster and (others := {at: each for at, each in client.run(version_probe()).items() if each != ours}):
+            raise InputError(_refusal(venue, others, ours))
         # As a task, not scattered data, so that Dask can make it again if the worker that held it dies.
-        held = client.submit(_same, parcel, pure=False)
-        position = {client.submit(_unpacked, task, held, item, pure=False): k for k, item in enumerate(parcels)}
+        held = client.submit(same, parcel, pure=False)
+        position = {client.submit(work, held, item, pure=False): k for k, item in enumerate(parcels)}
         for future in as_completed(list(position), loop=client.loop):
-            yield position.pop(future), outcome(future.result)  # pyright: ignore[reportAttributeAccessIssue]
+            yield position.pop(future), outcome(partial(result_of, future))
+
+
+class _OtherVersion(InputError):
+    """No task's own fault, so it ends a job that would keep going."""
+
+
+def _refusal(venue: Venue, others: Mapping[str, str], ours: str) -> str:
+    (worker, theirs), more = min(others.items()), f" (and {len(others) - 1} more)" * (len(others) > 1)
+    return (
+        f"--cluster {venue.cluster}: the worker {worker}{more} runs {theirs}, and this is {ours}. "
+        "Install the same version everywhere, and start the workers again."
+    )
+
+
+def _on_a_worker(version: str | None) -> tuple[Callable[[bytes, bytes], tuple[bool, Any]], Callable[[bytes], bytes]]:
+    """Nested, so that they travel as code, and nothing of hcng is loaded before a worker's version is known."""
+    probe = version_probe()
+
+    def work(parcel: bytes, item: bytes) -> tuple[bool, Any]:
+        if version and (theirs := probe()) != version:  # a worker may join at any time
+            return False, theirs
+        task, shared = pickle.loads(parcel)
+        return True, task(shared, pickle.loads(item))
+
+    def same(parcel: bytes) -> bytes:
+        return parcel
+
+    return work, same
 
 
 def _packed(values: Sequence[Any], classes: Iterable[type]) -> list[bytes]:
@@ -99,14 +149,6 @@ def _packed(values: Sequence[Any], classes: Iterable[type]) -> list[bytes]:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return [cloudpickle.dumps(value) for value in values]
-
-
-def _unpacked(task: Callable[[Any, Any], Any], shared: bytes, item: bytes) -> Any:
-    return task(pickle.loads(shared), pickle.loads(item))
-
-
-def _same(value: Any) -> Any:
-    return value
 
 
 @contextmanager
@@ -140,6 +182,7 @@ def local_cluster(workers: int) -> Iterator[str]:
             LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
+                memory_limit=machine.spare_bytes() // workers,  # Dask's own share is by the host's cores
                 host="127.0.0.1",
                 dashboard_address=None,  # pyright: ignore[reportArgumentType]
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
