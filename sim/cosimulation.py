@@ -6,11 +6,13 @@ from typing import Any
 
 import mosaik
 import numpy as np
+from mosaik.exceptions import ScenarioError, SimulationError, SimulatorError
 
 from ..models.errors import InputError
+from ..models.state import HOURS_PER_DAY
 from ..outputs import Run, open_run
 from ..outputs.store import writing as store
-from .job import Job, Own, stored_arrays
+from .job import Interrupted, Job, Own, stored_arrays
 from .simulators.agent import SchedulerAgent, StoredPlanAgent
 from .simulators.controller import AffineController
 from .simulators.devices import GasSimulator, StockSimulator
@@ -36,6 +38,7 @@ def co_simulate(
     def controller(asked: Collection[str] = ()) -> AffineController:
         return AffineController(scenario, clock, job.weather.start, own.controller, asked)
 
+    recorder = Recorder(scenario, clock, path, progress)
     ours: dict[str, HourlySimulator] = {
         "demand": DemandSimulator(scenario, clock, forecast),
         "pv": PvSimulator(scenario, clock, job.weather, job.seed),
@@ -52,11 +55,14 @@ def co_simulate(
         },
         "gas": GasSimulator(scenario, clock, before),
         "grid": GridSimulator(scenario, clock, before),
-        "recorder": Recorder(scenario, clock, path, progress),
+        "recorder": recorder,
     }
 
     def cast(world: mosaik.World) -> list[Ports]:
-        theirs = {name: start_guest(world, name, spec, scenario, clock, ours) for name, spec in guests.items()}
+        theirs = {
+            name: start_guest(world, name, spec, scenario, clock, ours, recorder.has_days_before)
+            for name, spec in guests.items()
+        }
         started = [start(world, name, each) for name, each in ours.items() if name not in theirs]
         for name in (each for each in theirs if each in ours):
             given = set(theirs[name].outputs.values())
@@ -66,10 +72,29 @@ def co_simulate(
                 started.append(start(world, f"our-{name}", ours[name], but=given))
         return [*started, *theirs.values()]
 
-    simulate(cast, before, job.hours - clock.first_hour, lambda: so_far or store.create(path, job.header()))
-    result = open_run(path)
-    if not result.complete:  # mosaik swallows both Ctrl-C and an error in another process
-        if guests:
-            raise InputError(f"--simulator {', '.join(guests)}: the run stopped after {result.hours} recorded hours.")
-        raise KeyboardInterrupt
+    begun = bool(so_far)
+
+    def begin() -> None:
+        nonlocal begun
+        if not begun:
+            store.create(path, job.header())
+        begun = True
+
+    def days_kept() -> int:
+        return open_run(path).hours // HOURS_PER_DAY if begun else 0
+
+    try:
+        simulate(cast, before, job.hours - clock.first_hour, begin)
+        if not (result := open_run(path)).complete:  # mosaik swallows Ctrl-C
+            raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        raise Interrupted(path, days_kept(), job.days) from None
+    except InputError as error:
+        if not (days := days_kept()):
+            raise
+        raise InputError(*error.problems, f"{path} keeps {days} of {job.days} days.") from error.__cause__
+    except (ScenarioError, SimulationError, SimulatorError) as error:
+        if not guests:
+            raise
+        raise InputError(f"--simulator {', '.join(guests)}: mosaik cannot run this: {error}") from error
     return result

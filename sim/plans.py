@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..models.errors import InputError
+from ..models.layout import Layout
 from ..models.scenario import Scenario
 from ..models.schedule import Schedule
 from ..models.state import HOURS_PER_DAY
@@ -27,6 +30,8 @@ def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = 
         raise InputError(f"{label}: covers {hours} hours, and only whole days can be simulated.")
     if one_day and (len(plans) > 1 or hours > HOURS_PER_DAY):
         raise InputError(f"{label}: holds {len(plans)} plans for {hours} hours, and this takes one plan for one day.")
+    for each in plans:
+        require_finite(each, scenario.layout, label)
     return plans
 
 
@@ -38,3 +43,21 @@ def other_tables(plan: Schedule, scenario: Scenario) -> list[str]:
     widths = {key: wanted[key] if key.startswith("h2_fraction") else each.shape[1] for key, each in arrays.items()}
     differing = (key for key in {**wanted, **widths} if wanted.get(key) != widths.get(key))
     return list(dict.fromkeys(places[key].table if key in places else key for key in differing))
+
+
+def followed_keys(layout: Layout) -> set[str]:
+    """Those of a plan that a run acts on or pays for. The rest are outcomes that it expects, and may be unknown."""
+    keys = {*layout.set_points, *layout.hourly_keys, "cost", "reserve_cost"}
+    for control in (each for about in layout.devices for each in about.controls):
+        keys |= {control.gain_key, control.reserve_key("up"), control.reserve_key("down")}
+    return keys & layout.scheduled.keys()
+
+
+def require_finite(plan: Schedule, layout: Layout, label: str) -> None:
+    for key in sorted(followed_keys(layout)):
+        values = getattr(plan.dispatch, key)
+        for hour, element in np.argwhere(~np.isfinite(values))[:1]:
+            raise InputError(
+                f"{label}: in hour {hour} of the plan, {layout.scheduled[key].path} of {layout.names_of(key)[element]} "
+                f"is {values[hour, element]}, and must be a finite number."
+            )

@@ -17,7 +17,7 @@ from ...models.state import HOURS_PER_DAY, Forecast, State
 from ...outputs.store.writing import plan_row, solve_row
 from ...scheduler import schedule
 from ...scheduler.given import as_schedule
-from ..plans import other_tables
+from ..plans import other_tables, require_finite
 from .simulator import Clock, HourlySimulator, Values, hour_before
 
 Scheduler = Callable[[Scenario, State, Forecast], Schedule | Mapping[str, Any]]
@@ -86,7 +86,9 @@ def _planned_by(own: Scheduler, scenario: Scenario, state: State, forecast: Fore
         raise InputError(f"{label}: its plan is for another system: its {', '.join(other)} differ.")
     if len(made.dispatch) < forecast.hours:
         raise InputError(f"{label}: its plan covers {len(made.dispatch)} hours, and the forecast {forecast.hours}.")
-    return replace(made, dispatch=made.dispatch[: forecast.hours])
+    made = replace(made, dispatch=made.dispatch[: forecast.hours])
+    require_finite(made, scenario.layout, label)
+    return made
 
 
 class StoredPlanAgent(HourlySimulator):

@@ -112,7 +112,8 @@ class AffineController(HourlySimulator):
             if path not in keys:
                 hint = did_you_mean(str(path), keys) or f" There are: {', '.join(keys)}."
                 raise InputError(f'controller, hour {hour}: "{path}" is not a set-point.{hint}')
-            asked[keys[path]] = by_position(
-                value, self.layout.names_of(keys[path]), 1, f"controller, hour {hour}, {path}"
-            )
+            names = self.layout.names_of(keys[path])
+            if isinstance(value, list | tuple | np.ndarray) and np.array(value, object).shape == (len(names),):
+                value = dict(zip(names, value, strict=True))  # so that a fault names its element
+            asked[keys[path]] = by_position(value, names, 1, f"controller, hour {hour}, {path}")
         return asked

@@ -1,61 +1,41 @@
 """A user's own mosaik simulator, in this process or another, that replaces one of ours or joins them."""
 
 import logging
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import mosaik
-import numpy as np
 from mosaik import starters
 
 from ...models.devices.declaration import POWER
 from ...models.errors import InputError, did_you_mean
 from ...models.layout import CORE_DEVICES, Layout
 from ...models.scenario import Scenario
-from ...models.violations import Violation
 from .controller import ASKED
+from .guard import Guard
+from .messages import Messages
 from .simulator import PREVIOUS, Clock, HourlySimulator, lagged
 from .world import Ports
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class _CheckedPorts(Ports):
-    label: str
-    layout: Layout
-    lengths: Mapping[str, int]
-
-    def checked(self, name: str, value: Any) -> Any:
-        if name == "violations":
-            for row in value:
-                if set(row) != set(Violation._fields) or row["kind"] not in self.layout.kinds:
-                    raise InputError(f"{self.label}: {row} is not a violation of a known kind; see docs/simulators.md.")
-        elif name == "plan":  # one that does not know a kind of device leaves it idle
-            return {
-                key: [0.0] * len(self.layout.names_of(key)) for key in self.layout.scheduled if key not in value
-            } | value
-        elif name in self.lengths:
-            if np.shape(value) != (self.lengths[name],):
-                raise InputError(f"{self.label}: {name} must be a list of {self.lengths[name]} numbers, not {value!r}.")
-            value = np.asarray(value, dtype=float)
-            # A flow or a voltage may be unknown, where its solve failed.
-            if name in (*self.layout.set_points.values(), *self.layout.hourly_keys) and not np.isfinite(value).all():
-                raise InputError(f"{self.label}: {name} must be finite numbers, not {value.tolist()}.")
-            return value.tolist()
-        return value
-
-
 def start_guest(
-    world: mosaik.World, name: str, spec: Any, scenario: Scenario, clock: Clock, ours: Mapping[str, HourlySimulator]
+    world: mosaik.World,
+    name: str,
+    spec: Any,
+    scenario: Scenario,
+    clock: Clock,
+    ours: Mapping[str, HourlySimulator],
+    days_kept: Callable[[int], bool],
 ) -> Ports:
     """`spec` is a Simulator class, "module:Class", or an entry of mosaik's sim_config such as {"cmd": ...}."""
     label, layout = f"--simulator {name}", scenario.layout
     try:
         factory = world.start(_starter(spec), sim_id=name)._async_model_factory
-    except Exception as error:  # the user's own code runs here
+    except (Exception, SystemExit) as error:  # the user's own code runs here
         raise InputError(f"{label}: could not be started: {error}") from error
+    Guard(factory._proxy, Messages(scenario, label), clock.first_hour, days_kept)
     models = {key: model for key, model in factory.meta["models"].items() if model["public"]}
     if len(models) != 1 or factory.type != "time-based":
         raise InputError(f"{label}: must be time-based, with exactly one public model.")
@@ -71,9 +51,16 @@ def start_guest(
         log.warning(f"{label}: nothing is connected to its attribute {unknown}.{did_you_mean(unknown, offered)}")
 
     known = {"first_hour": clock.first_hour, "names": {table: list(each) for table, each in layout.names.items()}}
-    create = getattr(factory, model_name)(**{key: known[key] for key in model.get("params", ()) if key in known})
-    inputs = tuple(each for each in attrs if each in offered and each not in outputs.values())
-    return _CheckedPorts(world.loop.run_until_complete(create), inputs, outputs, label, layout, _lengths(scenario))
+    parameters = {key: known[key] for key in model.get("params", ()) if key in known}
+    try:
+        entity = world.loop.run_until_complete(getattr(factory, model_name)(**parameters))
+    except InputError:
+        raise
+    except Exception as error:  # mosaik did not take its answer
+        raise InputError(
+            f'{label}: its create must return one entity, as [{{"eid": "any", "type": "{model_name}"}}] ({error}).'
+        ) from error
+    return Ports(entity, tuple(each for each in attrs if each in offered and each not in outputs.values()), outputs)
 
 
 def _replaced(label: str, name: str, attrs: Collection[str], ours: HourlySimulator, layout: Layout) -> list[str]:
@@ -92,14 +79,6 @@ def _replaced(label: str, name: str, attrs: Collection[str], ours: HourlySimulat
                 f"{label}: it does not read {', '.join(unread)}, so its balance lacks the {flows} of {about.table}."
             )
     return given
-
-
-def _lengths(scenario: Scenario) -> dict[str, int]:
-    layout = scenario.layout
-    like = {key: key for key in (*layout.scheduled, *layout.realised)} | {"load_scale": "shed_mw"}
-    like |= {name: key for key, name in layout.set_points.items()}
-    like |= {each.fuelled_key: each.key for about in layout.devices for each in about.controls}
-    return {name: len(layout.names_of(key)) for name, key in like.items()} | {"h2_fraction": scenario.gas.zones}
 
 
 def _starter(spec: Any) -> starters.Starter:

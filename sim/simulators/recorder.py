@@ -26,7 +26,10 @@ class Recorder(HourlySimulator):
             scenario, clock, (*self.measured, "plan", "solve", "agent_memory", "out_of_service", "violations")
         )
         self.path, self.progress = path, progress
-        self.block = store.Block()
+        self.block, self.hours_kept = store.Block(), clock.first_hour
+
+    def has_days_before(self, hour: int) -> bool:
+        return hour - self.hours_kept < HOURS_PER_DAY
 
     def advance(self, hour: int, received: Values) -> Values:
         fleet, values = self.fleet(received), {key: received[key] for key in self.measured}
@@ -53,7 +56,7 @@ class Recorder(HourlySimulator):
             kept = {name: received[name][0] for name in lagged(self.layout)}
             kept |= {name: np.array(values) for name, values in (received["agent_memory"] or {}).items()}
             store.append(self.path, self.layout, block, kept, complete=hour + 1 == self.clock.hours)
-            self.block = store.Block()
+            self.block, self.hours_kept = store.Block(), hour + 1
         if self.progress:
             self.progress(hour + 1, self.clock.hours)
         return {}

@@ -23,10 +23,6 @@ class Ports:
     inputs: tuple[str, ...]
     outputs: Mapping[str, str]  # by the name that others know it by: its attribute
 
-    def checked(self, name: str, value: Any) -> Any:
-        """Each value that it sends passes through here."""
-        return value
-
 
 Cast = Callable[[mosaik.World], list[Ports]]  # starts the simulators
 
@@ -84,8 +80,7 @@ def _connect(world: mosaik.World, sender: Ports, receiver: Ports, before: Mappin
         name = port.removeprefix(PREVIOUS)
         if name in sender.outputs:
             lag = {"time_shifted": True, "initial_data": before[name].tolist()} if port != name else {}
-            check = lambda value, name=name: sender.checked(sender.outputs[name], value)  # noqa: E731
-            world.connect_one(sender.entity, receiver.entity, sender.outputs[name], port, transform=check, **lag)
+            world.connect_one(sender.entity, receiver.entity, sender.outputs[name], port, **lag)
 
 
 def _cancel_steps(loop: asyncio.AbstractEventLoop) -> None:
