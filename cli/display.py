@@ -1,12 +1,19 @@
 """Summaries and progress, for a person at a terminal. Names from users' files are printed as text, never as markup."""
 
 import json
+import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from .console import tolerate_any_text
+
 Summary = dict[str, Any]
+
+_NEGLIGIBLE = 5e-6  # a solver's rounding
+
+tolerate_any_text()  # every command comes this way, before it prints
 
 
 @contextmanager
@@ -41,6 +48,25 @@ def table(rows: Iterable[Sequence[str]], align: str) -> list[str]:
     ]
 
 
+def figure(value: float, decimals: int = 0, digits: int = 3) -> str:
+    """With these decimals, and more where a small system needs them to show this many digits."""
+    if abs(value) < _NEGLIGIBLE:
+        return f"{0:.{decimals}f}"
+    return f"{value:,.{max(decimals, min(digits - 1 - math.floor(math.log10(abs(value))), 6))}f}"
+
+
+def money(value: float) -> str:
+    return figure(value, digits=4)
+
+
+def _cost_row(summary: Summary, label: str, cost: float, remark: str = "") -> tuple[str, str, str]:
+    return label, money(cost), f"{summary['currency']} {remark}".strip()
+
+
+def _in_currency(summary: Summary, title: str) -> str:
+    return f"{title}, {summary['currency']}" if summary["currency"] else title
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -54,17 +80,22 @@ def _policy(summary: Summary) -> str:
 
 
 def _energy(summary: Summary) -> list[tuple[str, str, str]]:
+    def beside(key: str, main: str) -> str:
+        """No finer than the figure that it follows."""
+        decimals = len(figure(summary[main] + summary[key]).partition(".")[2])
+        return f"{round(summary[key], decimals) + 0.0:,.{decimals}f}"
+
     return [
-        ("PV used", f"{summary['pv_mwh']:,.0f}", f"MWh, and {summary['curtailed_mwh']:,.0f} curtailed"),
+        ("PV used", figure(summary["pv_mwh"]), f"MWh, and {beside('curtailed_mwh', 'pv_mwh')} curtailed"),
         (
             "Hydrogen blended",
-            f"{summary['h2_blended_knm3']:,.1f}",
+            figure(summary["h2_blended_knm3"], 1, digits=2),
             f"kNm3, up to {summary['peak_h2_fraction']:.1%} of the gas",
         ),
         (
             "CO2 emitted",
-            f"{summary['co2_emitted_t']:,.0f}",
-            f"t, and {summary['co2_avoided_t']:,.0f} avoided by hydrogen",
+            figure(summary["co2_emitted_t"]),
+            f"t, and {beside('co2_avoided_t', 'co2_emitted_t')} avoided by hydrogen",
         ),
     ]
 
@@ -74,12 +105,12 @@ def _study(summary: Summary) -> Iterator[str]:
 
     for study, rows in grouped(summary["rows"], "study").items():
         yield f"{summary['scenario']}: {TITLES[study]}\n"
-        yield from _study_table(study, rows)
+        yield from _study_table(summary, study, rows)
         yield ""
-    yield "Days violated: `paper` is the paper's linear test, with one error all day; `exact` is the exact gas physics."
+    yield "Days violated: `linear` is the publication's test, with one error all day; `exact` is the exact gas physics."
 
 
-def _study_table(study: str, rows: Sequence[Any]) -> Iterator[str]:
+def _study_table(summary: Summary, study: str, rows: Sequence[Any]) -> Iterator[str]:
     columns = [
         ("variant", "variant", ""),
         (
@@ -89,11 +120,11 @@ def _study_table(study: str, rows: Sequence[Any]) -> Iterator[str]:
             ),
             "g",
         ),
-        ("cost", "cost", ",.0f"),
-        ("reserve_cost", "reserve", ",.0f"),
+        ("cost", _in_currency(summary, "cost"), "money"),
+        ("reserve_cost", "reserve", "money"),
         ("radius", "radius", ".2f"),
         ("gap", "gap", ".2%"),
-        ("ejvp_paper", "violated: paper", ".2%"),
+        ("ejvp_paper", "violated: linear", ".2%"),
         ("ejvp_exact", "exact", ".2%"),
         ("most_crossed", "mostly", ""),
     ]
@@ -109,7 +140,7 @@ def _study_table(study: str, rows: Sequence[Any]) -> Iterator[str]:
 def _study_cell(row: Summary, name: str, style: str) -> str:
     if row[name] is None:
         return f"{row['status']}*" if name == "cost" else ""
-    return format(row[name], style)
+    return money(row[name]) if style == "money" else format(row[name], style)
 
 
 def _run(summary: Summary) -> Iterator[str]:
@@ -122,9 +153,9 @@ def _run(summary: Summary) -> Iterator[str]:
     costs = sorted(summary["costs"].items(), key=lambda item: -item[1])
     yield from table(
         [
-            ("Planned cost", f"{summary['scheduled_cost']:,.0f}", ""),
-            ("Realised cost", f"{summary['realised_cost']:,.0f}", ""),
-            *((f"  {item.replace('_', ' ')}", f"{cost:,.0f}", "") for item, cost in costs if abs(cost) >= 0.5),
+            _cost_row(summary, "Planned cost", summary["scheduled_cost"]),
+            _cost_row(summary, "Realised cost", summary["realised_cost"]),
+            *_parts(summary["realised_cost"], {f"  {item.replace('_', ' ')}": cost for item, cost in costs}),
             *_energy(summary),
             ("Days violated", f"{summary['days_violated']}", f"of {days}"),
             (
@@ -140,26 +171,47 @@ def _run(summary: Summary) -> Iterator[str]:
         ],
         "<><",
     )
-    yield from _notes(summary["bound_notes"])
-    for counted, heading in ((True, "Limits crossed"), (False, "Also logged, but not promised by the plan")):
-        rows = [
-            (kind, f"{count:,}", summary["worst"][kind])
-            for kind, count in summary["violations"].items()
-            if (kind not in summary["not_counted"]) == counted
-        ]
+    yield from _notes([*summary["bound_notes"], _unknown_hours(summary["hours_unknown"])])
+    rows = [(kind, f"{count:,}", summary["worst"][kind]) for kind, count in summary["violations"].items()]
+    counted = [row for row in rows if row[0] not in summary["not_counted"]]
+    yield from _violations(counted, [row for row in rows if row not in counted], "kind, times, worst case")
+
+
+def _parts(whole: float, parts: dict[str, float]) -> list[tuple[str, str, str]]:
+    """To the decimals of their sum. Those too small to show are left out."""
+    decimals = len(money(whole).partition(".")[2])
+    return [(label, f"{cost:,.{decimals}f}", "") for label, cost in parts.items() if round(cost, decimals)]
+
+
+def _unknown_hours(hours: list[int]) -> str:
+    from ..models.schedule import hour_spans
+
+    if not hours:
+        return ""
+    spans = textwrap.shorten(hour_spans(hours), 60, placeholder=" ...")
+    return (
+        f"The totals are incomplete: in {_count(len(hours), 'hour')} a flow had no solution ({spans}, counted from the "
+        "start). Whatever depends on that flow, such as the cost of balancing, is left out there."
+    )
+
+
+def _violations(counted: Sequence[Sequence[str]], others: Sequence[Sequence[str]], columns: str) -> Iterator[str]:
+    if not counted and not others:
+        yield "\nNo limit was crossed."
+    also = "Also logged" if counted else "Logged"
+    for rows, heading in ((counted, "Limits crossed"), (others, f"{also}, but not promised by the plan or counted")):
         if rows:
-            yield f"\n{heading} (kind, times, worst case):"
-            yield from table(rows, "<><")
-        elif counted:
-            yield "\nNo limit was crossed."
+            yield f"\n{heading} ({columns}):"
+            yield from table(rows, "<><<"[: len(rows[0])])
 
 
 def _schedule(summary: Summary) -> Iterator[str]:
     yield f"{summary['scenario']}: {summary['status']} plan for {summary['hours']} hours ({_policy(summary)})\n"
+    reserve = "  of which reserve"
     yield from table(
         [
-            ("Planned cost", f"{summary['cost']:,.0f}", ""),
-            ("  of which reserve", f"{summary['reserve_cost']:,.0f}", ""),
+            _cost_row(summary, "Planned cost", summary["cost"]),
+            *(_parts(summary["cost"], {reserve: summary["reserve_cost"]}) or [(reserve, "0", "")]),
             *_energy(summary),
             ("Margin", f"{summary['radius']:.2f}", "standard deviations"),
             (
@@ -178,7 +230,7 @@ def _schedule(summary: Summary) -> Iterator[str]:
 
 def _bound(summary: Summary) -> Iterator[tuple[str, str, str]]:
     if summary["lower_bound"] is not None:
-        yield "Lower bound", f"{summary['lower_bound']:,.0f}", ""
+        yield _cost_row(summary, "Lower bound", summary["lower_bound"])
     if summary["gap"] is not None:
         yield "Gap", f"{summary['gap']:.2%}", "of the planned cost"
 
@@ -199,32 +251,35 @@ def _stress(summary: Summary) -> Iterator[str]:
     yield from table(
         [
             ("Days violated", f"{summary['ejvp']:.2%}", f"(95% interval {low:.2%} to {high:.2%})"),
-            ("Planned cost", f"{summary['scheduled_cost']:,.0f}", ""),
+            _cost_row(summary, "Planned cost", summary["scheduled_cost"]),
             *_bound(summary),
-            (
+            _cost_row(
+                summary,
                 "Mean cost",
-                f"{summary['mean_cost']:,.0f}",
-                f"(nine days in ten: {cost['0.05']:,.0f} to {cost['0.95']:,.0f})",
+                summary["mean_cost"],
+                f"(nine days in ten: {money(cost['0.05'])} to {money(cost['0.95'])})",
             ),
-            (
+            _cost_row(
+                summary,
                 "Dearest 1% of days",
-                f"{summary['tail_cost']:,.0f}",
-                f"on average, and {summary['max_cost']:,.0f} at most",
+                summary["tail_cost"],
+                f"on average, and {money(summary['max_cost'])} at most",
             ),
         ],
         "<><",
     )
     yield from _notes([summary["bound_note"]])
+    yield from _stored_energy(summary)
     limits = summary["limits"]
-    if not limits:
-        yield "\nNo limit was crossed."
-    else:
-        yield "\nLimits crossed (kind, share of days, worst case, when):"
-        yield from table(
-            [(x["kind"], f"{x['share']:.2%}", x["worst"], x["when"]) for x in limits[:_LIMITS_SHOWN]], "<><<"
-        )
-        if len(limits) > _LIMITS_SHOWN:
-            yield f"  ... and {len(limits) - _LIMITS_SHOWN} more, in the result file and in --json."
+    counted = [(x["kind"], f"{x['share']:.2%}", x["worst"], x["when"]) for x in limits[:_LIMITS_SHOWN]]
+    if len(limits) > _LIMITS_SHOWN:
+        counted.append(("...", "", f"and {len(limits) - _LIMITS_SHOWN} more, in the result file and in --json", ""))
+    commonest = {x["kind"]: x for x in reversed(summary["limits_not_counted"])}
+    others = [
+        (kind, f"{share:.2%}", commonest[kind]["worst"], commonest[kind]["when"])
+        for kind, share in summary["not_counted"].items()
+    ]
+    yield from _violations(counted, others, "kind, share of days, worst case, when")
     if len(summary["curve"]) > 1:
         yield "\nRisk against error size:"
         rows = [
@@ -232,11 +287,28 @@ def _stress(summary: Summary) -> Iterator[str]:
                 f"{x['scale']:g}",
                 f"{x['ejvp']:.2%}",
                 f"{x['ejvp_low']:.2%} to {x['ejvp_high']:.2%}",
-                f"{x['mean_cost']:,.0f}",
+                money(x["mean_cost"]),
             )
             for x in summary["curve"]
         ]
-        yield from table([("scale", "days violated", "95% interval", "mean cost"), *rows], ">>>>")
+        yield from table(
+            [("scale", "days violated", "95% interval", _in_currency(summary, "mean cost")), *rows], ">>>>"
+        )
+
+
+def _stored_energy(summary: Summary) -> Iterator[str]:
+    if not summary["stored_energy"]:
+        return
+    yield "\nA day's cost counts what it leaves in store, against a day with no error (nine days in ten, price):"
+    rows = [
+        (
+            x["carrier"],
+            f"{figure(x['low_mwh'])} to {figure(x['high_mwh'])} MWh",
+            f"at {money(x['price_per_mwh'])} {summary['currency']}".rstrip() + " per MWh",
+        )
+        for x in summary["stored_energy"]
+    ]
+    yield from table(rows, "<><")
 
 
 def show_comparison(comparison: Summary, as_json: bool) -> None:

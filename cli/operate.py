@@ -1,14 +1,18 @@
 """Commands that plan and simulate."""
 
 import json
+import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Exit, Option
 
 from . import display
+from .console import command_line, stop_for_ctrl_c, stored_at_the_end
 from .options import (
     Cluster,
     Force,
@@ -47,9 +51,9 @@ def run(
 
     SCENARIO may also be a result file, to repeat that run from the inputs stored in it.
     """
-    from .. import sim
+    with _resumable(simulator or []), display.progress("Simulating", "hours") as advance:
+        from .. import sim
 
-    with display.progress("Simulating", "hours") as advance:
         result = sim.run(
             scenario,
             overrides=overrides or (),
@@ -64,6 +68,19 @@ def run(
             progress=advance,
         )
     display.show(result.summary, as_json)
+
+
+@contextmanager
+def _resumable(simulators: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        path = getattr(stop, "path", None)  # once the simulation has begun
+        if path is None or not getattr(stop, "days_kept", 0):
+            raise stop_for_ctrl_c("Interrupted before a day was finished: no new day is stored.") from None
+        file = os.path.join(os.curdir, path) if str(path).startswith("-") else str(path)
+        words = ["hcng", "run", file, "--resume", *(word for each in simulators for word in ("--simulator", each))]
+        raise stop_for_ctrl_c(str(stop), f"Carry on with: {command_line(words)}") from None
 
 
 def _simulators(specs: list[str]) -> dict[str, Any]:
@@ -93,12 +110,8 @@ def schedule(
     from ..models import NoFeasiblePlan
 
     try:
-        result = sim.plan_day(
-            scenarios.load(scenario, overrides or ()),
-            **weather,
-            output=output,
-            overwrite=force,
-        )
+        with stored_at_the_end():
+            result = sim.plan_day(scenarios.load(scenario, overrides or ()), **weather, output=output, overwrite=force)
     except NoFeasiblePlan as error:
         if as_json:
             print(json.dumps(error.schedule.summary() | {"status": "infeasible", "cost": None, "reserve_cost": None}))
@@ -124,7 +137,7 @@ def batch(
     """Run each scenario with each seed, in parallel. Exits with 1 if any member failed."""
     from ..sim.experiments import batches
 
-    with display.progress("Running", "members") as advance:
+    with _keeping_members(folder), display.progress("Running", "members") as advance:
         members = batches.batch(
             scenarios,
             folder,
@@ -149,11 +162,22 @@ def batch(
     raise Exit(1 if failed else 0)
 
 
+@contextmanager
+def _keeping_members(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f"Interrupted: each finished member is stored, and {folder} holds {len(list(folder.glob('*.h5')))}."
+        raise stop_for_ctrl_c(kept, "Carry on with the same command and --resume.") from None
+
+
 def _member_row(member: dict[str, Any]) -> tuple[str, ...]:
     if "error" in member:
         return member["scenario"], str(member["seed"]), "failed", "", ""
     violated = f"{member['days_violated']} of {member['days']}"
-    return member["scenario"], str(member["seed"]), f"{member['realised_cost']:,.0f}", violated, member["file"]
+    cost = f"{display.money(member['realised_cost'])} {member['currency']}".rstrip()
+    cost += " (incomplete)" * bool(member["hours_unknown"])
+    return member["scenario"], str(member["seed"]), cost, violated, member["file"]
 
 
 def _seeds(text: str) -> list[int]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option
 
 from . import display
+from .console import command_line, stored_at_the_end
 from .options import (
     Cluster,
     Force,
@@ -49,7 +50,7 @@ def stress(
         scales = [float(each) for text in scale or ["1"] for each in text.split(",")]
     except ValueError:
         raise BadParameter("give numbers, such as 0.5,1,2.", param_hint="--scale") from None
-    with display.progress("Replaying", "days") as advance:
+    with stored_at_the_end(), display.progress("Replaying", "days") as advance:
         result = sim.stress(
             scenarios.load(scenario, overrides or ()),
             samples=samples,
@@ -69,12 +70,10 @@ def stress(
     summary = result.summary
     display.show(summary, as_json)
     if summary["worst_days"] and not as_json:
-        import shlex
-
         words = ["hcng", "run", scenario, "--plan", summary["file"], "--pv", summary["worst_days"][0]]
         print(
             "Replay the worst day in full:",
-            shlex.join(words + [w for each in overrides or () for w in ("--set", each)]),
+            command_line(words + [w for each in overrides or () for w in ("--set", each)]),
         )
 
 
@@ -99,14 +98,14 @@ def study(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Repeat the paper's comparisons, or sweep one or two keys: a table, a figure and a result file.
+    """Repeat the publication's comparisons, or sweep one or two keys: a table, a figure and a result file.
 
-    The paper's studies take its response model and a lossless grid, unless the scenario or --set names another.
+    All but a sweep take uncertainty.model=paper and a lossless grid, unless the scenario or --set names another.
     """
     from .. import scenarios, sim
     from ..outputs.store.study import figure_path
 
-    with display.progress("Comparing", "variants") as advance:
+    with stored_at_the_end(), display.progress("Comparing", "variants") as advance:
         result = sim.study(
             name,
             scenarios.load(scenario, overrides or ()),
