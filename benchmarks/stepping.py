@@ -8,7 +8,7 @@ import pandapower.networks
 
 from hcng.models import Scenario, Schedule
 from hcng.scenarios import load
-from hcng.scenarios.grids.networks import quiet_pandapower
+from hcng.scenarios.grids.pandapower_json import quiet_pandapower
 from hcng.scheduler import schedule
 from hcng.sim import run
 

@@ -22,6 +22,13 @@ def placement(index: Index, size: int) -> Array:
     return matrix
 
 
+def onto(values: NDArray[Any], index: Index, size: int) -> NDArray[Any]:
+    """`values @ placement(index, size)` for numbers, without the matrix. No index is -1."""
+    out = np.zeros((*values.shape[:-1], size), values.dtype)
+    np.add.at(out, (..., index), values)
+    return out
+
+
 def total(values: Quantity) -> Quantity:
     """Sum over elements, keeping the axis so that the result broadcasts against them."""
     return values.sum(axis=-1, keepdims=True)

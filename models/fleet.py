@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .arrays import Array, Index, Mask, Names, Quantity, placement, total
+from .arrays import Array, Index, Mask, Names, Quantity, onto, placement, total
 from .devices.declaration import CO2, COST, GAS_CARRIERS, POWER, Devices
 from .devices.description import ControlInfo, FlowInfo, StockInfo, describe, laws_of
 from .devices.linear import Linear, Values, summed
@@ -141,7 +141,7 @@ class Group:
 
 class Fleet:
     def __init__(self, scenario: Scenario, hourly: Mapping[str, Array] = {}, groups: list[Group] | None = None) -> None:
-        self.scenario = scenario
+        self.scenario, self.load_scale = scenario, hourly.get("load_scale", np.ones(1))
         self.groups = groups or [Group(table, scenario.settings, hourly) for table in scenario.devices]
         self.levers = [lever for group in self.groups for lever in group.levers]
         self.stores = [store for group in self.groups for store in group.stores]
@@ -161,6 +161,11 @@ class Fleet:
     def ranges(self) -> Ranges:
         return {lever.key: (lever.upper if lever.info.demand else lever.lower, lever.upper) for lever in self.levers}
 
+    @property
+    def sheddable_mw(self) -> Array:
+        """The electric load, apart from negative loads."""
+        return self.load_scale * self.scenario.grid.drawn_mw
+
     def ports(self, *carriers: str) -> Iterator[Port]:
         return (port for group in self.groups for port in group.ports if port.info.carrier in carriers)
 
@@ -173,20 +178,19 @@ class Fleet:
         squares = [port.law.squares[lever.key] for port in self.ports(COST) if lever.key in port.law.squares]
         return summed(squares) + np.zeros(len(lever.names))
 
-    def _spread(self, carrier: str, values: Values, weights: Callable[[Index], Array] | None, moves: bool) -> Quantity:
-        """The carrier's flows, each element's through a row of weights. With `moves`, their change."""
-        parts = []
-        for port in self.ports(carrier):
-            if not moves or any(map(port.law.uses, values)):
-                flow = port.law.moved(values) if moves else port.law(values)
-                parts.append(total(flow) if weights is None else flow @ weights(port.node))
-        return summed(parts)
+    def _spread(
+        self, carrier: str, values: Values, place: Callable[[Quantity, Index], Quantity], moves: bool
+    ) -> Quantity:
+        """The sum of the carrier's flows, each placed by its elements' nodes. With `moves`, their change."""
+        ports = (port for port in self.ports(carrier) if not moves or any(map(port.law.uses, values)))
+        return summed([place(port.law.moved(values) if moves else port.law(values), port.node) for port in ports])
 
     def total(self, carrier: str, values: Values, moves: bool = False) -> Quantity:
-        return self._spread(carrier, values, None, moves)
+        return self._spread(carrier, values, lambda flow, _: total(flow), moves)
 
     def at_gas_nodes(self, carrier: str, values: Values, moves: bool = False) -> Quantity:
-        return self._spread(carrier, values, lambda node: placement(node, len(self.scenario.gas.nodes)), moves)
+        size = len(self.scenario.gas.nodes)
+        return self._spread(carrier, values, lambda flow, node: flow @ placement(node, size), moves)
 
     def span_at_gas_nodes(self, carrier: str, ranges: Ranges | None = None) -> tuple[Array, Array]:
         """The least and the most, with controls within these ranges; by default, their own."""
@@ -200,9 +204,10 @@ class Fleet:
     def injection_mw(self, values: Values, moves: bool = False, by_node: bool = False) -> Array:
         """At each bus, or at each node of the grid."""
         grid = self.scenario.grid
-        if by_node:
-            return self._spread(POWER, values, lambda bus: placement(grid.bus_node[bus], len(grid.fixed_mw)), moves)
-        return self._spread(POWER, values, lambda bus: placement(bus, len(grid.bus_name)), moves)
+        at, size = (
+            (grid.bus_node, len(grid.fixed_mw)) if by_node else (np.arange(len(grid.bus_name)), len(grid.bus_name))
+        )
+        return self._spread(POWER, values, lambda flow, bus: onto(flow, at[bus], size), moves)
 
     def surplus_mw(self, values: Values, served_mw: Quantity) -> Quantity:
         """Generation less consumption, before losses."""
@@ -210,10 +215,16 @@ class Fleet:
 
     def injected_flow_mw(self, values: Values, branches: Index | slice = slice(None), moves: bool = False) -> Quantity:
         """The part of the DC flows that the devices cause."""
-        return self._spread(POWER, values, self.scenario.grid.ptdf[:, branches].__getitem__, moves)
+        grid = self.scenario.grid
+        if isinstance(branches, slice) and not grid.dc.is_small:
+            return grid.dc.flows_mw(self.injection_mw(values, moves, by_node=True))[..., branches]
+        return self._spread(
+            POWER, values, lambda flow, bus: flow @ grid.dc.sensitivities(grid.bus_node[bus], branches), moves
+        )
 
-    def branch_flow_mw(self, values: Values, served_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
-        return self.injected_flow_mw(values, branches) + self.scenario.grid.load_flow_mw(served_mw, branches)
+    def branch_flow_mw(self, values: Values, shed_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
+        demand_mw = self.scenario.grid.demand_flow_mw(self.load_scale, shed_mw, branches)
+        return self.injected_flow_mw(values, branches) + demand_mw
 
     def stored_flows(self, values: Values) -> dict[str, Array]:
         """Those that a result file keeps."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from .arrays import Names
 from .devices import BUILT_IN, CORE
-from .devices.declaration import COST
+from .devices.declaration import COST, POWER
 from .devices.description import Description, FlowInfo, describe
 from .tables.units import MONEY
-from .violations import NETWORK_KINDS, Kind
+from .violations import GAS_KINDS, NETWORK_KINDS, Kind, Sizes
 
 
 class Place(NamedTuple):
@@ -87,6 +87,7 @@ def _of_devices(devices: Iterable[Description], planned: bool) -> dict[str, Plac
 class Layout:
     devices: Sequence[Description]
     names: Mapping[str, Names]  # of the elements, by table
+    sizes: Sizes = Sizes()
 
     @cached_property
     def realised(self) -> dict[str, Place]:
@@ -125,7 +126,12 @@ class Layout:
     @cached_property
     def kinds(self) -> dict[str, Kind]:
         """Of violation."""
-        return {name: kind for about in self.devices for name, kind in about.kinds().items()} | NETWORK_KINDS
+        power, gas = self.sizes
+        return {
+            name: kind.sized(power if about.ports(POWER) else gas)
+            for about in self.devices
+            for name, kind in about.kinds().items()
+        } | {name: kind.sized(gas if name in GAS_KINDS else power) for name, kind in NETWORK_KINDS.items()}
 
     def names_of(self, key: str) -> Names:
         return self.names[(self.scheduled.get(key) or self.realised[key]).table]

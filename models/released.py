@@ -1,15 +1,29 @@
 """What exists only for programs and files of the first release."""
 
 import sys
+from functools import cached_property
 from typing import Any
 
-from .arrays import Index, Quantity, placement, total
+from .arrays import Array, Index, Quantity, placement, total
 from .uncertainty import error_laws
 
 sys.modules[f"{__package__}.error_laws"] = error_laws
 
 # Their order seeds the random failures, and is stored with an unfinished run.
 OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
+
+
+class GridLaws:
+    """Members of Grid that hold every sensitivity at once. `Grid.dc` works out only those that are needed."""
+
+    @cached_property
+    def ptdf(self: Any) -> Array:
+        """Buses x branches: flow per MW injected at the bus and taken out at the reference."""
+        return self.dc.sensitivities(self.bus_node)
+
+    def load_flow_mw(self: Any, served_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
+        per_mw = self.dc.flows_mw(self.node_load_mw)[branches] / (self.load_mw.sum() or 1.0)
+        return self.idle_flow_mw[branches] - served_mw * per_mw
 
 
 class ScenarioLaws:

@@ -22,12 +22,12 @@ from .grid.network import Grid
 from .layout import Layout
 from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
-from .state import HOURS_PER_DAY, Forecast, Outputs, State
+from .state import HOURS_PER_DAY, Forecast, Outputs, State, repeating_last_day
 from .tables.columns import Table
 from .tables.contents import Cells, as_frame, cells_of, origin_of, same_cells
 from .tables.display import html_table
 from .tables.records import Record
-from .violations import SYSTEM
+from .violations import FULL_SIZE_MW, SYSTEM, Sizes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,7 +101,20 @@ class Scenario(Record, ScenarioLaws):
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout([describe(type(table)) for table in self.devices], self._names)
+        return Layout([describe(type(table)) for table in self.devices], self._names, self._sizes())
+
+    def _sizes(self) -> Sizes:
+        """From the peak demands, which an outage does not change. With no demand there is nothing to go by."""
+
+        def peak(profile: str) -> float:
+            return float(self.profiles[profile].max(initial=0.0)) if profile in self.profiles else 1.0
+
+        grid, loads, units = self.settings.grid, self.gas.loads, self.generators
+        power_mw = (self.grid.drawn_mw + self.grid.stranded_mw) * grid.load_scale * peak(grid.load_profile or "")
+        gas_mw = loads.heat_mw @ np.array([peak(name) for name in loads.profile])
+        power_mw = power_mw or self.plants.capacity_mw.sum()
+        gas_mw += units.heat_rate.max(initial=0.0) * min(power_mw, units.p_max_mw[units.gas_fired].sum())
+        return Sizes(*(min(float(size_mw) / FULL_SIZE_MW, 1.0) or 1.0 for size_mw in (power_mw, gas_mw)))
 
     @property
     def _names(self) -> dict[str, Names]:
@@ -174,7 +187,7 @@ class Scenario(Record, ScenarioLaws):
 
     def _rows(self, hours: int, start: date) -> Index:
         if self.profile_rows != HOURS_PER_DAY:
-            return np.arange(hours) % self.profile_rows
+            return repeating_last_day(np.arange(hours), self.profile_rows)
         zone, first = ZoneInfo(self.settings.time_zone), self.midnight(start)
         return np.array([(first + timedelta(hours=hour)).astimezone(zone).hour for hour in range(hours)])
 

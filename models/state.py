@@ -80,9 +80,10 @@ class Forecast(Record):
 
     @property
     def hourly(self) -> dict[str, Array]:
-        """The devices' hourly parameters and the spreads of their errors, by key."""
+        """The load scale, the devices' hourly parameters and the spreads of their errors, by key."""
         added = {key: getattr(self, key) for key in self._added}
         return {
+            "load_scale": self.load_scale,
             "gas_demand_mw": self.gas_demand_mw,
             "pv_available_mw": self.pv_mw,
             "pv_sigma_mw": self.pv_sigma_mw,

@@ -1,6 +1,6 @@
 """The kinds of limit, and the comparison of a quantity against one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,10 @@ class Kind:
     # Where reports mark it: the table of its elements, then any "/quantity". With the element
     # "system" it is that whole network's, and "fuel" stands for every table that burns gas.
     on: str = ""
+
+    def sized(self, share: float) -> "Kind":
+        """For a network of this size. Pressures, voltages and fractions are the same at every size."""
+        return replace(self, tolerance=self.tolerance * share) if self.unit.startswith(("M", "kNm3")) else self
 
     def describe(self, element: str, limit: float, amount: float) -> str:
         """A clause such as "gas node Arlon falls 3.1 bar below its 25 bar floor"."""
@@ -54,6 +58,7 @@ NETWORK_KINDS = {
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING, on="branches/p_mw"),
     "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load", on="buses"),
     "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb", on="buses"),
+    "blackout": Kind("the grid", "MW", 0.01, wording="is dead, {size} short for its shunts and losses,", on="buses"),
     "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short", on="fuel"),
     "power_flow_failed": Kind("the power flow", "", 0.0, wording="has no solution", on="buses"),
     "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution", on="gas_nodes"),
@@ -65,7 +70,19 @@ NETWORK_KINDS = {
         "total line pack", "kNm3", 0.01, counted=False, wording=short_of_target("midnight"), on="pipes/line_pack_knm3"
     ),
     "voltage": Kind("the voltage at bus {}", "pu", 1e-4, counted=False, on="buses/vm_pu"),
+    "branch_mva": Kind("branch {}", "MVA", 0.01, counted=False, wording=_RATING, on="branches"),
+    "reactive": Kind("the reactive output at bus {}", "Mvar", 0.01, counted=False, on="buses"),
 }
+GAS_KINDS = ("pipe_flow", "compressor_flow", "gas_shed", "line_pack_target")
+FULL_SIZE_MW = 100.0  # a smaller network has tolerances smaller in proportion
+
+
+class Sizes(NamedTuple):
+    """Of the grid and the gas network, as shares of the full size: at most 1."""
+
+    power: float = 1.0
+    gas: float = 1.0
+
 
 SYSTEM: Names = ("system",)
 
@@ -86,11 +103,11 @@ class Check:
     value: Array
     lower: Array | float = -np.inf
     upper: Array | float = np.inf
-    device_rule: Kind | None = None
+    own_rule: Kind | None = None  # a device's, or one sized to its network
 
     @property
     def rule(self) -> Kind:
-        return self.device_rule or NETWORK_KINDS[self.kind]
+        return self.own_rule or NETWORK_KINDS[self.kind]
 
     def may_cross(self) -> bool:
         """A quick test, from the extremes over the samples alone."""

@@ -14,7 +14,7 @@ from ..models.tables.contents import origin_of
 from .config import FILE, Overrides, as_toml, chosen, flattened, parse_overrides
 from .folders import write_folder
 from .grids import edits as grid_edits
-from .grids import networks
+from .grids import networks, pandapower_json
 from .kinds import PROFILES, Kinds, table_kinds
 from .loading import assemble, file_of, load, network_reader
 from .reading.frames import as_dataframe, columns_as_csv, frame_as_csv
@@ -143,7 +143,7 @@ def _put_grid(files: dict[str, str], grid: Any) -> str | None:
         return name
     if type(grid).__name__ != "pandapowerNet":
         raise InputError(f"grid: must be a pandapower network, a path or None, not a {type(grid).__name__}.")
-    files["grid.json"] = networks.as_json(grid)
+    files["grid.json"] = pandapower_json.as_json(grid)
     return "grid.json"
 
 

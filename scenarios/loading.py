@@ -17,7 +17,7 @@ from . import consistency
 from .config import FILE, Overrides, is_cell, parse_overrides, parse_settings, readable
 from .folders import in_any_case, locate
 from .grids import edits as grid_edits
-from .grids import networks
+from .grids import networks, pandapower_json
 from .kinds import PROFILES, Kinds, own_kind_problems, table_kinds
 from .reading.cost_curves import build_curves
 from .reading.frames import columns_as_csv
@@ -44,7 +44,10 @@ def load(source: str | Path, overrides: Overrides = (), *, devices: Kinds = ()) 
     _read_sheets(path.parent, [*table_kinds(devices), PROFILES], files, problems)
     if (path.parent / grid_edits.FILE).is_file():
         files[grid_edits.FILE] = read_text(path.parent / grid_edits.FILE, grid_edits.FILE)
-    return assemble(files, overrides, devices, network_reader(path.parent), path.resolve().parent.name, problems)
+    scenario = assemble(files, overrides, devices, network_reader(path.parent), path.resolve().parent.name, problems)
+    for note in scenario.grid.origin.notes if scenario.grid.origin else ():
+        log.warning(f"{scenario.settings.grid.network}: {note.worded(most=3)}")
+    return scenario
 
 
 def load_stored(files: Mapping[str, str], overrides: Overrides = (), *, devices: Kinds = ()) -> Scenario:
@@ -68,7 +71,7 @@ def load_stored(files: Mapping[str, str], overrides: Overrides = (), *, devices:
 def network_reader(folder: Path) -> Callable[[str], str]:
     def read(network: str) -> str:
         if network.startswith(networks.BUILT_IN):
-            return networks.built_in_json(network.removeprefix(networks.BUILT_IN))
+            return pandapower_json.built_in_json(network.removeprefix(networks.BUILT_IN))
         return read_text(in_any_case(folder / network), f"grid.network, {network}")
 
     return read

@@ -89,6 +89,7 @@ def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
     loss_mw = model.allowance.loss_mw
     if loss_mw.any():  # what the plan really leaves for losses, so that it balances exactly
         loss_mw = model.fleet.surplus_mw(x.values, problem.load_mw - x.shed_mw.value) - x.surplus_mw.value
+        loss_mw = loss_mw + x.unfed_mw.value
     prices = prices or Prices(
         np.full((problem.hours, len(scenario.grid.bus_name)), np.nan), np.full(x.pressure.shape, np.nan)
     )

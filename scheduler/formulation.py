@@ -105,9 +105,8 @@ class Formulation:
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
-        imbalance = (
-            self.fleet.surplus_mw(x.devices, problem.load_mw - x.shed_mw) - self.allowance.loss_mw - x.surplus_mw
-        )
+        imbalance = self.fleet.surplus_mw(x.devices, problem.load_mw - x.shed_mw) - self.allowance.loss_mw
+        imbalance = imbalance - x.surplus_mw + x.unfed_mw
         self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
         if not self.held:
@@ -118,6 +117,7 @@ class Formulation:
             self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
         self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
         self.limits.last_resort("power_surplus", SYSTEM, x.surplus_mw)
+        self.limits.last_resort("blackout", SYSTEM, x.unfed_mw)
         demands = [lever for lever in self.fleet.levers if lever.info.demand]
         unserved = concatenate([lever.upper - x.devices[lever.key] for lever in demands])
         self.limits.last_resort("gas_shed", sum((lever.names for lever in demands), ()), unserved)
@@ -199,13 +199,12 @@ class Formulation:
 
     def _limit_branches(self) -> None:
         x, grid = self.x, self.problem.scenario.grid
-        served_mw = self.problem.load_mw - x.shed_mw
 
         def pick(chosen: Mask) -> Expr:
             branches = np.flatnonzero(chosen.any(axis=0))
-            return self.fleet.branch_flow_mw(x.devices, served_mw, branches)[chosen[:, branches]]
+            return self.fleet.branch_flow_mw(x.devices, x.shed_mw, branches)[chosen[:, branches]]
 
-        flow_mw = self.fleet.branch_flow_mw(x.values, served_mw.value)
+        flow_mw = self.fleet.branch_flow_mw(x.values, x.shed_mw.value)
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 

@@ -141,7 +141,7 @@ class Limits:
         unit = self.kinds[kind].unit
         worth = {"bar": hourly_gas_bill / problem.pressure_size_bar, "": 3 * hourly_gas_bill}
         worth = worth.get(unit) or problem.energy_price * problem.mwh_per(unit)
-        rank = {"shed": 10, "surplus": 10, "shortage": 10, "target": 0.02}
+        rank = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 30, "target": 0.02}
         return PENALTY * worth * rank.get(kind.rpartition("_")[2], 1.0)
 
     def worst_excess(self) -> float:

@@ -22,10 +22,10 @@ class Prices(NamedTuple):
 
 def nodal_prices(model: Formulation, solution: Solution) -> Prices:
     scenario, blocks = model.problem.scenario, model.program.equalities.blocks
-    congestion = model.limits.shadow_prices("branch", solution.range_duals) @ scenario.grid.ptdf.T
+    congestion = scenario.grid.dc.weighed(model.limits.shadow_prices("branch", solution.range_duals))
     per_knm3 = -solution.duals[blocks["node"]].reshape(model.x.pressure.shape)
     return Prices(
-        -solution.duals[blocks["power"], None] - congestion,
+        -solution.duals[blocks["power"], None] - congestion[:, scenario.grid.bus_node],
         _where_idle(model, per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value)),
     )
 

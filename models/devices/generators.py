@@ -56,7 +56,7 @@ class Generators(Devices):
     @co2()
     def co2_t_per_h(self) -> Quantity:
         factor = np.where(np.isnan(self.co2_t_per_mwh), self.settings.emissions.generator_t_per_mwh, self.co2_t_per_mwh)
-        return self.p_mw * (factor * ~self.gas_fired)
+        return self.p_mw.above_zero() * (factor * ~self.gas_fired)  # taking power removes no CO2
 
     def responders(self, control: str, choice: str) -> Mask | bool:
         return ~self.gas_fired if choice == "non-gas" else choice == "all"

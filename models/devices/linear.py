@@ -63,6 +63,11 @@ class Linear:
             found = found + square * value_of(values, key) ** 2
         return found + self.constant if isinstance(self.constant, np.ndarray) or self.constant else found
 
+    def above_zero(self) -> "Linear":
+        """Of a bare control, in a law that no plan reads, such as that of CO2. Any other law needs a `Way`."""
+        (key,) = self.slopes
+        return Linear({key + FORWARD: 1.0})
+
     def uses(self, key: str) -> bool:
         return key in self.slopes or self.turns_at_zero(key)
 

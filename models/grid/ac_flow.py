@@ -10,6 +10,7 @@ from ..arrays import Index
 
 Complex = NDArray[np.complex128]
 _TOLERANCE_MW = 1e-6
+_ROUNDING = 3e-14  # of the largest admittance
 _REFRESHES, _STEPS = 8, 5
 
 
@@ -27,7 +28,14 @@ class AcNetwork:
     fixed_mva: Complex
 
 
-def solve_voltages(network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None) -> Complex:
+def tolerance_mw(network: AcNetwork, size: float) -> float:
+    """For a grid of this share of the full size, as far as rounding allows."""
+    return max(_TOLERANCE_MW * size, _ROUNDING * float(np.abs(network.node_admittance.data).max(initial=0.0)))
+
+
+def solve_voltages(
+    network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None, size: float = 1.0
+) -> Complex:
     """Points x nodes; NaN where there is no solution.
 
     The points are alike, so they share one Jacobian. Any that this fails for get their own, unless
@@ -35,21 +43,22 @@ def solve_voltages(network: AcNetwork, injection_mva: Complex, start_pu: Complex
     """
     start = np.broadcast_to(network.start_pu, injection_mva.shape)
     start = start if start_pu is None else np.where(np.isfinite(start_pu), start_pu, start)
+    within_mw = tolerance_mw(network, size)
     with np.errstate(all="ignore"):
-        voltage = _chord(network, injection_mva, start, _STEPS)
+        voltage = _chord(network, injection_mva, start, _STEPS, within_mw)
         for point in np.flatnonzero(np.isnan(voltage[:, 0]) & (start_pu is None or np.isfinite(start_pu[:, 0]))):
-            voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1)[0]
+            voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1, within_mw)[0]
     return voltage
 
 
-def _chord(network: AcNetwork, injection_mva: Complex, voltage: Complex, steps: int) -> Complex:
+def _chord(network: AcNetwork, injection_mva: Complex, voltage: Complex, steps: int, within_mw: float) -> Complex:
     angles, magnitudes = network.free_angles, network.free_magnitudes
     angle, magnitude, factors = np.angle(voltage), np.abs(voltage), None
     for step in range(_REFRESHES * _STEPS if steps > 1 else 2 * _REFRESHES):
         voltage = magnitude * np.exp(1j * angle)
         miss = injection_mva - voltage * (network.node_admittance @ voltage.T).T.conj()
         miss = np.hstack([miss.real[:, angles], miss.imag[:, magnitudes]])
-        solved = np.abs(miss).max(axis=1, initial=0.0) < _TOLERANCE_MW
+        solved = np.abs(miss).max(axis=1, initial=0.0) < within_mw
         if solved.all():
             return voltage
         if step % steps == 0:

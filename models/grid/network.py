@@ -7,9 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Index, Mask, Names, Quantity, components, placement
+from ..arrays import Array, Index, Mask, Names, Quantity, components, divide, onto
+from ..released import GridLaws
 from ..tables.display import Shown
+from ..tables.notes import Note
 from .ac_flow import AcNetwork
+from .dc_flow import DcFlow
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +23,11 @@ class GridOrigin:
     text: str
     arrays: Mapping[str, Any]  # copies, by field
     checksum: str  # of what the power flows use
+    notes: tuple[Note, ...] = ()  # where the grid that runs is not quite the file's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Grid(Shown):
+class Grid(Shown, GridLaws):
     """Buses sit on nodes: closed switches put several on one, and a three-winding transformer adds a node."""
 
     bus_name: Names
@@ -61,37 +65,44 @@ class Grid(Shown):
         return self.node_energised[self.bus_node]
 
     @cached_property
-    def _incidence(self) -> Array:
-        nodes = len(self.fixed_mw)
-        return placement(self.from_node, nodes) - placement(self.to_node, nodes)
-
-    @cached_property
-    def _node_ptdf(self) -> Array:
+    def dc(self) -> DcFlow:
         free = self.node_energised.copy()
         free[self.reference_node] = False
-        incidence = self._incidence[:, free]
-        weighted = self.susceptance_mw_per_rad[:, None] * incidence
-        ptdf = np.zeros((len(free), len(self.branch_name)))
-        ptdf[free] = np.linalg.solve(incidence.T @ weighted, weighted.T)
-        ptdf[np.abs(ptdf) < 1e-11] = 0.0
-        return ptdf
-
-    @cached_property
-    def ptdf(self) -> Array:
-        """Buses x branches: flow per MW injected at the bus and taken out at the reference."""
-        return self._node_ptdf[self.bus_node]
+        return DcFlow(self.from_node, self.to_node, self.susceptance_mw_per_rad, free)
 
     @cached_property
     def idle_flow_mw(self) -> Array:
         """Branch flows with no load and no generation: from phase shifters and shunts."""
         forced = -self.susceptance_mw_per_rad * self.shift_rad * self.node_energised[self.from_node]
-        return forced - (forced @ self._incidence + self.fixed_mw) @ self._node_ptdf
+        size = len(self.fixed_mw)
+        drawn_mw = onto(forced, self.from_node, size) - onto(forced, self.to_node, size) + self.fixed_mw
+        return forced - self.dc.flows_mw(drawn_mw)
 
     @cached_property
     def total_fixed_mw(self) -> float:
         return float(self.fixed_mw[self.node_energised].sum())
 
-    def load_flow_mw(self, served_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
-        """The part of the DC flows that no device causes. Shed load is taken from every bus in proportion."""
-        load_ptdf = self.load_mw @ self.ptdf[:, branches] / (self.load_mw.sum() or 1.0)
-        return self.idle_flow_mw[branches] - served_mw * load_ptdf
+    @cached_property
+    def node_load_mw(self) -> Array:
+        """At a load scale of 1. Where it is negative, the node gives power, and nothing is shed there."""
+        return onto(self.load_mw, self.bus_node, len(self.fixed_mw))
+
+    @cached_property
+    def drawn_mw(self) -> float:
+        """The load that can be shed, at a load scale of 1."""
+        return float(np.maximum(self.node_load_mw, 0.0).sum())
+
+    def served_scale(self, load_scale: Array, shed_mw: Array) -> Array:
+        """Per node, what multiplies its load. Shedding takes from every node that draws power, in proportion."""
+        return load_scale - divide(shed_mw, self.drawn_mw) * (self.node_load_mw >= 0)
+
+    @cached_property
+    def _load_flows_mw(self) -> Array:
+        """Per unit of load scale, and per MW shed."""
+        shares = divide(np.maximum(self.node_load_mw, 0.0), self.drawn_mw)
+        return self.dc.flows_mw(np.stack([-self.node_load_mw, shares]))
+
+    def demand_flow_mw(self, load_scale: Array, shed_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
+        """The part of the DC flows that no device causes."""
+        by_scale, by_shedding = self._load_flows_mw[:, branches]
+        return shed_mw * by_shedding + (self.idle_flow_mw[branches] + load_scale * by_scale)

@@ -22,13 +22,13 @@ def set_points(
     `asked` are a user's own set-points, NaN where the policy's stand. They are cut to what the devices can do,
     and the others close the balance round them.
     """
-    wanted, error_mw = policy(fleet, plan, load_mw)
+    wanted, error_mw = policy(fleet, plan)
     given = {key: ~np.isnan(value) for key, value in asked.items()}
     wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked}
     checks = policy_checks(fleet, plan, wanted, error_mw, given) + _device_checks(fleet, wanted, before)
 
     values, ranges = dict(wanted), {}
-    for key, (check, applies) in _network_limits(fleet, plan, load_mw, wanted, given).items():
+    for key, (check, applies) in _network_limits(fleet, plan, wanted, given).items():
         checks.append(check)
         values[key] = np.where(applies, np.clip(wanted[key], check.lower, check.upper), wanted[key])
     for group in fleet.groups:
@@ -47,13 +47,13 @@ def set_points(
                     values[key] = np.where(upset & ~given.get(key, np.False_), needed, values[key])
                 lower, upper = np.maximum(lower, least), np.minimum(upper, most)
             ranges[key] = lower, upper
-    ranges["shed_mw"] = 0 * load_mw, load_mw
+    ranges["shed_mw"] = 0 * load_mw, fleet.sheddable_mw
     for key in ranges.keys() & given.keys():
         ranges[key] = tuple(np.where(given[key], values[key], end) for end in ranges[key])
     return rebalance(fleet, values, load_mw, ranges), checks
 
 
-def policy(fleet: Fleet, plan: Values, load_mw: Array) -> tuple[dict[str, Array], Array]:
+def policy(fleet: Fleet, plan: Values) -> tuple[dict[str, Array], Array]:
     """What the plan asks for in this weather, and the total error."""
     weather = {}
     for group in fleet.groups:
@@ -62,7 +62,7 @@ def policy(fleet: Fleet, plan: Values, load_mw: Array) -> tuple[dict[str, Array]
             weather[lever.key] = np.maximum(lever.upper - (forecast - plan[lever.key]), 0.0)
     error_mw = summed([total(value - plan[key]) for key, value in weather.items()])
     wanted = responses(fleet, plan, error_mw) | weather
-    wanted["shed_mw"] = np.minimum(plan["shed_mw"], np.maximum(load_mw, 0.0)) + 0 * error_mw
+    wanted["shed_mw"] = np.minimum(plan["shed_mw"], fleet.sheddable_mw) + 0 * error_mw
     return wanted | {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio")}, error_mw
 
 
@@ -95,7 +95,7 @@ def policy_checks(
         reserves.append(fleet.check(f"{info.kind}_reserve", lever.names, move, -down, up))
     if any(given[lever.key].any() for lever in fleet.levers if lever.key in given and lever.info.sign):
         return checks + reserves  # the user has taken over the balance
-    return [*checks, *reserves, Check("system_reserve", SYSTEM, unanswered_mw, 0.0, 0.0)]
+    return [*checks, *reserves, fleet.check("system_reserve", SYSTEM, unanswered_mw, 0.0, 0.0)]
 
 
 def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
@@ -110,7 +110,7 @@ def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
 
 
 def _network_limits(
-    fleet: Fleet, plan: Values, load_mw: Array, wanted: Values, given: Mapping[str, Mask]
+    fleet: Fleet, plan: Values, wanted: Values, given: Mapping[str, Mask]
 ) -> dict[str, tuple[Check, Mask | bool]]:
     """For the set-points that belong to no device: a check of the limits, and where they apply."""
     network, found = fleet.scenario.gas, {}
@@ -121,11 +121,11 @@ def _network_limits(
         network.running,
     )
     for key, name, lower, upper in (
-        ("shed_mw", "shed load", 0.0, np.maximum(load_mw, 0.0)),
+        ("shed_mw", "shed load", 0.0, fleet.sheddable_mw),
         ("loss_mw", "losses", np.minimum(plan["loss_mw"], 0.0), np.inf),  # less would be power from nowhere
     ):
         if key in given:
-            found[key] = Check("set_point", (name,), wanted[key], lower, upper), True
+            found[key] = fleet.check("set_point", (name,), wanted[key], lower, upper), True
     return found
 
 

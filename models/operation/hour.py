@@ -15,7 +15,6 @@ from ..fleet import Fleet
 from ..gas import flow as gas_flow
 from ..gas import mixing, quality
 from ..gas import network as gas
-from ..scenario import Scenario
 from ..state import HOURS_PER_DAY
 from ..violations import SYSTEM, Check
 from . import stocks
@@ -32,7 +31,7 @@ class GasHour:
 
 
 def operate_gas(fleet: Fleet, before: Values, values: Values) -> tuple[GasHour, list[Check]]:
-    scenario, network = fleet.scenario, fleet.scenario.gas
+    network = fleet.scenario.gas
     groups, wanted = [group for group in fleet.groups if group.about.simulator == "gas"], dict(values)
     for group in groups:
         wanted |= {each.key: np.minimum(values[each.key], each.upper) for each in group.levers if each.info.demand}
@@ -60,9 +59,9 @@ def operate_gas(fleet: Fleet, before: Values, values: Values) -> tuple[GasHour, 
             names, shed_mw = names + group.table.name, [*shed_mw, sum(each.law(due) - each.law(done) for each in ports)]
     known_bar = np.where(flow.solved[:, None], flow.pressure_bar, np.nan)
     checks = [
-        *network_checks(scenario, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
+        *network_checks(fleet, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
         *quality.checks(network, h2_fraction),
-        Check("gas_shed", names, np.hstack(shed_mw), upper=0.0),
+        fleet.check("gas_shed", names, np.hstack(shed_mw), upper=0.0),
         Check("gas_solve_failed", SYSTEM, 1.0 - flow.solved[:, None], upper=0.0),
     ]
     return GasHour(flow, h2_fraction, done), checks
@@ -109,18 +108,18 @@ def _flow_and_mix(
     return replace(flow, solved=flow.solved & settled), carried  # pyright: ignore[reportPossiblyUnboundVariable]
 
 
-def network_checks(scenario: Scenario, pressure_bar: Array, pipe_flow: Array, compressor_flow: Array) -> list[Check]:
-    nodes, pipes, compressors = scenario.gas.nodes, scenario.gas.pipes, scenario.gas.compressors
+def network_checks(fleet: Fleet, pressure_bar: Array, pipe_flow: Array, compressor_flow: Array) -> list[Check]:
+    nodes, pipes, compressors = fleet.scenario.gas.nodes, fleet.scenario.gas.pipes, fleet.scenario.gas.compressors
     return [
-        Check("pressure", nodes.name, pressure_bar, nodes.p_min_bar, nodes.p_max_bar),
-        Check("pipe_flow", pipes.name, pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
-        Check("compressor_flow", compressors.name, compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
+        fleet.check("pressure", nodes.name, pressure_bar, nodes.p_min_bar, nodes.p_max_bar),
+        fleet.check("pipe_flow", pipes.name, pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
+        fleet.check("compressor_flow", compressors.name, compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
     ]
 
 
 def settle_power(fleet: Fleet, before: Values, values: Values, load_mw: Array) -> tuple[dict[str, Array], Array]:
     """Balance the grid once all that has a stock or burns gas is fixed: the values, and any surplus still left."""
-    ranges = {"shed_mw": (0 * load_mw, load_mw)}
+    ranges = {"shed_mw": (0 * load_mw, fleet.sheddable_mw)}
     for lever in (each for each in fleet.levers if each.settles):
         lower, upper = (np.where(lever.moves_gas, values[lever.key], end) for end in lever.reach(before))
         ranges[lever.key] = lower, upper
@@ -128,16 +127,18 @@ def settle_power(fleet: Fleet, before: Values, values: Values, load_mw: Array) -
     return found, fleet.surplus_mw(found, load_mw - found["shed_mw"]) - found["loss_mw"]
 
 
-def power_checks(shed_mw: Array, surplus_mw: Array) -> list[Check]:
+def power_checks(fleet: Fleet, shed_mw: Array, surplus_mw: Array) -> list[Check]:
+    """A deficit is left only when all load is shed, and the grid's own shunts and losses cannot be fed."""
     return [
-        Check("power_shed", SYSTEM, shed_mw + np.maximum(-surplus_mw, 0.0), upper=0.0),
-        Check("power_surplus", SYSTEM, surplus_mw, upper=0.0),
+        fleet.check("power_shed", SYSTEM, shed_mw, upper=0.0),
+        fleet.check("power_surplus", SYSTEM, surplus_mw, upper=0.0),
+        fleet.check("blackout", SYSTEM, -surplus_mw, upper=0.0),
     ]
 
 
-def branch_check(scenario: Scenario, p_mw: Array) -> Check:
-    grid = scenario.grid
-    return Check("branch", grid.branch_name, p_mw, -grid.rating_mw, grid.rating_mw)
+def branch_check(fleet: Fleet, p_mw: Array) -> Check:
+    grid = fleet.scenario.grid
+    return fleet.check("branch", grid.branch_name, p_mw, -grid.rating_mw, grid.rating_mw)
 
 
 def target_checks(fleet: Fleet, values: Values, hour: int) -> Iterator[Check]:
@@ -152,4 +153,4 @@ def target_checks(fleet: Fleet, values: Values, hour: int) -> Iterator[Check]:
         yield fleet.check(f"{store.info.kind}_target", store.names, values[store.key], lower=store.first)
     if due["midnight"]:
         pack = gas.total_line_pack_knm3(scenario.gas, values["pressure_bar"])
-        yield Check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3)
+        yield fleet.check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3)

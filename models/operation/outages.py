@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Mask, placement
+from ..arrays import Array, Mask
 from ..devices.declaration import GAS_CARRIERS, POWER
 from ..fleet import Fleet
 from ..gas.network import GasNetwork
@@ -61,7 +61,8 @@ def _without_branches(grid: Grid, up: Mask) -> Grid:
     live = _zeroed(grid, up, "susceptance_mw_per_rad").node_energised
     up, ac = up & live[grid.from_node], grid.ac
     opened, kept = sparse.diags(1.0 - up), sparse.diags(1.0 * up)
-    ends = [sparse.csr_matrix(placement(nodes, len(live)).T) for nodes in (grid.from_node, grid.to_node)]
+    identity: Any = sparse.identity(len(live), format="csc")
+    ends = identity[:, grid.from_node], identity[:, grid.to_node]
     ac = replace(
         ac,
         node_admittance=ac.node_admittance
@@ -73,5 +74,5 @@ def _without_branches(grid: Grid, up: Mask) -> Grid:
         free_magnitudes=ac.free_magnitudes[live[ac.free_magnitudes]],
     )
     load_mw: Array = np.where(live[grid.bus_node], grid.load_mw, 0.0)
-    stranded_mw = float(np.maximum(grid.load_mw - load_mw, 0.0).sum())
+    stranded_mw = float(np.maximum(grid.node_load_mw[~live], 0.0).sum())
     return replace(_zeroed(grid, up, "susceptance_mw_per_rad"), ac=ac, load_mw=load_mw, stranded_mw=stranded_mw)

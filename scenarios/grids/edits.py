@@ -11,6 +11,7 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.grid.network import Grid, GridOrigin
 from ...models.tables.contents import same
+from ...models.tables.notes import Note
 
 FILE = "grid_edits.json"
 _ELEMENTS = ("bus", "load", "line", "trafo", "trafo3w", "impedance", "shunt", "gen", "ext_grid", "switch", "ward")
@@ -25,8 +26,8 @@ def changed(grid: Grid, arrays: Any) -> dict[str, Any]:
     return {name: now for name, now in arrays_of(grid).items() if name not in arrays or not same(now, arrays[name])}
 
 
-def origin_of(grid: Grid, label: str, text: str) -> GridOrigin:
-    return GridOrigin(label, text, arrays_of(grid), _checksum(grid))
+def origin_of(grid: Grid, label: str, text: str, notes: tuple[Note, ...]) -> GridOrigin:
+    return GridOrigin(label, text, arrays_of(grid), _checksum(grid), notes)
 
 
 def has_its_network(grid: Grid) -> bool:

@@ -2,16 +2,18 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Array, Index, Mask
+from ...models.arrays import Array, Index, Mask, components
 from ...models.errors import InputError
+from ...models.tables.notes import Notes
 from ..reading import limits
 from ..reading.matlab import Matrix, read_assignments
+from .preparation import CLASHING, COUPLERS, NEW_REFERENCE, NO_SET_POINT, coupler_reactance
 
 _COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -20,7 +22,7 @@ _COLUMNS = {
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "rateB", "rateC", "mBase"}
 _LARGEST = 1e12
-_PV, REFERENCE, ISOLATED = 2, 3, 4
+_PQ, _PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 # The data and our results are per unit, so one voltage level serves all buses, whatever baseKV says.
 _KV = 100.0
 
@@ -38,6 +40,7 @@ class Case:
         return order[np.searchsorted(self.bus["bus_i"], numbers, sorter=order)]
 
 
+@lru_cache(maxsize=1)  # an import asks several times
 def read_case(text: str, label: str) -> Case:
     found = read_assignments(text, label)
     if "junction" in found and "bus" not in found:
@@ -61,13 +64,12 @@ def read_case(text: str, label: str) -> Case:
         flag(
             "bus", ~np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1]), "bus_i", "is repeated."
         )
-        flag("bus", ~np.isin(bus["type"], (1, _PV, REFERENCE, ISOLATED)), "type", "must be 1, 2, 3 or 4.")
+        flag("bus", ~np.isin(bus["type"], (_PQ, _PV, REFERENCE, ISOLATED)), "type", "must be 1, 2, 3 or 4.")
         flag("gen", ~np.isin(gen["bus"], numbers), "bus", "is not in mpc.bus.")
-        flag("gen", (gen["Vg"] <= 0) & (gen["status"] > 0), "Vg", "must be above 0.")
+        flag("gen", (gen["Vg"] < 0) & (gen["status"] > 0), "Vg", "must not be negative.")
         for end in ("fbus", "tbus"):
             flag("branch", ~np.isin(branch[end], numbers), end, "is not in mpc.bus.")
         flag("branch", branch["fbus"] == branch["tbus"], "tbus", "is the same as fbus.")
-        flag("branch", (branch["x"] == 0) & (branch["status"] > 0), "x", "is 0, and a power flow needs a reactance.")
         for column in ("rateA", "ratio"):
             flag("branch", branch[column] < 0, column, "must not be negative.")
         if not (bus["type"] == REFERENCE).any():
@@ -76,7 +78,6 @@ def read_case(text: str, label: str) -> Case:
             problems.append(f"{label}, line {found['dcline'].line}: DC lines are not modelled. Replace them by loads.")
     if problems:
         raise InputError(*problems)
-    branch["x"] = np.where(branch["x"] == 0, 1.0, branch["x"])  # out of service, but pandapower still divides by it
     return Case(base, bus, gen, branch, found)
 
 
@@ -105,7 +106,7 @@ def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dic
                 problems.append(f"{label}, line {line}, {name}: {cell!r} is not a finite number.")
             elif abs(cell) > _LARGEST and name not in _MAY_BE_INFINITE:
                 problems.append(f"{label}, line {line}, {name}: {cell!r} is too large; the most is {_LARGEST:g}.")
-            elif 0 < abs(cell) < 1 / _LARGEST and name in ("x", "ratio"):
+            elif 0 < abs(cell) < 1 / _LARGEST and name == "ratio":
                 problems.append(f"{label}, line {line}, {name}: {cell!r} is too small for a power flow to divide by.")
             else:
                 values[k, column] = cell
@@ -118,7 +119,7 @@ def _empty_network() -> Any:
     return import_module("pandapower.create").create_empty_network()
 
 
-def to_pandapower(case: Case) -> tuple[Any, Index]:
+def to_pandapower(case: Case, notes: Notes) -> tuple[Any, Index]:
     """The network, and each branch's row among pandapower's, which lists lines before transformers."""
     pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
 
@@ -130,10 +131,15 @@ def to_pandapower(case: Case) -> tuple[Any, Index]:
     pp.create_buses(net, len(names), _KV, name=names, in_service=live, min_vm_pu=bus["Vmin"], max_vm_pu=bus["Vmax"])
     if len(loaded := np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))):
         pp.create_loads(net, loaded, bus["Pd"][loaded], bus["Qd"][loaded])
-    _add_voltage_control(pp, net, case)
 
     start, end = case.positions(branch["fbus"]), case.positions(branch["tbus"])
     closed = (branch["status"] > 0) & live[start] & live[end]
+    _add_voltage_control(pp, net, case, components(len(names), start[closed], end[closed]), notes)
+    tiny, least_pu = coupler_reactance(branch["x"])
+    notes.add_each(
+        COUPLERS, (f"{names[a]}-{names[b]}" for a, b in zip(start[tiny & closed], end[tiny & closed], strict=True))
+    )
+    branch = branch | {"x": np.where(tiny, least_pu, branch["x"])}
     tap = np.where(branch["ratio"] == 0, 1.0, branch["ratio"])
     is_line = (tap == 1) & (branch["angle"] == 0)
     ohm = _KV**2 / case.base_mva
@@ -167,15 +173,36 @@ def to_pandapower(case: Case) -> tuple[Any, Index]:
     return net, np.argsort(np.argsort(~is_line, kind="stable"))
 
 
-def _add_voltage_control(pp: Any, net: Any, case: Case) -> None:
+def _add_voltage_control(pp: Any, net: Any, case: Case, island: Index, notes: Notes) -> None:
     bus, gen = case.bus, case.gen
     at, running = case.positions(gen["bus"]), gen["status"] > 0
-    set_point = np.where(bus["Vm"] > 0, bus["Vm"], 1.0)
-    set_point[at[running]] = gen["Vg"][running]
-    for k in np.flatnonzero(bus["type"] == REFERENCE):
-        pp.create_ext_grid(net, k, vm_pu=set_point[k], va_degree=bus["Va"][k])
-    if len(k := np.flatnonzero(running & (bus["type"][at] == _PV))):
-        low, high = (np.clip(gen[limit][k], -1e6, 1e6) for limit in ("Qmin", "Qmax"))
-        pp.create_gens(net, at[k], 0.0, vm_pu=set_point[at[k]], min_q_mvar=low, max_q_mvar=high)
-    if len(k := np.flatnonzero(running & (bus["type"][at] == 1))):
+    kind = _bus_types(case, at, running, island, notes)
+    holds = running & np.isin(kind[at], (_PV, REFERENCE))
+    set_point, given = np.where(bus["Vm"] > 0, bus["Vm"], 1.0), running & (gen["Vg"] > 0)
+    set_point[at[given]] = gen["Vg"][given]  # the last, as in MATPOWER
+    notes.add_each(NO_SET_POINT, (f"gen_{k + 1}" for k in np.flatnonzero(holds & ~given)))
+    clashing = np.flatnonzero(holds & given & (gen["Vg"] != set_point[at]))
+    notes.add_each(CLASHING, (f"{set_point[at[k]]:g} pu for gen_{k + 1}" for k in clashing))
+    low, high = (np.clip(gen[limit], -1e6, 1e6) for limit in ("Qmin", "Qmax"))
+    for k in np.flatnonzero(kind == REFERENCE):
+        own = running & (at == k)
+        limits = {"min_q_mvar": low[own].sum(), "max_q_mvar": high[own].sum()} if own.any() else {}
+        pp.create_ext_grid(net, k, vm_pu=set_point[k], va_degree=bus["Va"][k], **limits)
+    if len(k := np.flatnonzero(running & (kind[at] == _PV))):
+        pp.create_gens(net, at[k], 0.0, vm_pu=set_point[at[k]], min_q_mvar=low[k], max_q_mvar=high[k])
+    if len(k := np.flatnonzero(running & (kind[at] == _PQ))):
         pp.create_sgens(net, at[k], 0.0, q_mvar=gen["Qg"][k])
+
+
+def _bus_types(case: Case, at: Index, running: Mask, island: Index, notes: Notes) -> Array:
+    """Only a unit can hold a voltage, so a reference bus with none gives way, if its island has one elsewhere."""
+    kind, p_max_mw = case.bus["type"].copy(), case.gen["Pmax"]
+    for k in np.flatnonzero((kind == REFERENCE) & ~np.isin(np.arange(len(kind)), at[running])):
+        if not len(units := np.flatnonzero(running & (island[at] == island[k]))):
+            continue
+        kind[k] = _PQ
+        if not (kind[at[units]] == REFERENCE).any():
+            largest = at[max(units, key=lambda unit: (kind[at[unit]] == _PV, p_max_mw[unit]))]
+            kind[largest] = REFERENCE
+            notes.add(NEW_REFERENCE, f"{case.bus['bus_i'][largest]:.0f}")
+    return kind

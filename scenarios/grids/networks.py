@@ -1,107 +1,58 @@
 """From a grid file to the Grid. Every format goes through pandapower, so that plan and power flow share one model."""
 
-import json
-import logging
-import warnings
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Array, Index, Mask, placement
-from ...models.errors import InputError, did_you_mean
+from ...models.arrays import Array, Index, Mask, onto
+from ...models.errors import InputError
 from ...models.grid.ac_flow import AcNetwork
 from ...models.grid.network import Grid
-from ..reading import limits
+from ...models.tables.notes import Notes
 from ..reading.tables import Parsed
-from . import edits, matpower
+from . import edits, matpower, preparation
+from .pandapower_json import quiet_pandapower, read_pandapower
 
 BUILT_IN = "pandapower:"
 SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.gen = []; mpc.branch = [];"
-_UNSUPPORTED = ("dcline", "line_dc", "vsc", "tcsc", "svc", "ssc")
-
-
-@contextmanager
-def quiet_pandapower() -> Iterator[None]:
-    """It warns on every call that numba is absent. Its failures are exceptions, and still come through."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
-
-
-@cache
-def built_in_json(name: str) -> str:
-    """One of pandapower's own networks."""
-    import pandapower.networks as networks
-    from pandapower.auxiliary import pandapowerNet
-
-    prefixes = ("case", "create_cigre", "example_", "GB", "iceland", "mv_oberrhein", "simple_", "panda_")
-    known = [key for key in dir(networks) if key.startswith(prefixes) and callable(getattr(networks, key))]
-    with quiet_pandapower():
-        net = getattr(networks, name)() if name in known else None
-    if not isinstance(net, pandapowerNet):
-        raise InputError(f'grid.network: pandapower has no network "{name}".{did_you_mean(name, known)}')
-    return as_json(net)
-
-
-def as_json(net: Any) -> str:
-    from pandapower.file_io import to_json
-
-    with quiet_pandapower():
-        return str(to_json(net))
 
 
 def read_grid(text: str, label: str) -> Grid:
     """From MATPOWER or pandapower JSON text."""
+    notes = Notes()
     if text.lstrip().startswith("{"):
-        grid = _from_network(read_pandapower(text, label), label)
+        grid = _from_network(read_pandapower(text, label), label, notes)
     else:
         case = matpower.read_case(text, label)
-        net, rows = matpower.to_pandapower(case)
-        grid = _from_network(net, label, rows, case.branch["rateA"])
-    return replace(grid, origin=edits.origin_of(grid, label, text))
+        net, rows = matpower.to_pandapower(case, notes)
+        grid = _from_network(net, label, notes, rows, case.branch["rateA"])
+    return replace(grid, origin=edits.origin_of(grid, label, text, notes.all()))
 
 
-def read_pandapower(text: str, label: str) -> Any:
-    from pandapower.auxiliary import pandapowerNet
-    from pandapower.file_io import from_json_string
-
-    try:
-        json.loads(text)
-        with quiet_pandapower():
-            net = from_json_string(text, convert=True)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{label}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}.") from None
-    except Exception as error:  # pandapower passes on whatever its decoder meets
-        raise InputError(f"{label}: pandapower cannot read this network: {error}") from None
-    if not isinstance(net, pandapowerNet):
-        raise InputError(f"{label}: this JSON is not a pandapower network.")
-    limits.require_at_most(len(net.bus), limits.MAX_BUSES, "buses", label)
-    limits.require_at_most(len(net.line) + len(net.trafo), limits.MAX_BRANCHES, "branches", label)
-    return net
-
-
-def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Array | None = None) -> Grid:
+def _from_network(
+    net: Any, label: str, notes: Notes, rows: Index | None = None, rating_mw: Array | None = None
+) -> Grid:
     from pandapower.pypower import idx_brch, idx_bus
     from pandapower.run import rundcpp
 
-    _strip_generation(net, label)
+    try:
+        with quiet_pandapower():
+            preparation.prepare(net, label, notes)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, UserWarning) as error:
+        raise InputError(f"{label}: its tables are not as pandapower writes them: {error!r}") from None
     load = net.load[net.load.in_service]
     per_bus = load[["p_mw", "q_mvar"]].mul(load.scaling, axis=0).groupby(load.bus).sum()
     per_bus = per_bus.reindex(net.bus.index, fill_value=0.0).mul(net.bus.in_service, axis=0).to_numpy(float)
+    if not np.isfinite(per_bus).all() or load[["p_mw", "q_mvar", "scaling"]].isna().any(axis=None):
+        raise InputError(f"{label}: a load or a motor in service has a power that is not a finite number.")
     scaling, net.load["scaling"] = net.load.scaling.copy(), 0.0  # so that what remains is the fixed demand
     try:
         with quiet_pandapower():
             rundcpp(net)
+            if preparation.unify_set_points(net, notes):
+                rundcpp(net)
     except Exception as error:
         raise InputError(f"{label}: pandapower cannot build a power flow from this network: {error}") from None
     net.load["scaling"] = scaling
@@ -118,15 +69,16 @@ def _from_network(net: Any, label: str, rows: Index | None = None, rating_mw: Ar
     rating_mw = _ratings_mw(net) if rating_mw is None else rating_mw
     names, bus_node = bus_names(net), lookup[net.bus.index].astype(np.intp)
     try:
-        ac = _ac_network(net._ppc, rows, closed, (per_bus @ [1, 1j]) @ placement(bus_node, len(nodes)))
+        ac = _ac_network(net._ppc, rows, closed, onto(per_bus @ [1, 1j], bus_node, len(nodes)))
     except FloatingPointError:
         raise InputError(f"{label}: a branch's impedance or tap is too large or too small to compute with.") from None
+    vm_max_pu = _column(net.bus, "max_vm_pu", np.inf)
     grid = Grid(
         bus_name=names,
         bus_node=bus_node,
         load_mw=per_bus[:, 0],
         vm_min_pu=_column(net.bus, "min_vm_pu", 0.0),
-        vm_max_pu=_column(net.bus, "max_vm_pu", np.inf),
+        vm_max_pu=np.where(vm_max_pu > 0, vm_max_pu, np.inf),
         fixed_mw=nodes[:, idx_bus.PD] + nodes[:, idx_bus.GS],
         reference_node=int(lookup[net.ext_grid.bus.iloc[0]]),
         branch_name=_branch_names(dict(zip(bus_node[::-1], names[::-1], strict=True)), start, end),
@@ -167,28 +119,6 @@ def _ac_network(ppc: Any, rows: Index, closed: Mask, load_mva: Any) -> AcNetwork
         load_mva=load_mva,
         fixed_mva=nodes[:, idx_bus.PD] + 1j * nodes[:, idx_bus.QD],
     )
-
-
-def _strip_generation(net: Any, label: str) -> None:
-    """Leave one reference bus, and units that hold voltage but give no active power."""
-    from pandapower.create import create_ext_grid, create_gen
-
-    if found := [table for table in _UNSUPPORTED if table in net and net[table].in_service.any()]:
-        raise InputError(f"{label}: these pandapower elements are not modelled: {', '.join(found)}.")
-    if "in_service" in net.get("controller", ()):
-        net.controller["in_service"] = False
-    net.user_pf_options = {}
-    for unit in net.gen[net.gen.slack & net.gen.in_service].itertuples():
-        create_ext_grid(net, unit.bus, vm_pu=unit.vm_pu)
-    net.gen["slack"] = False
-    references = net.ext_grid[net.ext_grid.in_service & net.bus.in_service[net.ext_grid.bus].to_numpy()]
-    if references.empty:
-        raise InputError(f"{label}: the network has no reference bus (an ext_grid or a slack gen in service).")
-    for other in references.iloc[1:].itertuples():
-        create_gen(net, other.bus, 0.0, vm_pu=other.vm_pu)
-    net.ext_grid = references.iloc[:1].copy()
-    for table in ("gen", "sgen", "storage"):
-        net[table]["p_mw"] = 0.0
 
 
 def bus_names(net: Any) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ from ...models.errors import InputError, did_you_mean
 from ...models.gas import network as gas
 from ...models.gas.tables import Compressors, GasNodes, Pipes
 from ...models.tables.columns import Column, Table
+from ...models.tables.notes import Notes
 from ..reading import limits
-from .draft import Notes
 
 LOWEST_BAR = gas.NORMAL_PRESSURE_BAR
 ROUNDING = 1e-7  # of the program that wrote a file: as a flow, a tenth of a litre an hour

@@ -13,10 +13,11 @@ from ...models.errors import InputError
 from ...models.gas.network import GasNetwork
 from ...models.gas.tables import Compressors, GasNodes, Pipes
 from ...models.settings import GasSettings
+from ...models.tables.notes import Notes
 from ..reading.tables import parse_table
 from ..reading.text import read_text
 from . import gas_case
-from .draft import Draft, Notes, Row, as_csv
+from .draft import Draft, Row, as_csv
 from .gas_case import GasCase
 from .gas_reduction import reduce
 from .gaslib import read_gaslib

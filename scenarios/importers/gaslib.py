@@ -9,8 +9,8 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.gas import network as gas
+from ...models.tables.notes import Notes
 from ..reading import limits
-from .draft import Notes
 from .gas_case import (
     LOWEST_BAR,
     ROUNDING,

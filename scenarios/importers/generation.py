@@ -1,5 +1,6 @@
 """The generators and costs that a grid file holds."""
 
+import re
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -7,12 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError
+from ...models.tables.notes import Notes
+from ..grids.elements import labelled
 from ..grids.matpower import Case
 from ..grids.networks import bus_names
 from ..reading.matlab import Matrix
-from .draft import Notes
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_RENEWABLE = re.compile(r"(?<![a-z])(wind|solar|photovolt|(wp|wt|ws|wka|wea|pv|rtpv|csp|res)(?![a-z]))", re.IGNORECASE)
+_AS_GENERATORS = (
+    "Wind and solar units are ordinary generators, with no weather and no forecast error. Move a solar one to pv.csv"
+)
 
 
 @dataclass
@@ -43,12 +49,33 @@ def matpower_units(case: Case, label: str, notes: Notes) -> list[Unit]:
         if any(case.matrices["gen"].rows[k][10:20]):
             notes.add("Ramp rates and capability curves in the file are left out", unit.name)
         units.append(unit)
+        if _RENEWABLE.search(" ".join(_texts(case, k))):
+            notes.add(_AS_GENERATORS, unit.name)
+    _note_left_out(case, notes)
+    return units
+
+
+def _texts(case: Case, unit: int) -> list[str]:
+    """What the file says a unit is."""
+    tables = (case.matrices[name].rows for name in ("genfuel", "gentype", "gen_name") if name in case.matrices)
+    return [str(cell) for rows in tables if len(rows) == len(case.gen["bus"]) for cell in rows[unit]]
+
+
+def _note_left_out(case: Case, notes: Notes) -> None:
+    """Beyond the costs and the units' own columns. A solved state, such as Pg, is no input, and is not listed."""
     if any(len(row) > 12 and row[11:13] not in ([-360, 360], [0, 0]) for row in case.matrices["branch"].rows):
         notes.add("Limits on angle differences are left out")
-    read = ("bus", "gen", "branch", "gencost", "bus_name", "areas")
-    unread = (name for name, matrix in case.matrices.items() if name not in read and sum(map(len, matrix.rows)) > 1)
+    if any(
+        ((case.branch[name] != 0) & (case.branch[name] != case.branch["rateA"])).any() for name in ("rateB", "rateC")
+    ):
+        notes.add("The short-term and emergency ratings, rateB and rateC, are left out")
+    if any(len(np.unique(case.bus[name])) > 1 for name in ("area", "zone")):
+        notes.add("Areas and zones are left out: the grid balances as one")
+    if any(any(row[20:21]) for row in case.matrices["gen"].rows):
+        notes.add("Participation factors in the file are left out: each plan chooses its own")
+    read = ("version", "baseMVA", "bus", "gen", "branch", "gencost")
+    unread = (name for name, matrix in case.matrices.items() if name not in read and matrix.rows)
     notes.add_each("These tables are not read", (f"mpc.{name}" for name in unread))
-    return units
 
 
 def _read_cost(unit: Unit, row: list[float | str], place: str, notes: Notes) -> None:
@@ -90,13 +117,14 @@ def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
                 limits = given.get("min_p_mw", min(set_mw, 0.0)), given.get("max_p_mw", max(set_mw, 0.0))
                 if "max_p_mw" not in given:
                     notes.add("Units with no max_p_mw may give up to their p_mw", name)
+            # pandapower's converter gives a gen the type of its bus, PV.
+            if _RENEWABLE.search(f"{given.get('name', '')} {given.get('type', '') if table == 'sgen' else ''}"):
+                notes.add_each(_AS_GENERATORS, labelled(net, table, [index]))
             place = f"{label}, {table} {index}"
             units[table, index] = Unit(name, place, bus_name[row.bus], float(limits[0]), float(limits[1]))
     for cost in net.poly_cost.itertuples():
         if unit := units.get((cost.et, cost.element)):
             unit.polynomial = np.nan_to_num([cost.cp2_eur_per_mw2, cost.cp1_eur_per_mw, cost.cp0_eur]).tolist()
-        if cost.cq1_eur_per_mvar or cost.cq2_eur_per_mvar2:
-            notes.add("Costs of reactive power are left out")
     for cost in net.pwl_cost.itertuples():
         if cost.power_type != "p":
             notes.add("Costs of reactive power are left out")
@@ -104,10 +132,9 @@ def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
             unit.points = [(cost.points[0][0], cost.points[0][0] * cost.points[0][2])]
             for low_mw, high_mw, per_mwh in cost.points:
                 unit.points.append((high_mw, unit.points[-1][1] + (high_mw - low_mw) * per_mwh))
-    notes.add_each("Storage units are left out", (f"storage_{k}" for k in net.storage.index[net.storage.in_service]))
-    if "controllable" in net.load:
-        flexible = net.load.index[net.load.controllable.eq(True)]
-        notes.add_each("Controllable loads are held at their p_mw", (f"load_{k}" for k in flexible))
-    if len(net.get("controller", ())):
-        notes.add("Controllers are switched off: taps and set-points stay as saved")
+    for costs in (net.poly_cost, net.pwl_cost):
+        others = costs[~costs.et.isin(("ext_grid", "gen", "sgen"))]
+        notes.add_each(
+            "Costs of elements other than generators are left out", others.et + "_" + others.element.astype(str)
+        )
     return list(units.values())

@@ -1,46 +1,52 @@
 """From a MATPOWER or pandapower file to a scenario's grid and generator tables."""
 
+from math import isclose
 from pathlib import Path
 
 import numpy as np
 
-from ...models.arrays import Mask, components
+from ...models.arrays import Mask
 from ...models.errors import InputError
 from ...models.grid.network import Grid
-from ..grids import matpower
+from ...models.tables.notes import Notes
+from ..grids import elements, matpower, pandapower_json
 from ..grids import networks as grids
 from ..reading.text import read_text
-from .draft import Draft, Notes, Row
+from .draft import Draft, Row
 from .generation import Unit, matpower_units, pandapower_units
 
 DEFAULT_COST_PER_MWH = 50.0
 PROFILE = "electric_load"
 _CURVE_POINTS = 21
+_ROUNDING = 1e-6
 
 
 def add_grid(draft: Draft, source: str | Path) -> None:
     if str(source).startswith(grids.BUILT_IN):
-        text, label = grids.built_in_json(str(source).removeprefix(grids.BUILT_IN)), str(source)
+        text, label = pandapower_json.built_in_json(str(source).removeprefix(grids.BUILT_IN)), str(source)
     else:
         text, label = read_text(Path(source)), Path(source).name
     notes, is_json = draft.notes, text.lstrip().startswith("{")
     whole = grids.read_grid(text, label)
+    assert whole.origin
+    for note in whole.origin.notes:
+        notes.add(note.text, *note.elements)
+    kept = whole.bus_energised
     if is_json:
-        net = grids.read_pandapower(text, label)
+        net = pandapower_json.read_pandapower(text, label)
         slack = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack & net.gen.in_service]]
-        kept = _main_island(whole, net.bus.index.isin(slack), notes)
+        _note_islands(whole, net.bus.index.isin(slack), notes)
+        elements.note_left_out(net, notes)
         try:
             units = pandapower_units(net, label, notes)
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{label}: its generators or costs are not as pandapower writes them: {error}") from None
         if not kept.all():
-            from pandapower.file_io import to_json
-
             net.bus["in_service"] &= kept
-            text = str(to_json(net))
+            text = pandapower_json.as_json(net)
     else:
         case = matpower.read_case(text, label)
-        kept = _main_island(whole, case.bus["type"] == matpower.REFERENCE, notes)
+        _note_islands(whole, case.bus["type"] == matpower.REFERENCE, notes)
         units = matpower_units(case, label, notes)
         if (case.bus["type"][~kept] != matpower.ISOLATED).any():
             text = matpower.with_isolated(case, ~kept)
@@ -56,19 +62,17 @@ def add_grid(draft: Draft, source: str | Path) -> None:
     notes.add_each("Branches out of service carry nothing", np.array(whole.branch_name)[~closed].tolist())
     unrated = np.array(whole.branch_name)[closed & np.isinf(whole.rating_mw)].tolist()
     notes.add_each("Branches with no rating have no limit", unrated)
-    notes.add("Ratings in MVA limit MW. Every generator runs all day, none burns gas, and reserve costs nothing")
+    notes.add("A plan holds MW to the ratings, and a run logs MVA beyond them")
+    notes.add("Every generator runs all day, none burns gas, and reserve costs nothing")
 
 
-def _main_island(grid: Grid, is_reference: Mask, notes: Notes) -> Mask:
-    """One grid is planned: of the islands that have a reference bus, the one with the most load."""
-    closed = grid.susceptance_mw_per_rad != 0
-    island = components(len(grid.fixed_mw), grid.from_node[closed], grid.to_node[closed])[grid.bus_node]
-    kept = island == max(island[is_reference], key=lambda each: grid.load_mw[island == each].sum())
-    lost = f"Buses outside the main island are out of service, with {grid.load_mw[~kept].sum():g} MW of load"
+def _note_islands(grid: Grid, is_reference: Mask, notes: Notes) -> None:
+    kept = grid.bus_energised
+    lost_mw = np.maximum(grid.load_mw[~kept], 0.0).sum()
+    lost = f"Buses outside the main island are out of service, with {lost_mw:g} MW of load"
     notes.add_each(lost, (bus for bus, inside in zip(grid.bus_name, kept, strict=True) if not inside))
     if (is_reference & kept).sum() > 1:
         notes.add("Of several reference buses the first is the reference, and the others hold voltage")
-    return kept
 
 
 def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
@@ -76,7 +80,11 @@ def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
     any_cost = any(unit.polynomial is not None or unit.points for unit in units)
     for unit in units:
         if unit.p_min_mw > unit.p_max_mw:
-            raise InputError(f"{unit.place}: its least output, {unit.p_min_mw:g} MW, is above its most.")
+            if not isclose(unit.p_min_mw, unit.p_max_mw, rel_tol=_ROUNDING, abs_tol=_ROUNDING**2 * ample_mw):
+                least, most = (f"{each:.10g} MW" for each in (unit.p_min_mw, unit.p_max_mw))
+                raise InputError(f"{unit.place}: its least output, {least}, is above its most, {most}.")
+            notes.add("Units whose least output is above their most by rounding are held at their most", unit.name)
+            unit.p_min_mw = unit.p_max_mw
         if unit.p_min_mw == unit.p_max_mw == 0 and not any((unit.polynomial or [])[-1:]):
             notes.add("Units with no active power only hold voltage, and have no row in generators.csv", unit.name)
             continue

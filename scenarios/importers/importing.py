@@ -10,11 +10,12 @@ from ...models.errors import InputError
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...models.tables.display import Shown
+from ...models.tables.notes import Note
 from ..adequacy import shortages
 from ..config import FILE
 from ..folders import require_empty, write_folder
 from ..loading import load_stored
-from .draft import Draft, Note, as_csv
+from .draft import Draft, as_csv
 
 NOTES_FILE = "import-notes.txt"
 _STATION = {

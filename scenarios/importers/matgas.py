@@ -8,8 +8,8 @@ from math import inf
 
 from ...models.errors import InputError
 from ...models.gas import network as gas
+from ...models.tables.notes import Notes
 from ..reading.matlab import Matrix, read_assignments
-from .draft import Notes
 from .gas_case import (
     Compressor,
     Entry,

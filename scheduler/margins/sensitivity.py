@@ -48,6 +48,7 @@ def sensitivities(
         falls={},
         shed_mw=unused,
         surplus_mw=unused,
+        unfed_mw=unused,
         uncovered_mw=unused,
     )
 

@@ -34,6 +34,7 @@ class Decisions:
     # Zero unless the plan is relaxed.
     shed_mw: Expr
     surplus_mw: Expr
+    unfed_mw: Expr  # what shunts and losses lack once all load is shed
     uncovered_mw: Expr
 
     @cached_property
@@ -101,8 +102,9 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool, direc
         ),
         rises=swings(RISE, 1),
         falls=swings(FALL, -1),
-        shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, np.maximum(problem.load_mw, 0.0))),
+        shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, fleet.sheddable_mw)),
         surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
+        unfed_mw=outcome("unfed_mw", 1, (0.0, 0.0), (0.0, inf)),
         uncovered_mw=outcome("uncovered_mw", 1, (0.0, 0.0), (0.0, problem.band_mw)),
     )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, divide, total
+from ...models.arrays import Array, total
 from ...models.grid.ac_flow import Complex, solve_voltages
 from .decisions import Decisions
 from .problem import Problem
@@ -39,11 +39,11 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
         fleet.injection_mw(x.values, by_node=True)[hour]
         + side * fleet.injection_mw(swings, moves=True, by_node=True)[hour]
     )
-    dc_mw = fleet.branch_flow_mw(x.values, problem.load_mw - x.shed_mw.value)[hour]
+    dc_mw = fleet.branch_flow_mw(x.values, x.shed_mw.value)[hour]
     dc_mw += side * fleet.injected_flow_mw(swings, moves=True)[hour]
-    scale = (problem.forecast.load_scale * (1 - divide(x.shed_mw.value, problem.load_mw)))[hour]
+    scale = grid.served_scale(fleet.load_scale, x.shed_mw.value)[hour]
     injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
-    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu)
+    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu, scenario.layout.sizes.power)
 
     from_mw = (voltage[:, grid.from_node] * (grid.ac.from_admittance @ voltage.T).T.conj()).real
     to_mw = (voltage[:, grid.to_node] * (grid.ac.to_admittance @ voltage.T).T.conj()).real

@@ -93,11 +93,11 @@ class Problem:
     @cached_property
     def unshared_flow_mw(self) -> Array:
         """Hours x branches: the margin for the plants' errors that the total does not explain, and no gain answers."""
-        ptdf = self.scenario.grid.ptdf[self.scenario.plants.bus]
-        spread = (
-            self.radius * self.forecast.pv_sigma_mw[:, None, :] * site_factor(self.forecast.site_correlation)
-        ) @ ptdf
-        return np.sqrt(np.maximum((spread**2).sum(axis=1) - (self.plant_swing_mw @ ptdf) ** 2, 0.0))
+        grid, forecast = self.scenario.grid, self.forecast
+        per_mw = grid.dc.sensitivities(grid.bus_node[self.scenario.plants.bus])
+        factor = self.radius * site_factor(forecast.site_correlation)
+        squares = np.array([(((sigma_mw * factor) @ per_mw) ** 2).sum(axis=0) for sigma_mw in forecast.pv_sigma_mw])
+        return np.sqrt(np.maximum(squares - (self.plant_swing_mw @ per_mw) ** 2, 0.0))
 
     def responders(self, lever: Lever) -> Mask:
         """The entries of a control that may have gains."""

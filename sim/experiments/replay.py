@@ -41,11 +41,11 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, available
         before = values | {"pressure_bar": gas.flow.pressure_bar, "h2_fraction": gas.h2_fraction}
         checks += [
             *gas_checks,
-            *laws.power_checks(values["shed_mw"], surplus_mw),
-            laws.branch_check(scenario, fleet.branch_flow_mw(values, load_mw - values["shed_mw"])),
+            *laws.power_checks(fleet, values["shed_mw"], surplus_mw),
+            laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])),
             *laws.target_checks(fleet, before, hour),
         ]
-        yield Hour(checks, hourly_costs(fleet, plan, values, surplus_mw), before)
+        yield Hour(checks, hourly_costs(fleet, plan, values, np.maximum(surplus_mw, 0.0)), before)
 
 
 def replay_linear(
@@ -67,9 +67,9 @@ def replay_linear(
                 for each in fleet.stores
             ),
             *laws.network_checks(
-                scenario, *(values[outcomes[kind]] for kind in ("pressure", "pipe_flow", "compressor_flow"))
+                fleet, *(values[outcomes[kind]] for kind in ("pressure", "pipe_flow", "compressor_flow"))
             ),
-            laws.branch_check(scenario, values["branch_p_mw"]),
+            laws.branch_check(fleet, values["branch_p_mw"]),
         ]
         yield Hour(checks, hourly_costs(fleet, plan, values, np.zeros(1)), values)
 

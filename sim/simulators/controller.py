@@ -93,7 +93,7 @@ class AffineController(HourlySimulator):
         load_mw = self.scenario.electric_load_mw(received["load_scale"])
         asked = {key: received[name] for key, name in self.asked.items()}
         if self.own:
-            wanted, error_mw = control.policy(fleet, plan, load_mw)
+            wanted, error_mw = control.policy(fleet, plan)
             actual = {key: received[key] for key in self.layout.hourly_keys}
             known = (Quantities(self.layout, each) for each in (plan, wanted, actual, before))
             asked = self._read(

@@ -15,7 +15,7 @@ class DemandSimulator(HourlySimulator):
     def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
         known = (each.key for about in scenario.layout.devices for each in about.hourly if not each.uncertain)
         super().__init__(scenario, clock, outputs=("load_scale", *known))
-        self.series = forecast.hourly | {"load_scale": forecast.load_scale}
+        self.series = forecast.hourly
 
     def advance(self, hour: int, received: Values) -> Values:
         return {key: self.series[key][hour : hour + 1] for key in self.outputs}

@@ -16,6 +16,8 @@ from hcng.scheduler import schedule
 
 THEN = json.loads((FORMAT_1 / "surface.json").read_text())
 
+LOGGED_SINCE = ("branch_mva", "reactive")  # kinds that the release did not look for, and that count for nothing
+
 
 def assert_takes_the_old_calls(now, then, name):
     by_name = {each[0]: each for each in now}
@@ -59,7 +61,8 @@ def test_an_old_plan_and_old_simulators_give_their_old_results(hcng, case, argum
     status, out, err = hcng("run", "small", "--plan", unpacked("plan"), *arguments, "--json")
     assert status == 0, err
     assert json.loads(out)["realised_cost"] == pytest.approx(VALUES[case]["realised_cost"], rel=1e-9)
-    assert json.loads(out)["violations"] == VALUES[case]["violations"]
+    logged = {kind: count for kind, count in json.loads(out)["violations"].items() if kind not in LOGGED_SINCE}
+    assert logged == VALUES[case]["violations"]
 
 
 @pytest.mark.parametrize("case", VALUES["costs"])

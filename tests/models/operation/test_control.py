@@ -12,7 +12,10 @@ def act(scenario, plan, hour, error_mw, storage=30.0, load_mw=None):
     now = plan.dispatch[hour]
     load_mw = 150 * scenario.profiles["electric_load"][hour] if load_mw is None else load_mw
     available = now.pv_available_mw[None] + error_mw / 2
-    fleet = Fleet(scenario, {"pv_available_mw": available, "gas_demand_mw": now.gas_served_mw})
+    fleet = Fleet(
+        scenario,
+        {"pv_available_mw": available, "gas_demand_mw": now.gas_served_mw, "load_scale": np.array([load_mw / 150])},
+    )
     values, checks = control.set_points(
         fleet, now.arrays(), np.array([load_mw]), {"storage_knm3": np.array([[storage]])}
     )
