@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -51,7 +51,12 @@ def run(
 
     SCENARIO may also be a result file, to repeat that run from the inputs stored in it.
     """
-    with _resumable(simulator or []), display.progress("Simulating", "hours") as advance:
+    guests_print_to = sys.stderr if as_json else sys.stdout
+    with (
+        _resumable(simulator or []),
+        redirect_stdout(guests_print_to),
+        display.progress("Simulating", "hours") as advance,
+    ):
         from .. import sim
 
         result = sim.run(

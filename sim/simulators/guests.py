@@ -6,6 +6,7 @@ from typing import Any
 
 import mosaik
 from mosaik import starters
+from mosaik.exceptions import ScenarioError
 
 from ...models.devices.declaration import POWER
 from ...models.errors import InputError, did_you_mean
@@ -34,7 +35,8 @@ def start_guest(
     try:
         factory = world.start(_starter(spec), sim_id=name)._async_model_factory
     except (Exception, SystemExit) as error:  # the user's own code runs here
-        raise InputError(f"{label}: could not be started: {error}") from error
+        cause = "".join(map(str, error.args)) if isinstance(error, ScenarioError) else error
+        raise InputError(f"{label}: could not be started: {cause}") from error
     Guard(factory._proxy, Messages(scenario, label), clock.first_hour, days_kept)
     models = {key: model for key, model in factory.meta["models"].items() if model["public"]}
     if len(models) != 1 or factory.type != "time-based":

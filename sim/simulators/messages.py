@@ -41,7 +41,7 @@ class Messages:
         nodes = scenario.gas.nodes.name if scenario.gas.nodal else ("the network",)
         self.names["h2_fraction"] = (*nodes, *(f"cell {k}" for k in range(scenario.gas.zones - len(nodes))))
         available = [each.key for about in layout.devices for each in about.hourly if each.uncertain]
-        self.ranges = dict.fromkeys(available, (0.0, _LARGEST)) | {"h2_fraction": (0.0, 1.0)}
+        self.ranges = dict.fromkeys((*available, "pressure_bar"), (0.0, _LARGEST)) | {"h2_fraction": (0.0, 1.0)}
         self.memory_shapes: dict[str, tuple[int, ...]] = {}
         self.unused: set[str] = set()
 
