@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import h5py
@@ -58,6 +59,25 @@ def test_xarray_opens_every_kind_of_file(result, small, small_plan):
 def test_the_scenario_can_be_rebuilt_from_the_file(result, small_paper):
     np.testing.assert_array_equal(load_stored(result.files).grid.ptdf, small_paper.grid.ptdf)
     assert result.settings == small_paper.settings.model_dump()
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [("generators", ["bus", "gas_node"]), ("pipes", ["from_node", "to_node"]), ("stations", ["bus", "gas_node"])],
+)
+def test_exported_references_are_the_names_in_the_input(hcng, result, table, columns):
+    assert hcng("export", result.path, "-o", "t.csv", "--table", f"scenario/tables/{table}")[0] == 0
+    given, exported = (
+        [[row[column] for column in columns] for row in csv.DictReader(text.splitlines())]
+        for text in (result.files[f"{table}.csv"], Path("t.csv").read_text("utf-8-sig"))
+    )
+    assert exported == given
+
+
+def test_a_branchs_ends_are_the_buses_that_it_is_named_after(result):
+    branches = result.table("scenario/tables/branches")
+    assert (branches.from_bus + "-" + branches.to_bus).tolist() == branches.index.tolist()
+    assert result.table("scenario/tables/generators").bus.tolist() == ["5", "1", "3"]
 
 
 def test_an_existing_file_is_never_overwritten_unasked(small, small_plan):

@@ -146,6 +146,30 @@ def test_a_fault_is_named_and_nothing_is_written(old, new, expected):
     assert expected in str(error.value) and not Path("s").exists()
 
 
+def test_a_height_with_no_unit_is_in_metres_and_no_other_unit_is_guessed():
+    made = gaslib(GASLIB.replace('<height unit="m" value="0"/>', '<height value="35"/>', 1))
+    assert "heights differ by up to 35 m" in told(made)
+    with pytest.raises(InputError, match="length: it has no unit"):
+        gaslib(GASLIB.replace('unit="km" ', ""), folder="other")
+
+
+@pytest.mark.parametrize("flow", ["-1.1e-13", "-3e-9", "-0.0"])
+def test_rounding_in_a_flow_is_zero_but_a_negative_flow_is_refused(flow):
+    loads = gaslib(nomination=NOMINATION.replace('"20"', f'"{flow}"').replace('"200"', '"180"')).scenario.gas.loads
+    assert loads.heat_mw.min() >= 0 and loads.heat_mw.sum() == pytest.approx(180 * 11)
+    deliveries = MATGAS.replace("[1 4 0 40 40 0 1]", f"[1 4 0 40 40 0 1; 2 3 {flow} {flow} {flow} 0 1]")
+    assert matgas(deliveries, "m").scenario.gas.loads.heat_mw.min() >= 0
+    with pytest.raises(InputError, match="Liège.*negative"):
+        gaslib(nomination=NOMINATION.replace('"20"', '"-0.01"'), folder="other")
+
+
+def test_files_that_nest_too_deep_are_refused():
+    with pytest.raises(InputError, match="g.net: its elements are nested more than 64 deep"):
+        gaslib(GASLIB.replace("</network>", "<a>" * 50_000 + "</a>" * 50_000 + "</network>"))
+    with pytest.raises(InputError, match="g.m, line 23: .* is not plain data"):
+        matgas(MATGAS.replace("[1 2 3 4]", "[" * 50_000 + "]" * 50_000))
+
+
 def test_the_advice_on_coupling_can_be_followed_word_for_word():
     Path("case.m").write_text(MATPOWER)
     for step in gaslib(grid="case.m").next_steps[:2]:
@@ -160,6 +184,7 @@ def test_the_advice_on_coupling_can_be_followed_word_for_word():
     "name",
     [
         "GasLib-11.net",
+        "GasLib-24.net",
         pytest.param("GasLib-40.net", marks=pytest.mark.slow),
         pytest.param("GasLib-135.net", marks=pytest.mark.slow),
         "matgas-case-6.m",

@@ -1,14 +1,18 @@
+import os
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
+from hcng.models import InputError
 from hcng.outputs import open_run
 from hcng.sim import stress
+from hcng.sim.experiments.cluster import Venue, run_tasks
 
 
 def assert_same(one, other):
@@ -18,9 +22,9 @@ def assert_same(one, other):
 
 
 @contextmanager
-def dask(*arguments):
+def dask(*arguments, **options):
     command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-    process = subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], stderr=subprocess.DEVNULL)
+    process = subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], stderr=subprocess.DEVNULL, **options)
     try:
         yield process
     finally:
@@ -74,3 +78,18 @@ def test_killing_a_worker_in_mid_job_loses_no_sample_and_counts_none_twice(job, 
             assert len(busy_at_the_kill) == 2 and min(busy_at_the_kill) > 0
             assert len(watcher.nthreads()) == 1
     assert_same(job(samples=12_000, workers=0), far)
+
+
+@pytest.mark.parametrize("joins", ["before", "later"])
+def test_a_worker_with_another_version_is_refused(joins):
+    for package in ("", "models", "scheduler", "sim"):
+        Path("old/hcng", package).mkdir(parents=True)
+        Path("old/hcng", package, "__init__.py").write_text('__version__ = "0.0.3"')
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=0, processes=False, **options) as cluster:
+        address, env = cluster.scheduler_address, os.environ | {"PYTHONPATH": str(Path("old").resolve())}
+        with dask("worker", address, "--no-nanny", "--nthreads", "1", env=env):
+            if joins == "before":
+                cluster.wait_for_workers(1, timeout=90)
+            with pytest.raises(InputError, match=r"--cluster .*: the worker .* runs hcng 0\.0\.3 .*, and this is hcng"):
+                list(run_tasks(max, 1, [2], Venue(address), keep_going=True))

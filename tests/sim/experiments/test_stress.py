@@ -105,6 +105,33 @@ def test_risk_rises_with_the_scale_of_the_errors(small, small_plan):
     assert curve[0]["mean_cost"] == pytest.approx(small_plan.cost)
 
 
+def test_a_days_cost_counts_what_it_leaves_in_store(hcng, small, small_plan):
+    tested = stress(small, plan=small_plan, samples=500, output="s.h5")
+    cost, spent = (tested.array(f"stress/samples/{name}") for name in ("cost", "spent"))
+    assert cost.std() > 500 > 10 * spent.std()
+    (store,) = tested.summary["stored_energy"]
+    prices = small.gas.sources.price_per_knm3 / small.settings.gas.hhv_kwh_per_nm3
+    assert prices.min() - 0.01 <= store["price_per_mwh"] <= prices.max() + 0.01
+    assert f"at {store['price_per_mwh']:.2f} per MWh" in hcng("summary", "s.h5")[1]
+
+
+def test_what_a_day_leaves_in_store_is_what_its_co_simulation_leaves(small, small_plan):
+    def end_mwh(day):
+        paths = "pipes/line_pack_knm3", "pipes/h2_fraction", "stations/storage_knm3"
+        pack, share, tank = (day.array(f"realised/{path}")[-1] for path in paths)
+        return small.settings.gas.hhv_kwh_per_nm3 * pack @ (1 - share) + 3.54 * (pack @ share + tank.sum())
+
+    tested = stress(small, plan=small_plan, samples=20, scale=4, worst=2)
+    left, cost = (tested.array(f"stress/samples/{name}") for name in ("gas_left_over_mwh", "cost"))
+    price = tested.summary["stored_energy"][0]["price_per_mwh"]
+    days = [run(small, plan=small_plan, pv=file) for file in tested.summary["worst_days"]]
+    one, other = tested.columns("stress/worst_days")["sample"]
+    more_mwh = end_mwh(days[0]) - end_mwh(days[1])
+    assert abs(more_mwh) > 10 and left[one] - left[other] == pytest.approx(more_mwh, rel=2e-3)
+    dearer = days[0].summary["realised_cost"] - days[1].summary["realised_cost"]
+    assert cost[one] - cost[other] == pytest.approx(dearer - price * more_mwh, abs=2e-3 * price * abs(more_mwh))
+
+
 def test_the_worst_case_law_uses_up_the_whole_risk():
     summary = stress(
         load("small", PAPER_DC | {"uncertainty.bound": "two-sided"}), errors="worst-case", samples=10_000
