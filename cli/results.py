@@ -60,7 +60,8 @@ def export(
         list[str] | None, Option(metavar="NAME", help="Repeatable. Default: all in a folder, the first in a file.")
     ] = None,
     element: Annotated[
-        str | None, Option(metavar="NAME", help="The node of pressure, or the device of a stock.")
+        str | None,
+        Option(metavar="NAME", help="The node of pressure, the device of a stock, or the unit of unit_dispatch."),
     ] = None,
     hour: Annotated[int | None, Option(metavar="N", help="The hour of a network, counted from 0.")] = None,
     colour: Annotated[
@@ -95,18 +96,31 @@ def export(
 
 def compare(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Two or more result files.")],
-    output: Annotated[Path | None, Option("--output", "-o", metavar="PAGE", help="Also write an HTML page.")] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="PATH", help="Also write an HTML page, or a .png, .svg or .pdf figure."),
+    ] = None,
+    figure: Annotated[str | None, Option(metavar="NAME", help="Which overlay to draw. Default: hourly_cost.")] = None,
+    element: Annotated[str | None, Option(metavar="NAME", help="The unit of unit_dispatch.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Put results side by side, with the settings and inputs that differ."""
+    """Put results side by side, with the settings and inputs that differ, and overlay their hours."""
     from .. import outputs
-    from ..outputs.pages.reporting import comparison_report
+    from ..outputs.exporting import PICTURES
+    from ..outputs.figures import overlay
 
+    picture = output is not None and output.suffix.lower()[1:] in PICTURES
+    if (figure or element) and not picture:
+        raise BadParameter("a figure needs a file such as -o overlay.png.", param_hint="--output")
     runs = [outputs.open_run(file) for file in files]
     found = outputs.compare(runs)
-    if output:
-        found["report"] = str(comparison_report(runs, output, force))
+    if output and picture:
+        found["report"] = str(
+            overlay(runs, figure or ("unit_dispatch" if element else "hourly_cost"), element).save(output, force)
+        )
+    elif output:
+        found["report"] = str(outputs.report(runs, output, force))
     display.show_comparison(found, as_json)
 
 

@@ -13,6 +13,7 @@ from .run import Run, open_run
 from .store.reading import opened
 from .store.system import read_table
 from .summaries import percent
+from .wording import decimals, labels_of, number
 
 Comparison = dict[str, Any]
 
@@ -23,6 +24,7 @@ LABELS = {
     "scheduled_cost": "Planned cost",
     "reserve_cost": "Planned reserve cost",
     "lower_bound": "Lower bound",
+    "gap": "Gap to the lower bound",
     "realised_cost": "Realised cost",
     "mean_cost": "Mean cost",
     "tail_cost": "Dearest 1% of days",
@@ -37,7 +39,14 @@ LABELS = {
     "co2_emitted_t": "CO2 emitted (t)",
     "co2_avoided_t": "CO2 avoided (t)",
 }
-_GROUPS = {"costs": "Cost of {}", "violations": "Violations: {}", "by_kind": "Share of days: {}", "study": "Cost: {}"}
+_GROUPS = {
+    "costs": "Cost of {}",
+    "violations": "Violations: {}",
+    "by_kind": "Share of days: {}",
+    "not_counted": "Share of days, not counted: {}",
+    "study": "Cost: {}",
+}
+_ALSO_NAMED = {"scheduled_cost": "cost", "gap": "largest_gap"}
 _MAX_INPUTS_SHOWN = 40
 
 
@@ -46,7 +55,6 @@ def compare(results: Sequence[Run | str | Path]) -> Comparison:
     if len(results) < 2:
         raise InputError("compare: give two or more result files.")
     runs = [each if isinstance(each, Run) else open_run(each) for each in results]
-    names = [run.path.name for run in runs]
     notes = [f"{run.path} is unfinished: its figures cover what was finished." for run in runs if not run.complete]
     if len({run.kind for run in runs}) > 1:
         notes.append("The files are of different kinds, so each has only some of the figures.")
@@ -57,9 +65,12 @@ def compare(results: Sequence[Run | str | Path]) -> Comparison:
         > 1
     ):
         notes.append("The seeds differ, so part of any difference is the weather's.")
+    if len({run.currency for run in runs}) > 1:
+        notes.append("The files name different currencies, and nothing is converted, so their costs are not compared.")
     return {
         "files": [str(run.path) for run in runs],
-        "labels": names if len(set(names)) == len(names) else [str(run.path) for run in runs],
+        "labels": labels_of(runs),
+        "currencies": [run.currency for run in runs],
         "hours": [run.hours for run in runs],
         "settings": _differing(_side_by_side([settings_of(run) for run in runs])),
         "inputs": _inputs(runs),
@@ -149,18 +160,20 @@ def _results(runs: Sequence[Run]) -> dict[str, list[Any]]:
             )
         else:
             summary = run.summary
-            each.append(_flat(summary | {"scheduled_cost": summary.get("scheduled_cost", summary.get("cost"))}))
+            each.append(
+                _flat(summary | {key: summary.get(key, summary.get(other)) for key, other in _ALSO_NAMED.items()})
+            )
     found = _side_by_side(each)
     for key, values in found.items():  # a kind that was never crossed is absent from a summary
-        if kind := {"violations": "run", "by_kind": "stress"}.get(key.partition(".")[0]):
+        if kind := {"violations": "run", "by_kind": "stress", "not_counted": "stress"}.get(key.partition(".")[0]):
             values[:] = [0 if v is None and run.kind == kind else v for v, run in zip(values, runs, strict=True)]
     grouped = [key for group in _GROUPS for key in found if key.startswith(f"{group}.")]
     return {key: found[key] for key in (*LABELS, *grouped) if any(each is not None for each in found.get(key, ()))}
 
 
 def shared_cost(comparison: Comparison) -> str | None:
-    """The key of the cost, nearest to what happened, that every file has for the same length of time."""
-    if len(set(comparison["hours"])) > 1:
+    """The key of the cost, nearest to what happened, that every file has for as long and in one currency."""
+    if len(set(comparison["hours"])) > 1 or len(set(comparison["currencies"])) > 1:
         return None
     results = comparison["results"]
     return next(
@@ -172,10 +185,12 @@ def headline(comparison: Comparison) -> str:
     if not (key := shared_cost(comparison)):
         return f"{len(comparison['files'])} files, side by side."
     (least, label), (second, runner_up), *_ = sorted(zip(comparison["results"][key], comparison["labels"], strict=True))
-    if second - least < 0.5:
-        return f"{label} and {runner_up} have the same {LABELS[key].lower()}, {least:,.0f}."
+    unit = f" {comparison['currencies'][0]}".rstrip()
+    if not round(second - least, decimals([least, second])):
+        return f"{label} and {runner_up} have the same {LABELS[key].lower()}, {number(least, digits=4)}{unit}."
     share = f" ({percent((second - least) / second)})" if second > 0 else ""
-    return f"{label} has the lowest {LABELS[key].lower()}, {second - least:,.0f}{share} below {runner_up}."
+    saved = number(second - least, second, 4)
+    return f"{label} has the lowest {LABELS[key].lower()}, {saved}{unit}{share} below {runner_up}."
 
 
 def shown(value: Any) -> str:
@@ -193,14 +208,36 @@ def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
     }
     if (hidden := len(rows["inputs"]) - _MAX_INPUTS_SHOWN) > 0:
         rows["inputs"][_MAX_INPUTS_SHOWN:] = [(f"... and {hidden:,} more, in --json", *[""] * len(comparison["files"]))]
-    results = []
-    for key, values in comparison["results"].items():
+    found, currencies, results = comparison["results"], comparison["currencies"], []
+    places = decimals(each for key, values in found.items() if _is_money(key) for each in values)
+    for key, values in found.items():
         group, _, item = key.partition(".")
-        if key in LABELS or any(value is None or abs(value) > 0.5 * (group == "costs") for value in values):
-            label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
-            style = ".2%" if group in ("ejvp", "by_kind", "peak_h2_fraction") else ".2f" if key == "radius" else ",.0f"
-            results.append((label, *(_with_change(value, values[0], style) for value in values)))
+        if key not in LABELS and not any(
+            each is None or round(each, places if group == "costs" else 9) for each in values
+        ):
+            continue
+        label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
+        style = f",.{places}f" if _is_money(key) else _style(key, values)
+        cells = [_with_change(value, values[0], style) for value in values]
+        if _is_money(key) and len(set(currencies)) > 1:
+            cells = [
+                f"{_with_change(v, None, style)} {c * (v is not None)}".strip()
+                for v, c in zip(values, currencies, strict=True)
+            ]
+        elif _is_money(key) and currencies[0]:
+            label += f" ({currencies[0]})"
+        results.append((label, *cells))
     return {"Settings that differ": rows["settings"], "Inputs that differ": rows["inputs"], "Results": results}
+
+
+def _is_money(key: str) -> bool:
+    return key.endswith(("_cost", "lower_bound")) or key.startswith(("costs.", "study."))
+
+
+def _style(key: str, values: Sequence[Any]) -> str:
+    if key.partition(".")[0] in ("ejvp", "by_kind", "not_counted", "peak_h2_fraction", "gap"):
+        return ".2%"
+    return ".2f" if key == "radius" else f",.{decimals((each for each in values if isinstance(each, float)), 3)}f"
 
 
 def _with_change(value: Any, first: Any, style: str) -> str:

@@ -14,8 +14,8 @@ from .store.files import choose_path
 if TYPE_CHECKING:
     import pandas as pd
 
-_PICTURES = ("png", "svg", "pdf")
-FORMATS = ("csv", "xlsx", *_PICTURES)
+PICTURES = ("png", "svg", "pdf")
+FORMATS = ("csv", "xlsx", *PICTURES)
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TITLE = 1_048_575, 16_383, 31
 _SHORT = {"realised": "real", "schedule": "plan", "scenario": "input", "tables": ""}
 
@@ -44,12 +44,12 @@ def export(
         raise InputError(f"{path}: its ending is not that of --format {format}.")
     if not one_file and (format == "xlsx" or path.is_file() or (ending.isalpha() and not path.is_dir())):
         raise InputError(f"{path}: name a folder, or a file that ends in {', '.join(f'.{each}' for each in FORMATS)}.")
-    if format in _PICTURES:
+    if format in PICTURES:
         if tables:
             raise InputError(f"--table: a {format} file holds a figure. Choose one with --figure.")
         return _write_figures(run, path, None if one_file else format, figures, choices, overwrite)
     if figures or choices:
-        raise InputError(f"--figure and its choices need {', '.join(_PICTURES)}, not {format}.")
+        raise InputError(f"--figure and its choices need {', '.join(PICTURES)}, not {format}.")
 
     names = _chosen(run, tables)
     if one_file:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.devices import BUILT_IN
-from ..models.devices.description import Description, FlowInfo, laws_of
+from ..models.devices.declaration import Devices
+from ..models.devices.description import ControlInfo, Description, FlowInfo, laws_of
 from .store.reading import Result
 
 
@@ -33,11 +34,28 @@ def hourly_total(run: Result, carrier: str) -> Array:
     return sum((flow.values.sum(axis=1) for flow in flows(run, carrier)), np.zeros(run.hours))
 
 
+def bounds(run: Result, about: Description, control: ControlInfo) -> tuple[Array, Array]:
+    """Of each element's control. NaN where they change by the hour, and for a user's own kind."""
+    unknown = np.full(len(run.layout.names[about.table]), np.nan)
+    if (table := _rebuilt(run, about)) is None:
+        return unknown, unknown
+    declared = getattr(type(table), control.name)
+    low, high = (np.broadcast_to(table.value_of(each), unknown.shape) for each in (declared.least, declared.most))
+    return low, high
+
+
 def _worked_out(run: Result, root: str, about: Description, info: FlowInfo) -> Array:
-    """For a kind of our own, whose laws are at hand."""
+    if (table := _rebuilt(run, about)) is None:
+        return np.full((run.hours, len(run.layout.names[about.table])), np.nan)
+    law = laws_of(table, about)[info.name]
+    return law({each.key: run.array(f"{root}/{about.table}/{each.name}") for each in about.controls})
+
+
+def _rebuilt(run: Result, about: Description) -> Devices | None:
+    """A kind of our own, whose laws are at hand."""
     kind = next((each for each in BUILT_IN if each.table == about.table), None)
     if kind is None:
-        return np.full((run.hours, len(run.layout.names[about.table])), np.nan)
+        return None
     columns = {
         name: each for name, each in run.columns(f"scenario/tables/{about.table}").items() if name in kind.columns
     }
@@ -45,7 +63,4 @@ def _worked_out(run: Result, root: str, about: Description, info: FlowInfo) -> A
         **{name: SimpleNamespace(**keys) for name, keys in run.settings.items() if isinstance(keys, dict)}
     )
     table = kind(run.layout.names[about.table], **columns)
-    law = laws_of(table.holding({"settings": settings, **{each.name: np.nan for each in about.hourly}}), about)[
-        info.name
-    ]
-    return law({each.key: run.array(f"{root}/{about.table}/{each.name}") for each in about.controls})
+    return table.holding({"settings": settings, **{each.name: np.nan for each in about.hourly}})

@@ -7,26 +7,28 @@ from typing import Any
 from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from .charts import Figure
+from .dispatch import dispatch_by_unit, unit_dispatch
 from .hourly import (
+    branch_loading,
     emissions,
     gas_prices,
     gas_reserve,
     gas_supply,
     h2_fraction,
     hourly_cost,
-    levels,
     line_pack,
     power_balance,
     power_prices,
     power_reserve,
-    pressure,
-    pressure_range,
     pv,
-    stock,
+    voltage_range,
     wobbe_index,
 )
 from .maps import gas_network, power_network
+from .marks import violation_timeline
 from .overall import cost_by_item, cost_distribution, risk_by_kind, risk_curve, violation_calendar, violation_map
+from .overlays import overlay as overlay
+from .stocks import levels, pressure, pressure_range, stock
 from .study import MAKERS
 from .study import study_cost as study_cost
 from .study import study_cost_grid as study_cost_grid
@@ -39,7 +41,7 @@ Maker = Callable[..., Figure | None]
 _OF_A_PLAN: tuple[Maker, ...] = (
     *(power_balance, pv, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
-    *(power_network, gas_network),
+    *(dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, power_network, gas_network, violation_timeline),
 )
 _BY_KIND: dict[str, tuple[Maker, ...]] = {
     "run": (*_OF_A_PLAN, violation_map, violation_calendar),

@@ -1,19 +1,18 @@
 """The figures of a run or a plan, hour by hour. Each is None where the file has nothing to show in it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
-from ...models.arrays import Array, Names
+from ...models.arrays import Array, Mask
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ...models.devices.description import ControlInfo, Description
-from ...models.errors import InputError, did_you_mean
 from .. import indicators
 from ..flows import flows, hourly_total
 from ..indicators import total
 from ..store.reading import Result
+from ..wording import money_unit
 from .charts import Plot
+from .maps import branch_flow_mw
+from .marks import NEGLIGIBLE, crossed_in, hourly_plot, present
 from .shapes import (
     BLUE,
     CYCLE,
@@ -34,18 +33,15 @@ from .shapes import (
     quietly,
 )
 
-_NEGLIGIBLE = 5e-3
 _SOURCE_COLOURS = (BLUE, SKY, PURPLE, GREY)
 
 
 def power_balance(run: Result) -> Plot | None:
     root, devices = run.outcome, []
     for about, _, values in flows(run, POWER):
-        fired = np.zeros(values.shape[1], dtype=bool)
-        for port in about.ports(FUEL) if about.fired_label else ():
-            fired |= run.array(f"scenario/tables/{about.table}/{port.at}") >= 0
-        devices += _by_sign(about.label, colour_of(run, about), values[:, ~fired])
-        devices += _by_sign(about.fired_label, BLUE, values[:, fired])
+        fired = gas_fired(run, about)
+        devices += by_sign(about.label, colour_of(run, about), values[:, ~fired])
+        devices += by_sign(about.fired_label, BLUE, values[:, fired])
     balancing = total(run, "realised/system/balancing_mw") if root == "realised" else np.zeros(run.hours)
     shed = Series("Load shed", "area", RED, total(run, f"{root}/system/shed_mw"))
     load = sum((each.y for each in devices), shed.y)
@@ -60,7 +56,15 @@ def power_balance(run: Result) -> Plot | None:
         Series("Load and losses", "step", INK, load),
     ]
     caption = "Supply is stacked above zero. What lies above the black line feeds what is below zero, or is curtailed."
-    return _plot(run, "Power balance", caption, "Power (MW)", _present(series))
+    crossed = crossed_in(run, "power_balance")
+    return hourly_plot(run, "Power balance", caption, "Power (MW)", present(series), crossed=crossed, along=series[-1])
+
+
+def gas_fired(run: Result, about: Description) -> Mask:
+    fired = np.zeros(len(run.layout.names[about.table]), dtype=bool)
+    for port in about.ports(FUEL) if about.fired_label else ():
+        fired |= run.array(f"scenario/tables/{about.table}/{port.at}") >= 0
+    return fired
 
 
 def colour_of(run: Result, about: Description) -> str:
@@ -68,10 +72,11 @@ def colour_of(run: Result, about: Description) -> str:
     return NAMED.get(about.colour) or SPARE[own.index(about.table) % len(SPARE)]
 
 
-def _by_sign(label: str, colour: str, values: Array) -> list[Series]:
+def by_sign(label: str, colour: str, values: Array) -> list[Series]:
     """An area stays on one side of zero, so what both gives and takes is two."""
     gives, takes = np.maximum(values, 0.0).sum(axis=1), np.minimum(values, 0.0).sum(axis=1)
-    if min(gives.max(initial=0.0), -takes.min(initial=0.0)) <= _NEGLIGIBLE:
+    less, more = sorted([gives.max(initial=0.0), -takes.min(initial=0.0)])
+    if less <= max(NEGLIGIBLE, 1e-4 * more):
         return [Series(label, "area", colour, gives + takes)]
     return [Series(f"{label}, giving", "area", colour, gives), Series(f"{label}, taking", "area", paler(colour), takes)]
 
@@ -83,7 +88,7 @@ def pv(run: Result) -> Plot | None:
         Series("Forecast", "step", INK, total(run, "schedule/pv/available_mw"), dashed=True),
     ]
     caption = "All plants together, against the forecast that the plan was made for."
-    return _plot(run, "PV delivered and curtailed", caption, "Power (MW)", _present(series))
+    return hourly_plot(run, "PV delivered and curtailed", caption, "Power (MW)", present(series))
 
 
 def gas_supply(run: Result) -> Plot | None:
@@ -97,27 +102,31 @@ def gas_supply(run: Result) -> Plot | None:
     series = [Series(name, "area", colour, y) for (name, y), colour in zip(parts, _SOURCE_COLOURS, strict=False)]
     series.append(Series("Hydrogen", "area", GREEN, hourly_total(run, HYDROGEN)))
     caption = "Natural gas by source, and all the hydrogen that is blended in."
-    return _plot(run, "Gas supply", caption, "Flow (kNm³/h)", _present(series))
+    return hourly_plot(
+        run, "Gas supply", caption, "Flow (kNm³/h)", present(series), crossed=crossed_in(run, "gas_supply")
+    )
 
 
 def h2_fraction(run: Result) -> Plot | None:
     if not run.names("gas_nodes"):
         return None
     planned, margin = (100 * run.array(f"schedule/gas_nodes/h2_fraction{end}") for end in ("", "_margin"))
-    series = _band(run, np.maximum(planned - margin, 0.0).max(axis=1), (planned + margin).max(axis=1))
-    series += _across_nodes(run, 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction"), GREEN)
+    series = planned_band(run, np.maximum(planned - margin, 0.0).max(axis=1), (planned + margin).max(axis=1))
+    nodes = _across_nodes(run, 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction"), GREEN)
     own = run.columns("scenario/tables/gas_nodes").get("max_h2_fraction", np.full(1, np.nan))
     caps = 100 * np.where(np.isnan(own), run.settings["gas"]["max_h2_fraction"], own)
     rules = [Rule("Limit", caps.min())]
     if np.ptp(caps):
         rules = [Rule("Strictest node's limit", caps.min()), Rule("Highest limit", caps.max(), GREY)]
-    return _plot(
+    return hourly_plot(
         run,
         "Hydrogen fraction",
         "The band is what the plan allows for PV error, where the blend is richest.",
         "Hydrogen (% by volume)",
-        series,
+        series + nodes,
         rules,
+        crossed_in(run, "h2_fraction"),
+        nodes[0],
     )
 
 
@@ -130,39 +139,58 @@ def wobbe_index(run: Result) -> Plot | None:
     strictest = np.max(nodes.get("wobbe_min_kwh_per_nm3", 0.0)), np.min(nodes.get("wobbe_max_kwh_per_nm3", np.inf))
     rules += [Rule("Strictest limits", float(level)) for level in strictest if 0 < level < np.inf]
     caption = "The heat that a burner delivers at a given pressure follows this index. 1 kWh is 3.6 MJ."
-    return _plot(run, "Wobbe index", caption, "Wobbe index (kWh/Nm³)", _across_nodes(run, index, BLUE), rules)
+    series, crossed = _across_nodes(run, index, BLUE), crossed_in(run, "wobbe_index")
+    return hourly_plot(run, "Wobbe index", caption, "Wobbe index (kWh/Nm³)", series, rules, crossed)
 
 
-def stock(run: Result, name: str, element: str | None = None) -> Plot | None:
-    """A stock, named as its kind of violation, of one element: by default, that which comes nearest to a limit."""
-    return _within_limits(run, name, element)
-
-
-def pressure(run: Result, element: str | None = None) -> Plot | None:
-    """At one gas node: by default, that which comes nearest to a limit."""
-    return _within_limits(run, "pressure", element)
-
-
-def pressure_range(run: Result) -> Plot | None:
-    if not run.names("gas_nodes"):
+def branch_loading(run: Result) -> Plot | None:
+    rating = run.array("scenario/tables/branches/rating_mw")
+    if not (rated := np.isfinite(rating) & (rating > 0)).any():
         return None
-    bar, low, high = _bounded(run, "pressure")
+    share = quietly(np.nanmax, np.abs(branch_flow_mw(run)[:, rated]) / rating[rated], axis=1)
+    series = [Series(outcome_label(run), "step", BLUE, 100 * share, of_day="most")]
+    caption = "Active power over the rating, on whichever branch is fullest in that hour."
+    rules, crossed = [Rule("Rating", 100.0)], crossed_in(run, "branch_loading")
+    return hourly_plot(run, "Highest branch loading", caption, "Loading (% of rating)", series, rules, crossed)
+
+
+def voltage_range(run: Result) -> Plot | None:
+    if run.outcome != "realised" or run.settings["grid"]["power_flow"] != "ac":
+        return None
+    if not np.isfinite(vm_pu := run.array("realised/buses/vm_pu")).any():
+        return None
+    low, high = quietly(np.nanmin, vm_pu, axis=1), quietly(np.nanmax, vm_pu, axis=1)
     series = [
-        Series("To a floor", "state", BLUE, quietly(np.nanmin, bar - low, axis=1), of_day="least"),
-        Series("To a ceiling", "state", ORANGE, quietly(np.nanmin, high - bar, axis=1), of_day="least"),
+        Series("Highest bus", "step", BLUE, high, of_day="most"),
+        Series("Lowest bus", "step", ORANGE, low, of_day="least"),
     ]
-    caption = "The least room that any gas node has left. Below zero, a limit is crossed."
-    return _plot(run, "Room to the pressure limits", caption, "Room (bar)", series, [Rule("Limit", 0.0)])
+    buses = run.columns("scenario/tables/buses")
+    floors, ceilings = buses["vm_min_pu"], buses["vm_max_pu"]
+    name = "Limits" if len(set(floors)) == len(set(ceilings)) == 1 else "Strictest limits"
+    rules = [Rule(name, float(each)) for each in (floors.max(), ceilings.min()) if 0 < each < np.inf]
+    crossed, height = crossed_in(run, "voltage_range"), high.copy()
+    for each in (each for each in crossed if each.rule.unit == "pu"):
+        height[each.hours[each.excess < 0]] = low[each.hours[each.excess < 0]]
+    along = Series("", "step", BLUE, height, of_day="least")
+    caption = "From the AC power flow. The marks are of any limit at a bus."
+    return hourly_plot(run, "Bus voltages", caption, "Voltage (pu)", series, rules, crossed, along)
 
 
 def line_pack(run: Result) -> Plot | None:
     if not run.names("pipes"):
         return None
     series = [
-        Series(_label(run), "state", BLUE, run.array(f"{run.outcome}/pipes/line_pack_knm3").sum(axis=1), of_day="range")
+        Series(
+            outcome_label(run),
+            "state",
+            BLUE,
+            run.array(f"{run.outcome}/pipes/line_pack_knm3").sum(axis=1),
+            of_day="range",
+        )
     ]
     series += _planned(run, run.array("schedule/pipes/line_pack_knm3").sum(axis=1))
-    return _plot(run, "Line pack", "The gas held in all pipes together.", "Line pack (kNm³)", series)
+    caption, crossed = "The gas held in all pipes together.", crossed_in(run, "line_pack")
+    return hourly_plot(run, "Line pack", caption, "Line pack (kNm³)", series, crossed=crossed, along=series[0])
 
 
 def power_reserve(run: Result) -> Plot | None:
@@ -201,7 +229,8 @@ def _reserve(
         *shares,
         Series("Used", "step", INK, used, of_day="range"),
     ]
-    return _plot(run, title, caption, y_label, _present(series))
+    crossed = crossed_in(run, title.lower().replace(" ", "_"))
+    return hourly_plot(run, title, caption, y_label, present(series), crossed=crossed, along=series[-1])
 
 
 def power_prices(run: Result) -> Plot | None:
@@ -222,7 +251,7 @@ def emissions(run: Result) -> Plot | None:
         Series("Avoided by hydrogen", "area", GREEN, -co2["avoided"]),
     ]
     caption = "Avoided: the CO₂ of natural gas with the hydrogen's energy. The power to make it counts as emitted."
-    return _plot(run, "CO₂ emitted and avoided", caption, "CO₂ (t/h)", _present(series))
+    return hourly_plot(run, "CO₂ emitted and avoided", caption, "CO₂ (t/h)", present(series))
 
 
 def hourly_cost(run: Result) -> Plot | None:
@@ -235,83 +264,7 @@ def hourly_cost(run: Result) -> Plot | None:
             for item, cost in run.columns("costs").items()
         ]
     caption = "Gas-fired units pay for their fuel through the gas sources."
-    return _plot(run, "Cost by hour", caption, "Cost (currency/h)", _present(series))
-
-
-class Level(NamedTuple):
-    """A quantity that is drawn for one element at a time, within its limits."""
-
-    table: str
-    quantity: str
-    margin: str
-    limits: tuple[str | float | None, ...]  # columns or numbers; None where they are not stored
-    title: str
-    y_label: str
-    colour: str
-
-
-def levels(run: Result) -> dict[str, Level]:
-    """Every stock and the pressure, by the name of its figure."""
-    found = {
-        each.kind: Level(
-            about.table,
-            each.name,
-            each.margin_name,
-            each.limits,
-            f"{each.title} at",
-            f"Stored ({each.unit.replace('m3', 'm³')})",
-            colour_of(run, about),
-        )
-        for about in run.layout.devices
-        for each in about.stocks
-    }
-    limits = "p_min_bar", "p_max_bar"
-    return found | {
-        "pressure": Level(
-            "gas_nodes", "pressure_bar", "pressure_margin_bar", limits, "Pressure at node", "Pressure (bar)", BLUE
-        )
-    }
-
-
-def tightest(run: Result, name: str) -> Names:
-    """The elements, from that which comes nearest to a limit of this level."""
-    values, low, high = _bounded(run, name)
-    room = np.nanmin(np.minimum(values - low, high - values), axis=0, initial=np.inf)
-    names = run.names(levels(run)[name].table)
-    return tuple(names[k] for k in np.argsort(room.round(3), kind="stable"))
-
-
-def _bounded(run: Result, name: str) -> tuple[Array, Array, Array]:
-    level = levels(run)[name]
-    columns, values = (
-        run.columns(f"scenario/tables/{level.table}"),
-        run.array(f"{run.outcome}/{level.table}/{level.quantity}"),
-    )
-    low, high = (
-        columns[limit] if isinstance(limit, str) else np.full(values.shape[1], unknown if limit is None else limit)
-        for limit, unknown in zip(level.limits, (-np.inf, np.inf), strict=True)
-    )
-    return values, low, high
-
-
-def _within_limits(run: Result, name: str, element: str | None) -> Plot | None:
-    level = levels(run)[name]
-    if not (names := run.names(level.table)):
-        return None
-    element = tightest(run, name)[0] if element is None else str(element)
-    if element not in names:
-        raise InputError(f'{run.path}: "{element}" is not among its {level.table}.{did_you_mean(element, names)}')
-    k = names.index(element)
-    values, low, high = (each[..., k] for each in _bounded(run, name))
-    planned, room = (run.array(f"schedule/{level.table}/{each}")[:, k] for each in (level.quantity, level.margin))
-    series = [
-        *_band(run, planned - room, planned + room),
-        Series(_label(run), "state", level.colour, values, of_day="range"),
-    ]
-    rules = [Rule("Limits", float(limit)) for limit in (low, high) if np.isfinite(limit)]
-    return _plot(
-        run, f"{level.title} {element}", "The band is what the plan allows for PV error.", level.y_label, series, rules
-    )
+    return hourly_plot(run, "Cost by hour", caption, f"Cost ({money_unit(run)}/h)", present(series))
 
 
 def _prices(run: Result, table: str, title: str, caption: str, colour: str) -> Plot | None:
@@ -325,20 +278,20 @@ def _prices(run: Result, table: str, title: str, caption: str, colour: str) -> P
         Series(f"Mean of {places}", "step", colour, middle),
     ]
     gaps = " Hours under a relaxed plan have no price." * bool((indicators.in_force(run, "status") == "relaxed").any())
-    return _plot(run, title, caption + gaps, "Price (currency/MWh)", series)
+    return hourly_plot(run, title, caption + gaps, f"Price ({money_unit(run)}/MWh)", series)
 
 
 def _across_nodes(run: Result, values: Array, colour: str) -> list[Series]:
     low, high = quietly(np.nanmin, values, axis=1), quietly(np.nanmax, values, axis=1)
     if np.allclose(low, high, equal_nan=True):
-        return [Series(_label(run), "state", colour, high, of_day="range")]
+        return [Series(outcome_label(run), "state", colour, high, of_day="range")]
     return [
         Series("Highest node", "state", colour, high, of_day="most"),
         Series("Lowest node", "state", ORANGE, low, of_day="least"),
     ]
 
 
-def _band(run: Result, low: Array, high: Array) -> list[Series]:
+def planned_band(run: Result, low: Array, high: Array) -> list[Series]:
     if np.allclose(low, high, equal_nan=True):  # a plan with no margins
         return _planned(run, high)
     return [Series("Planned band", "state", PALE, high, low=low, faint=True)]
@@ -357,21 +310,5 @@ def _moved(run: Result, path: str) -> Array:
     return np.nansum(run.array(f"{run.outcome}/{path}") - run.array(f"schedule/{path}"), axis=1)
 
 
-def _label(run: Result) -> str:
+def outcome_label(run: Result) -> str:
     return "Realised" if run.outcome == "realised" else "Planned"
-
-
-def _present(series: Sequence[Series]) -> list[Series]:
-    """Without those that are zero throughout, or too small beside the rest to be seen."""
-    sizes = [max(np.nanmax(np.abs(y), initial=0.0) for y in (s.y, s.y if s.low is None else s.low)) for s in series]
-    return [
-        each
-        for each, size in zip(series, sizes, strict=True)
-        if size > (_NEGLIGIBLE if each.colour == RED else max(_NEGLIGIBLE, 2e-3 * max(sizes)))
-    ]
-
-
-def _plot(
-    run: Result, title: str, caption: str, y_label: str, series: Sequence[Series], rules: Sequence[Rule] = ()
-) -> Plot | None:
-    return Plot(title, caption, y_label, series, rules, run.start) if series else None

@@ -1,6 +1,7 @@
 """Draw a figure with Plotly, as the plain data that both plotly.js and plotly.py take."""
 
 import html
+import textwrap
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from .shapes import (
     HEAT,
     INK,
     LOADINGS,
+    MARKS,
     Bars,
     HeatMap,
     Matrix,
@@ -21,6 +23,7 @@ from .shapes import (
     Rule,
     Series,
     Shape,
+    is_share,
     shortened,
 )
 
@@ -38,6 +41,7 @@ _DATE_TICKS = [
     {"dtickrange": [27 * 24 * HOUR_MS, None], "value": "%b\n%Y"},
 ]
 _NUMBER = ",.4~r"
+_IN_FULL = {"exponentformat": "none", "separatethousands": True}  # "800k" beside "1.2M" would be two units
 
 
 def text(words: str) -> str:
@@ -70,7 +74,7 @@ def standalone(figure: Shape) -> "go.Figure":
 
 
 def _layout(height: int, x: Spec, y: Spec, legend: bool) -> Spec:
-    axis = {"gridcolor": GRID, "zerolinecolor": GREY, "automargin": True}
+    axis = {"gridcolor": GRID, "zerolinecolor": GREY, "automargin": True} | _IN_FULL
     return {
         "height": height,
         "font": _FONT,
@@ -89,7 +93,7 @@ def _titled(label: str) -> Spec:
     return {"title": {"text": text(label), "standoff": 8, "font": {"size": 12}}}
 
 
-def _stamp(start: datetime, hours: int = 0) -> str:
+def _stamp(start: datetime, hours: float = 0) -> str:
     return f"{start + timedelta(hours=hours):%Y-%m-%d %H:%M}"
 
 
@@ -103,16 +107,27 @@ def _plot(plot: Plot) -> Spec:
     if plot.start is None:
         every = np.concatenate([each.x for each in plot.series if each.x is not None])
         ends = [float(every.min()), float(every.max())]
+        if plot.x_log:
+            x_axis |= {"type": "log", "tickvals": np.unique(every), "tickformat": ",~r"}
+        elif is_share(plot.x_label):
+            x_axis["autorangeoptions"] = {"clipmin": 0}
     else:
-        ends = [_stamp(plot.start), _stamp(plot.start, len(plot.series[0].y) * plot.step_h)]
+        ends = [_stamp(plot.start), _stamp(plot.start, plot.steps * plot.step_h)]
         x_axis |= {"type": "date", "range": ends, "minallowed": ends[0], "maxallowed": ends[1], "tickangle": 0}
         x_axis |= {"tickformatstops": _DATE_TICKS, "hoverformat": "%Y-%m-%d %H:%M"}
     traces += [
         _rule(rule, ends, first=rule.name not in [r.name for r in plot.rules[:k]]) for k, rule in enumerate(plot.rules)
     ]
+    names = [each.name for each in plot.marks]
+    traces += [_marks(plot, each, first=names.index(each.name) == k) for k, each in enumerate(plot.marks)]
     y_axis = _titled(plot.y_label) | {"tickformat": ",~r", "fixedrange": plot.start is not None}
-    layout = _layout(340, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
-    return {"data": traces, "layout": layout | {"hovermode": "x unified"}}
+    if plot.rows:
+        y_axis = _rows(plot.rows) | {"showgrid": True}
+    elif plot.y_range:  # the top stays free, to follow a zoom
+        y_axis |= {"autorangeoptions": {"minallowed": 0, "include": 1.0 if plot.y_range[1] == 1 else 0}}
+    height = 120 + 26 * len(plot.rows) if plot.rows else 340
+    layout = _layout(height, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
+    return {"data": traces, "layout": layout | {"hovermode": "closest" if plot.rows else "x unified"}}
 
 
 def _rule(rule: Rule, ends: list[Any], first: bool) -> Spec:
@@ -129,6 +144,40 @@ def _rule(rule: Rule, ends: list[Any], first: bool) -> Spec:
     }
 
 
+def _marker(counted: bool, size: float) -> Spec:
+    colour = MARKS[counted][1]
+    if counted:
+        return {"symbol": "x", "size": size, "color": colour, "line": {"color": "white", "width": 0.8}}
+    return {"symbol": "circle-open", "size": 0.7 * size, "color": colour, "line": {"width": 1.5}}
+
+
+def _marks(plot: Plot, series: Series, first: bool) -> Spec:
+    """With notes, a point for each. With too many for that, a value or a gap for every step, which packs well."""
+    assert plot.start
+    offset_h, y, _ = plot.points(series)
+    trace = {"type": "scatter", "mode": "markers", "name": text(series.name), "legendgroup": text(series.name)}
+    trace |= {"showlegend": first, "cliponaxis": False}
+    trace["marker"] = _marker(series.style == "cross", 10 if np.isfinite(y).sum() <= 60 else 7)
+    if not series.notes:
+        return trace | {"x0": _stamp(plot.start, offset_h), "dx": plot.step_h * HOUR_MS, "y": y, "hoverinfo": "x+name"}
+    steps = sorted(series.notes)
+    return trace | {
+        "x": [_stamp(plot.start, offset_h + step * plot.step_h) for step in steps],
+        "y": y[steps],
+        "hovertext": [_wrapped(series.notes[step]) for step in steps],
+        "hovertemplate": "%{x}<br>" * bool(plot.rows) + "%{hovertext}<extra></extra>",
+    }
+
+
+def _wrapped(words: str) -> str:
+    return "<br>".join(text(part) for line in words.splitlines() for part in textwrap.wrap(line, 48))
+
+
+def _whiskers(series: Series, colour: str) -> Spec:
+    below, above = series.whiskers
+    return {"type": "data", "array": above, "arrayminus": below, "color": colour, "thickness": 1.2, "width": 3}
+
+
 def _traces(plot: Plot, series: Series) -> list[Spec]:
     offset_h, y, low = plot.points(series)
     name, shape = text(series.name), "hv" if series.style in ("area", "step") else "linear"
@@ -142,7 +191,11 @@ def _traces(plot: Plot, series: Series) -> list[Spec]:
     if series.style == "area":
         side = "below" if np.nansum(y) < 0 else "above"
         return [trace | {"stackgroup": side, "line": line, "fillcolor": _see_through(series.colour, 0.85)}]
+    if series.interval:
+        trace |= {"error_y": _whiskers(series, series.colour), "customdata": np.column_stack(series.interval)}
+        trace["hovertemplate"] += " (%{customdata[0]:,.3~r} to %{customdata[1]:,.3~r})"
     if low is None:
+        trace |= {"cliponaxis": False} if series.style == "points" else {}
         line |= {"width": 1.3 if series.colour == INK else 2, "dash": "dot" if series.dashed else "solid"}
         return [trace | {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}]
     line["width"] = 0 if series.faint else 0.5
@@ -163,28 +216,33 @@ def _rows(labels: tuple[str, ...]) -> Spec:
 
 
 def _bars(bars: Bars) -> Spec:
-    traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": text(series.name),
-            "x": series.y,
-            "y": list(range(len(bars.labels))),
-            "text": ["" if np.isnan(value) else format(value, bars.number_format) for value in series.y],
-            "textposition": "outside",
-            "cliponaxis": False,
-            "marker": {"color": series.colour},
-            "hovertext": [text(label) for label in bars.labels],
-            "hoverinfo": "text",
-        }
-        for series in bars.series
-    ]
-    values = np.concatenate([each.y for each in bars.series])
-    span = [1.3 * np.nanmin(values, initial=0.0), 1.3 * np.nanmax(values, initial=0.0) or 1.0]
-    height = max(320, 90 + len(bars.labels) * (10 + 16 * len(traces)))
-    x_axis = _titled(bars.x_label) | {"range": span, "fixedrange": True, "tickangle": 0}
-    layout = _layout(height, x_axis, _rows(bars.labels), legend=len(traces) > 1)
-    return {"data": traces, "layout": layout | {"bargap": 0.35}}
+    """The numbers are a trace of their own, so that they can stand clear of the whiskers."""
+    traces, numbers, height = [], [], 0.7 / len(bars.series)
+    for k, series in enumerate(bars.series):
+        rows, name = np.arange(len(bars.labels)) + (k + 0.5) * height - 0.35, text(series.name)
+        trace = {"type": "bar", "orientation": "h", "name": name, "legendgroup": name, "x": series.y, "y": rows}
+        trace |= {"width": height, "marker": {"color": series.colour}, "hoverinfo": "text"}
+        trace["hovertext"] = [text(label) for label in bars.labels]
+        if series.interval:
+            trace["error_x"] = _whiskers(series, INK)
+            ends = (
+                " to ".join(format(end, bars.number_format) for end in pair)
+                for pair in np.column_stack(series.interval)
+            )
+            trace["hovertext"] = [f"{label}<br>{each}" for label, each in zip(trace["hovertext"], ends, strict=True)]
+        traces.append(trace)
+        numbers.append(
+            {"type": "scatter", "mode": "text", "legendgroup": name, "showlegend": False, "hoverinfo": "skip"}
+            | {"x": bars.tips(series), "y": rows, "text": [f"\u00a0{each}\u00a0" for each in bars.texts(series)]}
+            | {
+                "textposition": ["middle left" if each < 0 else "middle right" for each in series.y],
+                "cliponaxis": False,
+            }
+        )
+    x_axis = _titled(bars.x_label) | {"range": bars.x_range(0.3), "fixedrange": True, "nticks": 5}
+    pixels = max(260, 100 + len(bars.labels) * (10 + 18 * len(traces)))
+    layout = _layout(pixels, x_axis | {"tickangle": 0}, _rows(bars.labels), legend=len(traces) > 1)
+    return {"data": traces + numbers, "layout": layout | {"barmode": "overlay"}}
 
 
 def _heat_map(heat: HeatMap) -> Spec:
@@ -218,7 +276,9 @@ def _matrix(matrix: Matrix) -> Spec:
     trace = {
         "type": "heatmap",
         "z": matrix.values,
-        "text": matrix.texts(),
+        "zmin": matrix.span[0],
+        "zmax": matrix.span[1],
+        "text": matrix.texts("<br>"),
         "texttemplate": "%{text}",
         "colorscale": [[k / (len(HEAT) - 1), colour] for k, colour in enumerate(HEAT)],
         "colorbar": _colour_bar(matrix.value_label),
@@ -228,14 +288,14 @@ def _matrix(matrix: Matrix) -> Spec:
     }
     x_axis = _titled(matrix.x_label) | _rows(matrix.columns) | {"range": [-0.5, len(matrix.columns) - 0.5]}
     layout = _layout(
-        max(300, 90 + 30 * len(matrix.labels)), x_axis, _titled(matrix.y_label) | _rows(matrix.labels), legend=False
+        max(300, 90 + 42 * len(matrix.labels)), x_axis, _titled(matrix.y_label) | _rows(matrix.labels), legend=False
     )
     layout["margin"]["t"] = 30  # for the tool bar
     return {"data": [trace], "layout": layout | {"plot_bgcolor": "#f4f6f8"}}
 
 
 def _colour_bar(title: str) -> Spec:
-    return {"title": {"text": text(title), "side": "right"}, "thickness": 10, "outlinewidth": 0, "xpad": 4}
+    return {"title": {"text": text(title), "side": "right"}, "thickness": 10, "outlinewidth": 0, "xpad": 4} | _IN_FULL
 
 
 def _broken(paths: Array, axis: int) -> Array:
@@ -244,7 +304,7 @@ def _broken(paths: Array, axis: int) -> Array:
 
 
 def _network(network: Network) -> Spec:
-    """A trace per class of loading, then arrows, links' labels and nodes. report.js redraws them for other hours."""
+    """A trace per class of loading, then rings, arrows, links' labels and nodes. report.js redraws them by the hour."""
     paths, flow, classes = network.paths, network.flow[network.hour], network.loading_class()
     layer, named = network.layers[network.layer], network.named
     lines = [
@@ -305,10 +365,10 @@ def _network(network: Network) -> Spec:
             for name, devices in zip(network.nodes, network.devices, strict=True)
         ],
         "hovertemplate": f"%{{hovertext}}<br>%{{marker.color:{_NUMBER}}} %{{meta}}<extra></extra>",
-        "meta": layer.unit,
+        "meta": text(layer.unit),
         "marker": {
             "symbol": list(network.shapes),
-            "size": 15 if named else 9,
+            "size": network.node_size,
             "color": layer.values[network.hour],
             "cmin": layer.span[0],
             "cmax": layer.span[1],
@@ -317,10 +377,28 @@ def _network(network: Network) -> Spec:
             "line": {"color": INK, "width": 0.8},
         },
     }
-    marks = [{"type": "scatter", "mode": "markers", "showlegend": False} | each for each in (arrows, labels, nodes)]
+    rings = [_rings(network, counted) for counted in (False, True)]
+    marks = [
+        {"type": "scatter", "mode": "markers", "showlegend": False} | each for each in (*rings, arrows, labels, nodes)
+    ]
     low, high = network.position.min(axis=0), network.position.max(axis=0)
     pad = np.maximum(high - low, 0.5) * (np.array([0.14, 0.08]) if named else 0.03)
     x_axis, y_axis = ({"visible": False, "range": [low[k] - pad[k], high[k] + pad[k]]} for k in (0, 1))
     layout = _layout(400 if len(network.nodes) <= 10 else 520, x_axis, y_axis, legend=True)
     layout["legend"]["title"] = {"text": "Loading"}
     return {"data": [*lines, *marks], "layout": layout | {"hovermode": "closest"}}
+
+
+def _rings(network: Network, counted: bool) -> Spec:
+    """Round the places of violations. The hover of a node or link is the nearer, so the slider names the limits."""
+    (name, colour), (places, _) = MARKS[counted], network.spots.at(network.hour, counted)
+    size = network.node_size + (15 if counted else 8)
+    return {
+        "name": name,
+        "showlegend": bool((network.spots.counted == counted).any()),
+        "x": places[:, 0],
+        "y": places[:, 1],
+        "hoverinfo": "skip",
+        "cliponaxis": False,
+        "marker": {"symbol": "circle-open", "size": size, "color": colour, "line": {"width": 3 if counted else 1.5}},
+    }

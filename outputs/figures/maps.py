@@ -10,12 +10,13 @@ import numpy as np
 from ...models.arrays import Array, Index, Names
 from ...models.devices.declaration import FUEL, GAS_CARRIERS, HYDROGEN, POWER
 from ...models.errors import InputError, did_you_mean
-from ...models.state import HOURS_PER_DAY
 from .. import indicators
+from ..crossings import crossings
 from ..store.reading import Result
-from ..summaries import logged
+from ..wording import money_unit, when
 from .charts import Network
-from .shapes import Layer
+from .marks import on_gas_network
+from .shapes import Layer, Spots
 
 _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 # For each table of nodes: a title, a caption, and the carriers of the ports that stand on them.
@@ -27,10 +28,11 @@ _SIDES = {
         GAS_CARRIERS,
     ),
 }
+_LINK_NOUNS = {"branches": "Branch", "pipes": "Pipe", "compressors": "Compressor"}
 
 
 class _Links(NamedTuple):
-    names: Names
+    keys: list[tuple[str, str]]  # table and name
     ends: Index  # links x 2
     flow: Array
     rating: Array
@@ -38,27 +40,27 @@ class _Links(NamedTuple):
 
 
 def power_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
-    """At `hour`, by default the most loaded, with buses coloured by "price" or "voltage"."""
+    """At `hour`, by default the gravest or most loaded, with buses coloured by "price" or "voltage"."""
     branches = run.columns("scenario/tables/branches")
     ends = np.column_stack([branches["from_bus"], branches["to_bus"]])
     if not len(ends):
         return None
-    layers = [Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "buses"))]
+    layers = [Layer("Price", f"{money_unit(run)}/MWh", indicators.price_per_mwh(run, "buses"))]
     if run.outcome == "realised" and run.settings["grid"]["power_flow"] == "ac":
         layers.append(Layer("Voltage", "pu", run.array("realised/buses/vm_pu")))
     drawn = ends.min(axis=1) >= 0  # the star point of a three-winding transformer is no bus
-    names = tuple(f"Branch {name}" for name, kept in zip(run.names("branches"), drawn, strict=True) if kept)
-    links = _Links(names, ends[drawn], _branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
+    keys = [("branches", name) for name, kept in zip(run.names("branches"), drawn, strict=True) if kept]
+    links = _Links(keys, ends[drawn], branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
     return _network(run, "buses", links, layers, hour, colour)
 
 
 def gas_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
-    """At `hour`, by default the most loaded, with nodes coloured by "pressure", "hydrogen" or "price"."""
+    """At `hour`, by default the gravest or most loaded, with nodes coloured by "pressure", "hydrogen" or "price"."""
     if not run.names("gas_nodes"):
         return None
     tables = {name: run.columns(f"scenario/tables/{name}") for name in ("pipes", "compressors")}
     links = _Links(
-        tuple(f"{table[:-1].capitalize()} {name}" for table in tables for name in run.names(table)),
+        [(table, name) for table in tables for name in run.names(table)],
         np.vstack([np.column_stack([each["from_node"], each["to_node"]]) for each in tables.values()]).astype(int),
         np.hstack([_flow(run, table, "flow_knm3_per_h") for table in tables]),
         np.concatenate([each["max_flow_knm3_per_h"] for each in tables.values()]),
@@ -67,7 +69,7 @@ def gas_network(run: Result, hour: int | None = None, colour: str | None = None)
     layers = [
         Layer("Pressure", "bar", run.array(f"{run.outcome}/gas_nodes/pressure_bar")),
         Layer("Hydrogen", "% by volume", 100 * run.array(f"{run.outcome}/gas_nodes/h2_fraction")),
-        Layer("Price", "currency/MWh", indicators.price_per_mwh(run, "gas_nodes")),
+        Layer("Price", f"{money_unit(run)}/MWh", indicators.price_per_mwh(run, "gas_nodes")),
     ]
     colour = colour or ("hydrogen" if run.settings["gas"]["mixing"] == "nodal" else None)
     return _network(run, "gas_nodes", links, layers, hour, colour)
@@ -84,24 +86,50 @@ def _network(
         raise InputError(f"hour: {hour} is not between 0 and {run.hours - 1}, the hours of {run.path}.")
     (title, caption, carriers), nodes = _SIDES[table], run.names(table)
     position, rating = _positions(len(nodes), links.ends), np.maximum(links.rating, 1e-9)
+    paths = _paths(position, links.ends)
+    places = dict(zip(links.keys, paths[:, 1], strict=True))
+    places |= {(table, name): place for name, place in zip(nodes, position, strict=True)}
+    spots, gravest_hour = _spots(run, table, places, position)
     network = Network(
         title,
         caption,
         nodes,
         *_devices(run, len(nodes), carriers),
         position=position,
-        links=links.names,
-        paths=_paths(position, links.ends),
+        links=tuple(f"{_LINK_NOUNS[table]} {name}" for table, name in links.keys),
+        paths=paths,
         flow=links.flow,
         rating=rating,
         unit=links.unit,
         layers=layers,
+        spots=spots,
         hour=0,
         layer=known.index(colour) if colour else 0,
     )
-    hour = int(peak_loading(network).argmax()) if hour is None else hour
+    hour = next(each for each in (hour, gravest_hour, int(peak_loading(network).argmax())) if each is not None)
     caption += "" if network.named else " Only links over half full have arrows."
     return replace(network, caption=caption, hour=hour, moment=hour_label(run, hour))
+
+
+def _spots(run: Result, table: str, places: dict[tuple[str, str], Array], position: Array) -> tuple[Spots, int | None]:
+    """The violations on this network, a device's at its node; and the worst hour of the gravest."""
+    for about in run.layout.devices:
+        for port in about.ports(*_SIDES[table][2]):
+            nodes = run.array(f"scenario/tables/{about.table}/{port.at}").tolist()
+            for name, node in zip(run.layout.names[about.table], nodes, strict=True):
+                for owner in (about.table, port.carrier) if node >= 0 else ():
+                    places.setdefault((owner, name), position[node])
+    own = [each for each in crossings(run) if on_gas_network(run, each) == (table == "gas_nodes")]
+    crossed = np.zeros((run.hours, len(own)), dtype=bool)
+    for k, each in enumerate(own):
+        crossed[each.hours, k] = True
+    spots = Spots(
+        tuple(each.label for each in own),
+        np.array([each.rule.counted for each in own], dtype=bool),
+        np.reshape([places.get((each.table, each.element), (np.nan, np.nan)) for each in own], (-1, 2)),
+        crossed,
+    )
+    return spots, int(own[0].hours[own[0].worst]) if own else None
 
 
 def peak_loading(network: Network) -> Array:
@@ -110,17 +138,16 @@ def peak_loading(network: Network) -> Array:
 
 
 def hour_label(run: Result, hour: int) -> str:
-    day, of_day = divmod(hour, HOURS_PER_DAY)
-    return f"day {day + 1}, hour {of_day} ({run.start + timedelta(hours=hour):%Y-%m-%d %H:%M} UTC)"
+    return f"{when(hour)} ({run.start + timedelta(hours=hour):%Y-%m-%d %H:%M} UTC)"
 
 
-def _branch_flow_mw(run: Result) -> Array:
+def branch_flow_mw(run: Result) -> Array:
     """At the from end; but where a rating was crossed, at the heavier end, which is the one judged."""
     flow = _flow(run, "branches", "p_mw")
     if run.kind == "run":
-        found, column = logged(run), {name: k for k, name in enumerate(run.names("branches"))}
-        for row in np.flatnonzero(found["kind"] == "branch"):
-            flow[found["hour"][row], column[found["element"][row]]] = found["value"][row]
+        column = {name: k for k, name in enumerate(run.names("branches"))}
+        for each in (each for each in crossings(run) if each.rule.on == "branches/p_mw"):
+            flow[each.hours, column[each.element]] = each.limit + each.excess
     return flow
 
 

@@ -1,6 +1,6 @@
 """The figures that sum up a whole run or stress test. Each is None where there is nothing to show."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from ...models.devices.declaration import COST
 from ...models.devices.generators import CostCurves
 from ...models.state import HOURS_PER_DAY
+from ...models.uncertainty.tally import share_interval
+from ..crossings import crossings
 from ..flows import flows
 from ..indicators import total
 from ..store.reading import Result
-from ..summaries import logged, rows_of
+from ..summaries import rows_of
+from ..wording import decimals, limit_label, money_unit
 from .charts import Bars, HeatMap, Plot
 from .shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
 
@@ -28,19 +31,16 @@ def cost_by_item(run: Result) -> Bars:
             costs[flow.info.item] += float(flow.values.sum())
         # The rest is that of the cost curves.
         costs[CostCurves.ITEM] += float(total(run, "schedule/system/cost").sum()) - sum(costs.values())
-    shown = sorted((item for item in costs if abs(costs[item]) >= 0.5), key=lambda item: -costs[item])
+    places = decimals(costs.values())
+    shown = sorted((item for item in costs if round(costs[item], places)), key=lambda item: -costs[item])
     return Bars(
         "Cost by item",
         "Reserve is paid for whether it is used or not.",
-        "Cost (currency)",
+        f"Cost ({money_unit(run)})",
         tuple(item.replace("_", " ").capitalize() for item in shown),
         [Series("Cost", "bar", BLUE, np.array([costs[item] for item in shown]))],
+        f",.{places}f",
     )
-
-
-def limit_label(kind: str, element: str) -> str:
-    words = kind.replace("_", " ").replace("h2", "H₂")
-    return words if element == "system" else f"{words}: {element}"
 
 
 def violation_map(run: Result) -> HeatMap | None:
@@ -72,14 +72,10 @@ def violation_calendar(run: Result) -> HeatMap | None:
 
 def _crossed(run: Result) -> tuple[list[tuple[str, str]], Any]:
     """Counted limits, the most often crossed first, and for the first few of them, limits x hours."""
-    found = logged(run)
-    keys = list(zip(found["kind"][found["counted"]], found["element"][found["counted"]], strict=True))
-    limits = [key for key, _ in Counter(keys).most_common()]
-    row = {key: k for k, key in enumerate(limits[:_MAX_ROWS])}
-    crossed = np.zeros((len(row), run.hours))
-    for key, hour in zip(keys, found["hour"][found["counted"]], strict=True):
-        if key in row:
-            crossed[row[key], hour] = 1.0
+    found = sorted((each for each in crossings(run) if each.rule.counted), key=lambda each: -len(each.hours))
+    limits, crossed = [(each.kind, each.element) for each in found], np.zeros((min(len(found), _MAX_ROWS), run.hours))
+    for row, each in zip(crossed, found, strict=False):
+        row[each.hours] = 1.0
     return limits, crossed
 
 
@@ -102,12 +98,13 @@ def risk_by_kind(run: Result) -> Bars | None:
         return None
     rows.sort(key=lambda row: -row["days"])
     shares = np.array([100 * row["days"] / run.options["samples"] for row in rows])
+    low, high = 100 * np.array([share_interval(row["days"], run.options["samples"]) for row in rows]).T
     return Bars(
         "Days violated, by kind of limit",
-        "A day can count under several kinds.",
+        "A day can count under several kinds. Whiskers are 95% confidence intervals.",
         "Days (%)",
-        tuple(limit_label(row["kind"], "system") for row in rows),
-        [Series("Days", "bar", BLUE, shares)],
+        tuple(limit_label(row["kind"]) for row in rows),
+        [Series("Days", "bar", BLUE, shares, interval=(low, high))],
         ".2f",
     )
 
@@ -116,12 +113,11 @@ def risk_curve(run: Result) -> Plot | None:
     curve = run.columns("stress/curve")
     if len(scale := curve["scale"]) < 2:
         return None
-    series = [
-        Series("95% interval", "line", BLUE, 100 * curve["ejvp_high"], 100 * curve["ejvp_low"], scale, faint=True),
-        Series("Days violated", "points", BLUE, 100 * curve["ejvp"], x=scale),
-    ]
+    ends = 100 * curve["ejvp_low"], 100 * curve["ejvp_high"]
+    series = [Series("Days violated", "points", BLUE, 100 * curve["ejvp"], x=scale, interval=ends)]
     caption = "The same plan, with every PV error multiplied."
-    return Plot("Risk against error size", caption, "Days violated (%)", series, x_label="Error, as a multiple (×)")
+    label = "Days violated (%), with 95% intervals"
+    return Plot("Risk against error size", caption, label, series, x_label="Error, as a multiple (×)")
 
 
 def cost_distribution(run: Result) -> Plot:
@@ -131,4 +127,4 @@ def cost_distribution(run: Result) -> Plot:
     series = [Series("Replayed days", "line", BLUE, np.nanquantile(cost, 1 - share), x=100 * share)]
     rules = [Rule("Planned", float(total(run, "schedule/system/cost").sum()), INK)]
     caption = "The replayed days, from the dearest to the cheapest."
-    return Plot("Cost of a day", caption, "Cost (currency)", series, rules, x_label="Days that cost more (%)")
+    return Plot("Cost of a day", caption, f"Cost ({money_unit(run)})", series, rules, x_label="Days that cost more (%)")

@@ -1,5 +1,6 @@
 """Draw a figure with Matplotlib, for papers. It needs no browser and no display."""
 
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
@@ -16,7 +17,23 @@ from matplotlib.figure import Figure as Canvas
 
 from ...models.errors import InputError
 from ..store.files import choose_path
-from .shapes import GREY, GRID, HEAT, INK, LOADINGS, Bars, HeatMap, Matrix, Network, Plot, Shape, shortened
+from .shapes import (
+    GREY,
+    GRID,
+    HEAT,
+    INK,
+    LOADINGS,
+    MARKS,
+    Bars,
+    HeatMap,
+    Matrix,
+    Network,
+    Plot,
+    Series,
+    Shape,
+    is_share,
+    shortened,
+)
 
 ENDINGS = (".png", ".svg", ".pdf")
 _STYLE: Any = {
@@ -31,28 +48,36 @@ _STYLE: Any = {
     "svg.fonttype": "none",  # text stays editable
     "pdf.fonttype": 42,  # publishers refuse Type 3
 }
-_WIDTH_IN = 6.5
+_WIDTH_IN, _SHEET_WIDTH_IN = 6.5, 5.4
+_LEGEND_LETTERS = 60  # in a line of one entry
+
+Legend = list[tuple[str, Any]]
 
 
 def draw(figure: Shape) -> Canvas:
     with mpl.rc_context(_STYLE):
         canvas = Canvas((_WIDTH_IN, _height_in(figure)), layout="constrained")
-        _draw_on(canvas, figure)
+        canvas.set_figheight(canvas.get_figheight() + _draw_on(canvas, figure, _WIDTH_IN))
     return canvas
 
 
 def save_sheet(rows: Mapping[str, Sequence[Shape]], path: Path) -> None:
     """Many figures in one picture: by its heading, a row of them."""
-    heights = [0.4 + max(map(_height_in, row), default=0.0) for row in rows.values()]
+    heights = [0.4 + max((_height_in(each) + _legend_in(each) for each in row), default=0.0) for row in rows.values()]
     across = max(1, *map(len, rows.values()))
     with mpl.rc_context(_STYLE):
-        canvas = Canvas((5.4 * across, sum(heights)), layout="constrained")
+        canvas = Canvas((_SHEET_WIDTH_IN * across, sum(heights)), layout="constrained")
         bands: Any = canvas.subfigures(len(rows), squeeze=False, height_ratios=heights)
         for (band,), (heading, row) in zip(bands, rows.items(), strict=True):
-            band.suptitle(heading, fontweight="bold")
+            band.suptitle(textwrap.fill(heading, 55 * across), fontweight="bold")
             for part, figure in zip(band.subfigures(1, len(row) or 1, squeeze=False)[0], row, strict=False):
-                _draw_on(part, figure)
+                _draw_on(part, figure, _SHEET_WIDTH_IN)
         canvas.savefig(path, dpi=130)
+
+
+def _legend_in(figure: Shape) -> float:
+    """Its height on a sheet, whose rows must be sized before they are drawn."""
+    return _draw_on(Canvas((_SHEET_WIDTH_IN, 3)), figure, _SHEET_WIDTH_IN)
 
 
 def _height_in(figure: Shape) -> float:
@@ -65,10 +90,13 @@ def _height_in(figure: Shape) -> float:
             else 0.4
         )
         return max(2.2, 1.2 + each * len(figure.labels))
-    return 4.6 if isinstance(figure, Network) else 3.4
+    if isinstance(figure, Plot) and figure.rows:
+        return 1.1 + 0.25 * len(figure.rows)
+    return 4.3 if isinstance(figure, Network) else 3.1
 
 
-def _draw_on(canvas: Any, figure: Shape) -> None:
+def _draw_on(canvas: Any, figure: Shape, width_in: float) -> float:
+    """Returns the height of the legend, in inches."""
     axes = canvas.add_subplot()
     match figure:
         case Plot():
@@ -83,10 +111,27 @@ def _draw_on(canvas: Any, figure: Shape) -> None:
             legend = _network(axes, figure)
         case _:
             raise TypeError(figure)
-    axes.set_title(f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title, loc="left")
-    if len(legend) > 1:
-        fitting = max(int(14 * canvas.bbox.width / canvas.dpi) // (max(map(len, legend)) + 6), 1)
-        canvas.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=min(len(legend), fitting))
+    title = f"{figure.title}, {figure.moment}" if isinstance(figure, Network) else figure.title
+    room = 11 * (width_in - 2 * bool(getattr(figure, "rows", ()) or getattr(figure, "labels", ())))  # letters
+    axes.set_title(textwrap.fill(title, int(room)), loc="left")
+    return _legend(canvas, legend, width_in)
+
+
+def _legend(canvas: Any, entries: Legend, width_in: float) -> float:
+    """Below the figure, in as many columns as are measured to fit. Long names are wrapped, never cut."""
+    if not entries:
+        return 0.0
+    names, handles = zip(*entries, strict=True)
+    columns, letters = min(len(entries), 5), _LEGEND_LETTERS
+    while True:
+        legend = canvas.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=columns)
+        for label, name in zip(legend.get_texts(), names, strict=True):  # legend() may drop a name that starts with _
+            label.set_text(textwrap.fill(name, letters))
+        box = legend.get_window_extent()
+        if box.width / canvas.dpi <= width_in - 0.3 or letters < 20:
+            return box.height / canvas.dpi
+        legend.remove()
+        columns, letters = (columns - 1, letters) if columns > 1 else (1, letters - 10)
 
 
 def save(figure: Shape, path: Path, overwrite: bool) -> Path:
@@ -106,23 +151,27 @@ def _date_axis(axes: Any) -> None:
     axes.xaxis.set(major_locator=locator, major_formatter=labels)
 
 
-def _plot(axes: Any, plot: Plot) -> dict[str, Any]:
-    legend, stacked = {}, {below: np.zeros(1) for below in (True, False)}
-    for series in plot.series:
+def _plot(axes: Any, plot: Plot) -> Legend:
+    legend, stacked = [], {below: np.zeros(1) for below in (True, False)}
+    marks: dict[str, Any] = {}
+    for series in (*plot.series, *plot.marks):
         offset_h, y, low = plot.points(series)
         x = series.x
         if plot.start is not None:
             x = dates.date2num(plot.start) + (offset_h + plot.step_h * np.arange(len(y))) / 24
         step, look = "post" if series.style in ("area", "step") else None, {"color": series.colour}
+        if series.is_mark:
+            marks[series.name] = _marks(axes, series, x, y)
+            continue
         if series.style == "area":
             below = bool(np.nansum(y) < 0)
             low, stacked[below] = stacked[below], stacked[below] + np.nan_to_num(y)
-            legend[series.name] = axes.fill_between(x, low, stacked[below], step=step, alpha=0.85, lw=0, **look)
+            drawn = axes.fill_between(x, low, stacked[below], step=step, alpha=0.85, lw=0, **look)
         elif low is not None:
             opacity, width = (0.4, 0) if series.faint else (0.6, 0.6)
-            legend[series.name] = axes.fill_between(x, low, y, step=step, alpha=opacity, lw=width, **look)
+            drawn = axes.fill_between(x, low, y, step=step, alpha=opacity, lw=width, **look)
         else:
-            (legend[series.name],) = axes.plot(
+            (drawn,) = axes.plot(
                 x,
                 y,
                 drawstyle="steps-post" if step else "default",
@@ -130,18 +179,42 @@ def _plot(axes: Any, plot: Plot) -> dict[str, Any]:
                 marker="o" if series.style == "points" else "",
                 markersize=4,
                 linewidth=1.0 if series.colour == INK else 1.4,
+                clip_on=series.style != "points",  # or one at zero would be cut in half
                 **look,
             )
-    for rule in plot.rules:
-        legend[rule.name] = axes.axhline(rule.level, color=rule.colour, linestyle="--", linewidth=1)
+        if series.interval:
+            axes.errorbar(x, y, series.whiskers, fmt="none", elinewidth=0.9, capsize=2.5, **look)
+        legend.append((series.name, drawn))
+    rules = {rule.name: axes.axhline(rule.level, color=rule.colour, linestyle="--", linewidth=1) for rule in plot.rules}
+    legend += [*rules.items(), *marks.items()]
     if plot.start is not None:
-        hours = len(plot.series[0].y) * plot.step_h
+        hours = plot.steps * plot.step_h
         axes.set_xlim(dates.date2num([plot.start, plot.start + timedelta(hours=hours)]))
         _date_axis(axes)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    if plot.x_log:
+        axes.set_xscale("log")
+        axes.set_xticks(np.unique(np.concatenate([each.x for each in plot.series if each.x is not None])))
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+    elif is_share(plot.x_label):
+        axes.set_xlim(left=max(axes.get_xlim()[0], 0.0))
+    if plot.start is None:
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    if plot.rows:
+        _rows(axes, plot.rows)
+    elif plot.y_range:
+        axes.set_ylim(plot.y_range)
     axes.grid(axis="y")
     return legend
+
+
+def _marks(axes: Any, series: Series, x: Any, y: Any) -> Any:
+    look = {"marker": "X", "color": series.colour, "markeredgecolor": "white", "markeredgewidth": 0.4, "zorder": 5}
+    size = 7 if np.isfinite(y).sum() <= 60 else 4.5
+    if series.style == "ring":
+        look, size = {"marker": "o", "color": series.colour, "markerfacecolor": "none", "zorder": 4}, 0.7 * size
+    return axes.plot(x, y, linestyle="", markersize=size, clip_on=False, **look)[0]
 
 
 def _rows(axes: Any, labels: tuple[str, ...]) -> None:
@@ -150,21 +223,24 @@ def _rows(axes: Any, labels: tuple[str, ...]) -> None:
     axes.tick_params(axis="y", length=0)
 
 
-def _bars(axes: Any, bars: Bars) -> dict[str, Any]:
-    legend, height = {}, 0.7 / len(bars.series)
+def _bars(axes: Any, bars: Bars) -> Legend:
+    legend, height = [], 0.7 / len(bars.series)
     for k, series in enumerate(bars.series):
         rows = np.arange(len(bars.labels)) + (k + 0.5) * height - 0.35
-        legend[series.name] = axes.barh(rows, np.nan_to_num(series.y), height, color=series.colour)
-        numbers = ["" if np.isnan(value) else format(value, bars.number_format) for value in series.y]
-        axes.bar_label(legend[series.name], numbers, padding=3, fontsize=8)
+        legend.append((series.name, axes.barh(rows, np.nan_to_num(series.y), height, color=series.colour)))
+        if series.interval:
+            axes.errorbar(series.y, rows, xerr=series.whiskers, fmt="none", color=INK, elinewidth=0.8, capsize=2)
+        for number, tip, row in zip(bars.texts(series), bars.tips(series), rows, strict=True):
+            side = {"xytext": (-3, 0), "ha": "right"} if tip < 0 else {"xytext": (3, 0), "ha": "left"}
+            axes.annotate(number, (tip, row), textcoords="offset points", va="center", fontsize=8, **side)
     _rows(axes, bars.labels)
-    axes.set(xlabel=bars.x_label, xmargin=0.18)
+    axes.set(xlabel=bars.x_label, xlim=bars.x_range(0.2))
     axes.xaxis.set(major_formatter=ticker.StrMethodFormatter("{x:,.10g}"), major_locator=ticker.MaxNLocator(5))
     axes.grid(axis="x")
-    return legend
+    return legend if len(legend) > 1 else []
 
 
-def _heat_map(axes: Any, heat: HeatMap) -> dict[str, Any]:
+def _heat_map(axes: Any, heat: HeatMap) -> Legend:
     rows, columns = heat.values.shape
     x = np.arange(columns + 1) + (heat.first - 0.5 if heat.start is None else dates.date2num(heat.start))
     colours = LinearSegmentedColormap.from_list("heat", HEAT)
@@ -176,29 +252,37 @@ def _heat_map(axes: Any, heat: HeatMap) -> dict[str, Any]:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
     else:
         _date_axis(axes)
-    return {}
+    return []
 
 
-def _matrix(axes: Any, matrix: Matrix) -> dict[str, Any]:
-    image = axes.imshow(matrix.values, cmap=LinearSegmentedColormap.from_list("heat", HEAT), aspect="auto")
+def _matrix(axes: Any, matrix: Matrix) -> Legend:
+    colours = LinearSegmentedColormap.from_list("heat", HEAT)
+    image = axes.imshow(matrix.values, cmap=colours, norm=Normalize(*matrix.span), aspect="auto")
     axes.figure.colorbar(image, label=matrix.value_label, format="{x:,.10g}", pad=0.02)
     for row, texts in enumerate(matrix.texts()):
         for column, text in enumerate(texts):
             ink = "white" if image.norm(np.nan_to_num(matrix.values[row, column], nan=-np.inf)) > 0.5 else INK
-            axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=8)
+            axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=min(8, 40 / len(texts)))
     _rows(axes, matrix.labels)
     axes.set_xticks(range(len(matrix.columns)), matrix.columns)
     axes.set(xlabel=matrix.x_label, ylabel=matrix.y_label, facecolor="#f4f6f8")
-    return {}
+    return []
 
 
-def _network(axes: Any, network: Network) -> dict[str, Any]:
-    legend, classes, layer = {}, network.loading_class(), network.layers[network.layer]
+def _network(axes: Any, network: Network) -> Legend:
+    legend, classes, layer = [], network.loading_class(), network.layers[network.layer]
     named, paths = network.named, network.paths
     for k, each in enumerate(LOADINGS):
         if (classes == k).any():
             look = {"color": each.colour, "linewidth": 0.7 * each.width, "linestyle": ":" if each.dotted else "-"}
-            legend[f"Loading {each.name}"] = axes.add_collection(LineCollection(list(paths[classes == k]), **look))
+            lines = axes.add_collection(LineCollection(list(paths[classes == k]), **look))
+            legend.append((f"Loading {each.name}" if each.up_to <= 1 else each.name.capitalize(), lines))
+    for counted, (name, colour) in MARKS.items():
+        if len(places := network.spots.at(network.hour, counted)[0]):
+            size, width = (0.5 * network.node_size + (9 if counted else 4.5)) ** 2, 1.8 if counted else 0.9
+            legend.append(
+                (name, axes.scatter(*places.T, size, facecolors="none", edgecolors=colour, lw=width, zorder=4))
+            )
     for name, (start, middle, end), way in zip(network.links, paths, network.arrows(), strict=True):
         if way:
             head = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 11 if named else 8, "lw": 0.6}
@@ -210,7 +294,9 @@ def _network(axes: Any, network: Network) -> dict[str, Any]:
     for shape, marker in {"circle": "o", "square": "s", "diamond": "D"}.items():
         chosen = np.array(network.shapes) == shape
         x, y = network.position[chosen].T
-        axes.scatter(x, y, 60 if named else 18, colours[chosen], marker=marker, edgecolors=INK, lw=0.5, zorder=3)
+        axes.scatter(
+            x, y, (0.5 * network.node_size) ** 2, colours[chosen], marker=marker, edgecolors=INK, lw=0.5, zorder=3
+        )
     for name, place, (x, y) in (
         zip(network.nodes, network.position, network.label_sides(), strict=True) if named else ()
     ):

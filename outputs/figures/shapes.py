@@ -1,8 +1,8 @@
 """What a figure shows, apart from how it is drawn: Plotly draws it for the screen, and Matplotlib for print."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, Self
 
@@ -26,10 +26,12 @@ INK, GREY, PALE, GRID = "#1f2933", "#6b7580", "#b8c0c8", "#e8ebee"
 CYCLE = (BLUE, ORANGE, PURPLE, SKY, GREEN, GREY)
 NAMED = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "purple": PURPLE, "sky": SKY, "grey": GREY}
 SPARE = ("#882255", "#999933", "#332288", "#44aa99")  # from Paul Tol's muted scheme, for users' own kinds of device
+ALARM = "#c1121f"  # of violations, and nothing else
+MANY = (BLUE, ORANGE, GREEN, PURPLE, SKY, *SPARE, GREY)
 HEAT = ("#fdd9a0", "#f08c3a", "#c2410c", "#5c1a06")
 
 MAX_HOURS_SHOWN = 21 * HOURS_PER_DAY  # a longer stretch is drawn by day
-MAX_NAMED_NODES = 30
+MAX_NAMED_NODES, MAX_OUTLINED_NODES = 30, 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,10 +45,13 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """An `area` is stacked, on its own side of zero. A `step` lasts its hour; a `state` is that at the hour's end."""
+    """An `area` is stacked, on its own side of zero. A `step` lasts its hour; a `state` is that at the hour's end.
+
+    A `cross` marks each hour with a counted violation, and a `ring` each with one that is only logged.
+    """
 
     name: str
-    style: Literal["area", "step", "state", "line", "points", "bar"]
+    style: Literal["area", "step", "state", "line", "points", "bar", "cross", "ring"]
     colour: str
     y: Array
     low: Array | None = None  # makes it a band, from `low` to `y`
@@ -54,8 +59,25 @@ class Series:
     dashed: bool = False
     faint: bool = False
     of_day: Literal["mean", "range", "least", "most"] = "mean"  # what stands for a day's hours
+    interval: tuple[Array, Array] | None = None  # of points or bars: the ends of a 95% confidence interval
+    notes: Mapping[int, str] = field(default_factory=dict)  # of marks, by position
+    at_end: bool = False  # of marks: whether they sit on a state, and not mid-hour
+
+    @property
+    def is_mark(self) -> bool:
+        return self.style in ("cross", "ring")
+
+    @property
+    def whiskers(self) -> tuple[Array, Array]:
+        """How far the interval reaches below and above."""
+        low, high = self.interval or (self.y, self.y)
+        return np.fmax(self.y - low, 0.0), np.fmax(high - self.y, 0.0)
 
     def by_day(self) -> Self:
+        if self.is_mark:
+            notes = {hour // HOURS_PER_DAY: note for hour, note in sorted(self.notes.items(), reverse=True)}
+            extreme = np.nanmin if self.of_day == "least" else np.nanmax
+            return replace(self, y=daily(self.y, extreme), notes=notes, at_end=False)
         if self.low is not None or self.of_day == "range":
             low = self.y if self.low is None else self.low
             return replace(self, style="step", y=daily(self.y, np.nanmax), low=daily(low, np.nanmin))
@@ -81,18 +103,42 @@ class Plot(Shape):
     start: datetime | None = None
     step_h: int = 1
     x_label: str = "Time (UTC)"
+    marks: Sequence[Series] = ()  # of violations
+    rows: Names = ()  # names for y = 0, 1, ..., where the axis has no numbers
+
+    @property
+    def steps(self) -> int:
+        return max(len(each.y) for each in (*self.series, *self.marks))
+
+    @property
+    def x_log(self) -> bool:
+        """Whether swept values lie orders of magnitude apart."""
+        x = [value for each in self.series if each.style == "points" and each.x is not None for value in each.x]
+        return len(set(x)) > 2 and 0 < 50 * min(x) <= max(x)
+
+    @property
+    def y_range(self) -> tuple[float, float] | None:
+        """Of rows, or of a share, which has nothing below zero."""
+        if self.rows:
+            return len(self.rows) - 0.5, -0.5
+        if not is_share(self.y_label):
+            return None
+        tops = [each.y if each.interval is None else each.interval[1] for each in self.series]
+        return share_range(np.concatenate([*tops, [each.level for each in self.rules]]))
 
     def overview(self) -> Self:
         """By day, if there are too many hours to tell apart."""
-        if self.start is None or self.step_h > 1 or all(len(each.y) <= MAX_HOURS_SHOWN for each in self.series):
+        if self.start is None or self.step_h > 1 or self.steps <= MAX_HOURS_SHOWN:
             return self
-        series = [each.by_day() for each in self.series]
+        series, marks = ([each.by_day() for each in own] for own in (self.series, self.marks))
         shown = {"extremes" if each.of_day != "mean" or each.low is not None else "means" for each in series}
-        label = f"Day (UTC), with daily {' and '.join(sorted(shown, reverse=True))}"
-        return replace(self, series=series, step_h=HOURS_PER_DAY, x_label=label)
+        label = "Day (UTC)" + f", with daily {' and '.join(sorted(shown, reverse=True))}" * bool(series)
+        return replace(self, series=series, marks=marks, step_h=HOURS_PER_DAY, x_label=label)
 
-    def points(self, series: Series) -> tuple[int, Array, Array | None]:
+    def points(self, series: Series) -> tuple[float, Array, Array | None]:
         """The hour of the first point, then `y` and `low`. A step gets one more point, to close its last hour."""
+        if series.is_mark:
+            return 1 if series.at_end else self.step_h / 2, series.y, None
         if self.start is None or series.style == "state":
             return 1, series.y, series.low
         return (
@@ -110,6 +156,20 @@ class Bars(Shape):
     labels: Names
     series: Sequence[Series]
     number_format: str = ",.0f"
+
+    def texts(self, series: Series) -> list[str]:
+        return ["" if np.isnan(value) else format(value, self.number_format) for value in series.y]
+
+    def x_range(self, room: float) -> tuple[float, float]:
+        """From zero, with this share of room for the numbers."""
+        tips = np.concatenate([self.tips(each) for each in self.series])
+        low, high = float(tips.min(initial=0.0)), float(tips.max(initial=0.0))
+        room = room * (high - low) or 1.0
+        return low - room * (low < 0), high + room
+
+    def tips(self, series: Series) -> Array:
+        """Where each bar's number stands: past its interval."""
+        return np.nan_to_num(series.y if series.interval is None else np.fmax(series.y, series.interval[1]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,11 +195,24 @@ class Matrix(Shape):
     labels: Names
     values: Array
     number_format: str
+    interval: tuple[Array, Array] | None = None
 
-    def texts(self) -> list[list[str]]:
-        return [
-            ["no plan" if np.isnan(each) else format(each, self.number_format) for each in row] for row in self.values
-        ]
+    def texts(self, newline: str = "\n") -> list[list[str]]:
+        def text(cell: tuple[int, int]) -> str:
+            if np.isnan(self.values[cell]):
+                return "no plan"
+            ends = [format(each[cell], self.number_format) for each in self.interval or ()]
+            return format(self.values[cell], self.number_format) + f"{newline}({'-'.join(ends)})" * bool(ends)
+
+        return [[text((row, column)) for column in range(len(self.columns))] for row in range(len(self.labels))]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Of the colours."""
+        if is_share(self.value_label):
+            return 0.0, float(np.nanmax(self.values)) or 1.0
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        return low, max(high, low + 1e-4 * (abs(low) or 1.0))
 
 
 class Layer(NamedTuple):
@@ -157,6 +230,26 @@ class Layer(NamedTuple):
         if most - least < 3 * (high - low):
             low, high = least, most
         return float(low), float(max(high, low + 0.01))
+
+
+class Spots(NamedTuple):
+    """The limits that were crossed on a network."""
+
+    labels: Names
+    counted: Mask
+    place: Array  # limits x 2; NaN for those of the whole network
+    crossed: Mask  # hours x limits
+
+    def at(self, hour: int, counted: bool) -> tuple[Array, list[Names]]:
+        """The places with a limit crossed in this hour, and which limits."""
+        found: dict[tuple[float, ...], Names] = {}
+        for k in np.flatnonzero(self.crossed[hour] & (self.counted == counted) & np.isfinite(self.place[:, 0])):
+            found[tuple(self.place[k])] = (*found.get(tuple(self.place[k]), ()), self.labels[k])
+        return np.reshape([*found], (-1, 2)), [*found.values()]
+
+
+# By whether a violation is counted: its name in a legend, and its colour.
+MARKS = {True: ("Limit crossed", ALARM), False: ("Crossed, not counted", "#7b3fa0")}
 
 
 class Loading(NamedTuple):
@@ -192,6 +285,7 @@ class Network(Shape):
     rating: Array
     unit: str
     layers: Sequence[Layer]
+    spots: Spots
     hour: int
     layer: int = 0
     moment: str = ""  # the hour, in words
@@ -211,6 +305,11 @@ class Network(Shape):
     def named(self) -> bool:
         """Whether there is room for every name and arrow."""
         return len(self.nodes) <= MAX_NAMED_NODES
+
+    @property
+    def node_size(self) -> float:
+        """In pixels."""
+        return 15 if self.named else 9 if len(self.nodes) <= MAX_OUTLINED_NODES else 4
 
     @property
     def least_arrowed(self) -> float:
@@ -241,8 +340,22 @@ class Network(Shape):
         return sides[chosen]
 
 
+def is_share(label: str) -> bool:
+    return "(%" in label
+
+
+def share_range(values: Array) -> tuple[float, float]:
+    """From zero, with a little room at the top. With nothing to show, up to 1%."""
+    most = float(np.nanmax(values, initial=0.0))
+    return 0.0, 1.05 * most if most > 1e-6 else 1.0
+
+
 def paler(colour: str) -> str:
     return "#" + "".join(f"{(int(colour[k : k + 2], 16) + 255) // 2:02x}" for k in (1, 3, 5))
+
+
+def darker(colour: str) -> str:
+    return "#" + "".join(f"{int(colour[k : k + 2], 16) * 3 // 5:02x}" for k in (1, 3, 5))
 
 
 def daily(values: Array, reduce: Callable[..., Any]) -> Array:

@@ -1,17 +1,20 @@
 """The figures of a study: curves where a value is swept, and otherwise a bar per variant."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ...models.arrays import Array, Names
 from ...models.errors import InputError
+from ...models.tables.units import MONEY, split_unit
 from ..store.reading import Result
 from ..store.study import TITLES
 from ..summaries import rows_of
+from ..wording import decimals, money_unit, number, unit_text
 from .charts import Bars, Figure, Matrix, Plot
-from .shapes import BLUE, CYCLE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, Rule, Series
+from .shapes import BLUE, GREEN, GREY, MANY, ORANGE, PALE, PURPLE, Rule, Series
 
 Rows = list[dict[str, Any]]
 
@@ -19,7 +22,11 @@ _TITLES = {"fixed-h2": "Fixed hydrogen fractions", "risk": "Risk levels"}
 _IN_PERCENT = {"risk": "Risk setting (%)", "fixed-h2": "Fixed hydrogen fraction (% by volume)"}
 _TESTS = {
     "exact": ("Exact physics", ORANGE, "The exact test replays the gas network under errors that change by the hour."),
-    "paper": ("Paper's test", GREY, "The paper's test holds one error all day, and checks the plan's linear limits."),
+    "paper": (
+        "Linear test",
+        GREY,
+        "The linear test is the publication's: one error all day, on the plan's own limits.",
+    ),
 }
 
 
@@ -45,38 +52,45 @@ def study_cost(run: Result, study: str | None = None) -> Plot | Bars | None:
     if not np.isfinite(cost).any():
         return None
     if not (curves := _curves(rows)):
-        caption, label = "Against the cheapest variant.", f"Cost above {np.nanmin(cost):,.0f} (currency)"
-        extra = [Series("Cost", "bar", BLUE, cost - np.nanmin(cost))]
-        return Bars("Planned cost", caption, label, _variants(rows), extra)
+        label, extra = f"Cost above {number(np.nanmin(cost), digits=4)} ({money_unit(run)})", cost - np.nanmin(cost)
+        series, style = [Series("Cost", "bar", BLUE, extra)], f",.{decimals(cost)}f"
+        return Bars("Planned cost", "Against the cheapest variant.", label, _variants(rows), series, style)
     others = [row for row in rows if np.isnan(row["x"]) and np.isfinite(row["cost"])]
     rules = [Rule(row["variant"], row["cost"], (GREEN, PURPLE, GREY)[k % 3]) for k, row in enumerate(others)]
     caption = "A missing point has no feasible plan." if np.isnan(cost).any() else "Of the day-ahead plan."
-    return Plot("Planned cost", caption, "Cost (currency)", _series(curves, "cost"), rules, x_label=_swept(curves))
+    series, label = _series(curves, "cost"), f"Cost ({money_unit(run)})"
+    series = [replace(series[0], name="Planned cost")] if len(series) == 1 and rows[0].get("key") else series
+    return Plot("Planned cost", caption, label, series, rules, x_label=_swept(run, curves))
 
 
 def study_risk(run: Result, study: str | None = None) -> Plot | Bars | None:
     """By both tests; or where there are several curves, on the exact physics alone."""
     rows = study_rows(run, study)
-    return _risk(rows, ("exact",) if len(_curves(rows)) > 1 else ("exact", "paper"))
+    return _risk(run, rows, ("exact",) if len(_curves(rows)) > 1 else ("exact", "paper"))
 
 
 def study_paper_risk(run: Result, study: str | None = None) -> Plot | Bars | None:
-    """By the paper's test, where `study_risk` has no room for it."""
+    """By the publication's linear test, where `study_risk` has no room for it."""
     rows = study_rows(run, study)
-    return _risk(rows, ("paper",)) if len(_curves(rows)) > 1 else None
+    return _risk(run, rows, ("paper",)) if len(_curves(rows)) > 1 else None
 
 
 def study_cost_grid(run: Result, study: str | None = None) -> Matrix | None:
     """Of a sweep over two keys."""
-    return _grid(study_rows(run, study), "cost", 1, "Planned cost, by both keys", "Cost (currency)", ",.0f")
+    rows = study_rows(run, study)
+    style = f",.{decimals(_column(rows, 'cost'))}f"
+    return _grid(run, rows, "cost", "Planned cost, by both keys", f"Cost ({money_unit(run)})", style)
 
 
 def study_risk_grid(run: Result, study: str | None = None) -> Matrix | None:
     """Of a sweep over two keys, on the exact physics."""
-    return _grid(study_rows(run, study), "ejvp_exact", 100, "Days violated, by both keys", "Days violated (%)", ".2f")
+    return _grid(
+        run, study_rows(run, study), "ejvp_exact", "Days violated, by both keys", "Days violated (%)", share_format(run)
+    )
 
 
-MAKERS = (study_cost_grid, study_risk_grid, study_cost, study_risk, study_paper_risk)
+CURVES = (study_cost, study_risk, study_paper_risk)
+MAKERS = (study_cost_grid, study_risk_grid, *CURVES)
 
 
 def of_study(run: Result, study: str) -> list[Figure]:
@@ -96,45 +110,56 @@ def save_overview(run: Result, path: Path) -> None:
     save_sheet(rows, path)
 
 
-def _grid(rows: Rows, column: str, factor: float, title: str, label: str, style: str) -> Matrix | None:
+def share_format(run: Result) -> str:
+    """For a percentage: no finer than the days replayed can tell."""
+    return ".1f" if run.options.get("samples", np.inf) <= 1000 else ".2f"
+
+
+def _grid(run: Result, rows: Rows, column: str, title: str, label: str, style: str) -> Matrix | None:
     if not rows[0].get("second_key") or not np.isfinite(_column(rows, column)).any():
         return None
     across, down = (tuple(dict.fromkeys(row[name] for row in rows)) for name in ("value", "second_value"))
-    values = np.full((len(down), len(across)), np.nan)
-    for row in rows:
-        values[down.index(row["second_value"]), across.index(row["value"])] = factor * row[column]
-    return Matrix(
-        title,
-        "A plan for each pair of values.",
-        rows[0]["key"],
-        rows[0]["second_key"],
-        label,
-        across,
-        down,
-        values,
-        style,
-    )
+
+    def cells(values: Array) -> Array:
+        found = np.full((len(down), len(across)), np.nan)
+        for row, value in zip(rows, values, strict=True):
+            found[down.index(row["second_value"]), across.index(row["value"])] = value
+        return found
+
+    measure = _measure("", "bar", BLUE, rows, column)
+    ends = measure.interval and (cells(measure.interval[0]), cells(measure.interval[1]))
+    caption = "A plan for each pair of values." + " In brackets, the 95% confidence interval." * bool(ends)
+    x_label, y_label = (_with_unit(run, rows[0][name]) for name in ("key", "second_key"))
+    return Matrix(title, caption, x_label, y_label, label, across, down, cells(measure.y), style, ends)
 
 
-def _risk(rows: Rows, tests: Names) -> Plot | Bars | None:
+def _measure(name: str, style: Literal["bar", "points"], colour: str, rows: Rows, column: str) -> Series:
+    """A share is in percent, and has its confidence interval."""
+    factor, ends = 100 if column.startswith("ejvp") else 1, None
+    if f"{column}_low" in rows[0]:
+        ends = factor * _column(rows, f"{column}_low"), factor * _column(rows, f"{column}_high")
+    return Series(name, style, colour, factor * _column(rows, column), x=_x(rows), interval=ends)
+
+
+def _risk(run: Result, rows: Rows, tests: Names) -> Plot | Bars | None:
     shown = {f"ejvp_{test}": _TESTS[test] for test in tests if np.isfinite(_column(rows, f"ejvp_{test}")).any()}
     if not shown:
         return None
     caption, label = " ".join(words for _, _, words in shown.values()), "Days violated (%)"
+    if "ejvp_exact_low" in rows[0]:
+        label = "Days violated (%), with 95% intervals"
     if not (curves := _curves(rows)):
-        bars = [Series(name, "bar", colour, 100 * _column(rows, key)) for key, (name, colour, _) in shown.items()]
-        return Bars("Days violated", caption, label, _variants(rows), bars, ".2f")
+        bars = [_measure(name, "bar", colour, rows, key) for key, (name, colour, _) in shown.items()]
+        return Bars("Days violated", caption, label, _variants(rows), bars, share_format(run))
     if len(curves) > 1:
         ((key, (name, _, _)),) = shown.items()
-        series = _series(curves, key, 100)
+        series = _series(curves, key)
         if rows[0]["study"] == "risk":
             series.insert(0, Series("The risk setting", "line", PALE, levels := np.unique(_x(rows)), x=levels))
-        return Plot(f"Days violated: {name.lower()}", caption, label, series, x_label=_swept(curves))
+        return Plot(f"Days violated: {name.lower()}", caption, label, series, x_label=_swept(run, curves))
     (own,) = curves.values()
-    series = [
-        Series(name, "points", tint, 100 * _column(own, key), x=_x(own)) for key, (name, tint, _) in shown.items()
-    ]
-    return Plot("Days violated", caption, label, series, x_label=_swept(curves))
+    series = [_measure(name, "points", colour, own, key) for key, (name, colour, _) in shown.items()]
+    return Plot("Days violated", caption, label, series, x_label=_swept(run, curves))
 
 
 def _column(rows: Rows, name: str) -> Array:
@@ -152,10 +177,9 @@ def _curves(rows: Rows) -> dict[str, Rows]:
     return curves if any(len(each) > 1 for each in curves.values()) else {}
 
 
-def _series(curves: dict[str, Rows], column: str, factor: float = 1.0) -> list[Series]:
-    colours = (*CYCLE, INK)
+def _series(curves: dict[str, Rows], column: str) -> list[Series]:
     return [
-        Series(name, "points", colours[k % len(colours)], factor * _column(own, column), x=_x(own), dashed=k >= 4)
+        replace(_measure(name, "points", MANY[k % len(MANY)], own, column), dashed=k % 8 >= 4)
         for k, (name, own) in enumerate(curves.items())
     ]
 
@@ -164,7 +188,17 @@ def _x(rows: Rows) -> Array:
     return _column(rows, "x") * (100 if rows[0]["study"] in _IN_PERCENT else 1)
 
 
-def _swept(curves: dict[str, Rows]) -> str:
-    """The key that a sweep varies, whose name carries the unit."""
-    first = next(iter(curves.values()))[0]
-    return _IN_PERCENT.get(first["study"]) or first.get("key") or first["variant"]
+def _swept(run: Result, curves: dict[str, Rows]) -> str:
+    return swept_label(run, next(iter(curves.values()))[0])[0]
+
+
+def swept_label(run: Result, row: dict[str, Any]) -> tuple[str, float]:
+    """What a study varies, and the factor that puts its values into that label's unit."""
+    if row["study"] in _IN_PERCENT:
+        return _IN_PERCENT[row["study"]], 100
+    return _with_unit(run, row.get("key") or row["variant"]), 1
+
+
+def _with_unit(run: Result, key: str) -> str:
+    unit = split_unit(key)[2]
+    return key if unit == "1" else f"{key} ({unit_text(unit).replace(MONEY, money_unit(run))})"

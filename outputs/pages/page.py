@@ -1,9 +1,11 @@
 """A report's contents, and the one HTML file that holds them with everything needed to draw them."""
 
 import base64
+import gzip
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +16,10 @@ from ...models.arrays import Array, Index, Mask
 from ..figures import interactive
 from ..figures.shapes import LOADINGS, MAX_HOURS_SHOWN, Network, Plot, Shape, quietly
 
-MAP_BYTES = 5_000_000  # for the networks' hours, which is what keeps a large year under 15 MB
+MAP_BYTES = 5_400_000  # for the networks' hours
+PAGE_BYTES = 14_000_000  # a long list of figures ends where the page would grow past this
+_LEAST_CHOICES = 8
+BY_DAY = " · Figures are by day: drag across three weeks or less to see hours, and double-click to return."
 
 
 class Tile(NamedTuple):
@@ -32,11 +37,15 @@ class Table(NamedTuple):
     folded: bool = False
 
 
-class Card(NamedTuple):
+@dataclass
+class Card:
     """One figure, or a choice among several."""
 
-    figures: Sequence[Shape]
+    figures: list[Shape]
     note: str = ""
+    further: Iterable[Shape] = ()  # join the choice while the page has room
+    cut_note: str = ""  # where it has not; "{}" stands for how many were kept
+    wide: bool = False
 
 
 class Maps(NamedTuple):
@@ -59,6 +68,7 @@ class Page:
     title: str
     subtitle: str
     headline: str
+    currency: str = ""
     alarming: bool = False
     notices: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
@@ -66,34 +76,65 @@ class Page:
     tiles: list[Tile] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
 
+    def add(self, title: str, items: Sequence[Card | Table | Maps]) -> None:
+        self.sections += [Section(title, items)] if items else []
+
 
 def render(page: Page) -> str:
     import jinja2
-    from plotly.offline import get_plotlyjs
 
-    assets, data = Path(__file__).with_name("assets"), []
-
-    def register(item: Card | Maps) -> int:
-        data.append(_maps(item) if isinstance(item, Maps) else [_figure(each) for each in item.figures])
-        return len(data) - 1
+    assets, items = Path(__file__).with_name("assets"), [item for each in page.sections for item in each.items]
+    drawn = [item for item in items if not isinstance(item, Table)]
+    data = [[_json(_maps(x))] if isinstance(x, Maps) else [_json(_figure(each)) for each in x.figures] for x in drawn]
+    room = PAGE_BYTES - len(_plotly()) - sum(len(text) for texts in data for text in texts)
+    for item, texts in zip(drawn, data, strict=True):
+        if isinstance(item, Card):
+            room = _fill(item, texts, room)
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         page=page,
         kind=lambda item: type(item).__name__,
-        register=register,
-        # "<" is escaped so that no name can close the script element.
-        data=lambda: json.dumps(_plain(data), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
+        position=lambda item: [id(each) for each in drawn].index(id(item)),
+        data="[" + ",".join(f"[{','.join(texts)}]" for texts in data) + "]",
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
-        plotly=get_plotlyjs(),
+        plotly=_plotly(),
         version=version("hcng"),
     )
 
 
+def _fill(card: Card, texts: list[str], room: int) -> int:
+    """Returns the room that is left."""
+    for figure in card.further:
+        text = _json(_figure(figure))
+        size = len(text) + len(figure.title) + len("<option></option>")
+        if size > room and len(texts) >= _LEAST_CHOICES:
+            card.note += " " + card.cut_note.replace("{}", f"{len(texts):,}")
+            break
+        card.figures.append(figure)
+        texts.append(text)
+        room -= size
+    return room
+
+
+@cache
+def _plotly() -> str:
+    """Compressed, it is under half the size. The browser unpacks it."""
+    from plotly.offline import get_plotlyjs
+
+    return base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
+
+
+def _json(value: Any) -> str:
+    # "<" is escaped so that no name can close the script element.
+    return json.dumps(_plain(value), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+
+
 def map_bytes_per_hour(networks: Sequence[Network]) -> int:
-    """At one byte a value."""
-    return sum(len(each.links) + 8 + (len(each.nodes) + 8) * len(each.layers) for each in networks)
+    """At one byte a value, and a bit for each limit that is ever crossed."""
+    values = sum(len(each.links) + 8 + (len(each.nodes) + 8) * len(each.layers) for each in networks)
+    return values + sum(len(each.spots.labels) for each in networks) // 8
 
 
 def _figure(figure: Shape) -> dict[str, Any]:
@@ -118,13 +159,15 @@ def _maps(maps: Maps) -> dict[str, Any]:
         rated, base = np.isfinite(network.rating), network.base
         shares = network.flow[maps.hours] / base
         layers = [
-            {"name": each.name, "unit": each.unit, "span": each.span, "values": _packed(each.values[maps.hours], size)}
+            {"name": each.name, "unit": interactive.text(each.unit), "span": each.span}
+            | {"values": _packed(each.values[maps.hours], size)}
             for each in network.layers
         ]
         networks.append(
             interactive.specification(network)
             | {"paths": network.paths, "base": base, "rated": rated.tolist(), "layers": layers}
-            | {"shares": _packed(shares, size), "overloads": _overloads(network.overloaded(maps.hours))}
+            | {"shares": _packed(shares, size), "overloads": _bits(network.overloaded(maps.hours))}
+            | {"spots": network.spots._asdict() | {"crossed": _bits(network.spots.crossed[maps.hours])}}
             | {"leastArrowed": network.least_arrowed}
         )
     return {
@@ -137,9 +180,9 @@ def _maps(maps: Maps) -> dict[str, Any]:
     }
 
 
-def _overloads(overloaded: Mask) -> str:
-    """A bit per value, so that rounding never makes a full link overloaded, nor hides one that is."""
-    return _base64(np.packbits(overloaded, axis=None, bitorder="little"))
+def _bits(flags: Mask) -> str:
+    """Apart from the values, so that rounding never makes a full link overloaded, nor hides one that is."""
+    return _base64(np.packbits(flags, axis=None, bitorder="little"))
 
 
 def _packed(values: Array, size: int) -> dict[str, Any]:

@@ -8,20 +8,21 @@ import numpy as np
 
 from ...models.errors import InputError
 from .. import comparison, figures
-from ..figures import hourly, maps, overall
+from ..crossings import crossings
+from ..figures import dispatch, maps, stocks
 from ..figures import study as study_figures
-from ..figures.charts import Bars, Figure, Network
-from ..figures.shapes import BLUE, CYCLE, MAX_HOURS_SHOWN, Series
+from ..figures.charts import Figure, Network
+from ..figures.shapes import MAX_HOURS_SHOWN
 from ..run import Run, open_run
 from ..store.files import choose_path
-from ..summaries import logged
-from . import verdicts
-from .page import MAP_BYTES, Card, Maps, Page, Section, Table, map_bytes_per_hour, render
+from . import comparing, tables, verdicts
+from .page import BY_DAY, MAP_BYTES, Card, Maps, Page, Table, map_bytes_per_hour, render
 
-_MAX_TABLE_ROWS = 40
 _MAX_CHOICES, _MAX_CHOICES_WHEN_LONG = 60, 8
 _HOURLY_SECTIONS = {
     "Power": ("power_balance", "pv"),
+    "Units": ("dispatch_by_unit", "unit_dispatch"),
+    "Grid": ("branch_loading", "voltage_range"),
     "Gas": ("gas_supply", "h2_fraction"),
     "Storage": ("line_pack",),
     "Pressures": ("pressure", "pressure_range"),
@@ -36,54 +37,40 @@ _STRESS_SECTIONS = {
 }
 
 
-def report(result: Run | str | Path, output: str | Path | None = None, overwrite: bool = False) -> Path:
-    """Write one HTML file that works offline: by default beside the result, under its name."""
-    run = result if isinstance(result, Run) else open_run(result)
-    path = _page_path(output or run.path.with_suffix(".html"), [run], overwrite)
-    return _write(path, contents(run))
+def report(
+    result: Run | str | Path | Sequence[Run | str | Path], output: str | Path | None = None, overwrite: bool = False
+) -> Path:
+    """Write one HTML file that works offline: by default beside the result, under its name.
+
+    Several results give their comparison, by default as comparison.html beside the first.
+    """
+    given = [result] if isinstance(result, Run | str | Path) else result
+    runs = [each if isinstance(each, Run) else open_run(each) for each in given]
+    if not runs:
+        raise InputError("report: give a result file.")
+    if len(runs) > 1:
+        return comparison_report(runs, output or runs[0].path.with_name("comparison.html"), overwrite)
+    return _write(_page_path(output or runs[0].path.with_suffix(".html"), runs, overwrite), contents(runs[0]))
 
 
 def comparison_report(runs: Sequence[Run], output: str | Path, overwrite: bool = False) -> Path:
-    path, found = _page_path(output, runs, overwrite), comparison.compare(runs)
-    labels, results = tuple(found["labels"]), found["results"]
-    page = Page("Comparison", " · ".join(labels), comparison.headline(found), notices=found["notes"])
-    tables = [
-        Table(title, ("", *labels), rows, "<" + ">" * len(labels))
-        for title, rows in comparison.readable(found).items()
-        if rows
-    ]
-    cards = []
-    items = [key for key in results if key.startswith("costs.") and None not in results[key]]
-    if items := [key for key in items if np.ptp(results[key]) >= 0.5]:
-        change = np.array([results[key] for key in items]) - [[results[key][0]] for key in items]
-        series = [Series(labels[k], "bar", CYCLE[(k - 1) % len(CYCLE)], change[:, k]) for k in range(1, len(labels))]
-        names = tuple(key.removeprefix("costs.").replace("_", " ").capitalize() for key in items)
-        cards.append(
-            Bars("Change in cost, by item", f"Against {labels[0]}.", "Change (currency)", names, series, "+,.0f")
-        )
-    if key := comparison.shared_cost(found):
-        cost = np.array(results[key])
-        series = [Series("Cost", "bar", BLUE, cost - cost.min())]
-        caption = f"Above the cheapest, which costs {cost.min():,.0f}."
-        cards.insert(0, Bars(comparison.LABELS[key], caption, "Extra cost (currency)", labels, series))
-    page.sections = [Section("Side by side", [*(Card([each]) for each in cards), *tables])]
-    return _write(path, page)
+    return _write(_page_path(output, runs, overwrite), comparing.contents(runs))
 
 
 def contents(run: Run) -> Page:
     if run.kind == "study":
         page = verdicts.of_study(run)
-        page.sections = [_study(run, study) for study in study_figures.studies(run)]
+        for study in study_figures.studies(run):
+            cards = [Card([each]) for each in study_figures.of_study(run, study)]
+            page.add(study_figures.title_of(study), [*cards, tables.variants(run, study)])
     else:
         judge = {"run": verdicts.of_run, "schedule": verdicts.of_schedule, "stress": verdicts.of_stress}[run.kind]
-        page = judge(run, summary := run.summary)
-        page.sections = _sections(run, summary) if run.hours else []
+        page = judge(run, run.summary)
+        if run.hours:
+            _add_sections(page, run)
     settings = [(key, comparison.shown(value)) for key, value in comparison.settings_of(run).items()]
-    page.sections.append(Section("Inputs", [Table("Settings", ("Key", "Value"), settings, "<<", folded=True)]))
-    if run.hours > MAX_HOURS_SHOWN:
-        page.subtitle += (
-            " · Figures are by day: drag across three weeks or less to see hours, and double-click to return."
-        )
+    page.add("Inputs", [Table("Settings", ("Key", "Value"), settings, "<<", folded=True)])
+    page.subtitle += BY_DAY * (run.hours > MAX_HOURS_SHOWN)
     return page
 
 
@@ -102,106 +89,49 @@ def _write(path: Path, page: Page) -> Path:
     return path
 
 
-def _sections(run: Run, summary: verdicts.Summary) -> list[Section]:
-    found, stocks = figures.available(run), [name for name in hourly.levels(run) if name != "pressure"]
-    order = _HOURLY_SECTIONS | {"Storage": (*stocks, *_HOURLY_SECTIONS["Storage"])}
+def _add_sections(page: Page, run: Run) -> None:
+    found, stored = figures.available(run), [name for name in stocks.levels(run) if name != "pressure"]
+    order = {"Timeline": ("violation_timeline",)} | _HOURLY_SECTIONS
+    order["Storage"] = (*stored, *order["Storage"])
     if run.kind == "stress":
-        order = _STRESS_SECTIONS | {f"Plan: {title.lower()}": order[title] for title in tuple(order)[:5]}
-    sections = []
+        of_plan = tuple(order)[1 : tuple(order).index("Violations")]
+        order = _STRESS_SECTIONS | {f"Plan: {title.lower()}": order[title] for title in of_plan}
     for title, names in order.items():
         items: list[Card | Table | Maps] = [_card(run, name, found[name]) for name in names if name in found]
-        if title == "Violations":
-            items += _stress_limits(summary) if run.kind == "stress" else _run_limits(run) if run.kind == "run" else []
-        sections += [Section(title, items)] if items else []
+        items += tables.limits(run) if title == "Violations" else tables.units(run) if "unit_dispatch" in names else []
+        page.add(title, items)
     if networks := [each for each in found.values() if isinstance(each, Network)]:
-        sections.append(Section("Plan: networks" if run.kind == "stress" else "Networks", [_maps(run, networks)]))
-    return sections
+        page.add("Plan: networks" if run.kind == "stress" else "Networks", [_maps(run, networks)])
 
 
 def _card(run: Run, name: str, figure: Figure) -> Card:
-    if name not in hourly.levels(run):
-        return Card([figure])
-    names = hourly.tightest(run, name)
+    if name == "unit_dispatch":
+        units = dispatch.units(run)
+        return Card(
+            [figure],
+            "The list starts with those that crossed a limit, then the largest." * (len(units) > 1),
+            (dispatch.of_unit(run, each) for each in units[1:]),
+            f"To keep the file small it has {{}} of {len(units):,}; hcng export draws any other.",
+        )
+    if name not in stocks.levels(run):
+        return Card([figure], wide=name == "violation_timeline")
+    names = stocks.tightest(run, name)
     most = _MAX_CHOICES if run.hours <= MAX_HOURS_SHOWN else _MAX_CHOICES_WHEN_LONG
     note = "The list starts with the nearest to a limit." * (len(names) > 1)
     if len(names) > most:
         note = f"The list has the {most} nearest to a limit, of {len(names)}."
-    return Card([figure, *(figures.figure(run, name, element=each) for each in names[1:most])], note=note)
+    return Card([figure, *(figures.figure(run, name, element=each) for each in names[1:most])], note)
 
 
 def _maps(run: Run, networks: list[Network]) -> Maps:
-    found = logged(run) if run.kind == "run" else None
-    marked = np.unique(found["hour"][found["counted"]]) if found else np.zeros(0, int)
-    peak = np.max([maps.peak_loading(each) for each in networks], axis=0)
-    first = int(found["hour"][verdicts.ranked(run, found)[0][0]]) if found and len(marked) else int(peak.argmax())
+    """The button stops at counted violations, if there are any: a voltage may be logged in every hour."""
+    found, peak = crossings(run), np.max([maps.peak_loading(each) for each in networks], axis=0)
+    first = int(found[0].hours[found[0].worst]) if found else int(peak.argmax())
+    stops = [each.hours for each in found if each.rule.counted == found[0].rule.counted]
+    marked = np.unique(np.concatenate([np.zeros(0, int), *stops]))
     peak[marked] += 1e3
     peak[first] = np.inf
     hours = np.sort(np.argsort(-peak, kind="stable")[: MAP_BYTES // map_bytes_per_hour(networks)])
     note = f" To keep the file small, the slider has the {len(hours):,} most violated or loaded hours."
     networks = [replace(each, caption=each.caption + note * (len(hours) < run.hours)) for each in networks]
     return Maps(networks, hours, first, np.intersect1d(marked, hours).tolist(), f"{run.start:%Y-%m-%d %H:%M}")
-
-
-def _run_limits(run: Run) -> list[Table]:
-    found, tables = logged(run), []
-    limits = verdicts.ranked(run, found)
-    for counted, title in ((True, "Limits crossed"), (False, "Also logged, but not promised by the plan")):
-        rows = [
-            (
-                overall.limit_label(found["kind"][row], found["element"][row]),
-                f"{hours:,}",
-                verdicts.sentence(verdicts.described(run, found, row)),
-                verdicts.when(found["hour"][row]),
-            )
-            for row, hours in limits
-            if found["counted"][row] == counted
-        ]
-        tables += _limits_table(title, ("Limit", "Hours", "Worst case", "When"), rows)
-    return tables
-
-
-def _stress_limits(summary: verdicts.Summary) -> list[Table]:
-    rows = [
-        (
-            overall.limit_label(x["kind"], x["element"]),
-            f"{x['share']:.2%}",
-            verdicts.sentence(x["worst"]),
-            x["when"],
-        )
-        for x in summary["limits"]
-    ]
-    return _limits_table("Limits crossed", ("Limit", "Days", "Worst case", "When"), rows)
-
-
-def _limits_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Table]:
-    cut = f"The first {_MAX_TABLE_ROWS} of {len(rows):,}. hcng export has them all." * (len(rows) > _MAX_TABLE_ROWS)
-    return [Table(title, header, rows[:_MAX_TABLE_ROWS], "<><<", cut)] if rows else []
-
-
-_STUDY_COLUMNS = {
-    "variant": ("Variant", ""),
-    "x": ("Value", "g"),
-    "status": ("Status", ""),
-    "cost": ("Cost", ",.0f"),
-    "reserve_cost": ("Reserve cost", ",.0f"),
-    "radius": ("Margin (σ)", ".2f"),
-    "ejvp_paper": ("Days violated, paper's test", ".2%"),
-    "ejvp_exact": ("Days violated, exact", ".2%"),
-    "gap": ("Gap", ".2%"),
-    "solve_seconds": ("Solve (s)", ".1f"),
-    "note": ("Note", ""),
-}
-
-
-def _study(run: Run, study: str) -> Section:
-    rows = study_figures.study_rows(run, study)
-    cells = {
-        key: [format(row[key], style) if not style or np.isfinite(row[key]) else "" for row in rows]
-        for key, (_, style) in _STUDY_COLUMNS.items()
-    }
-    cells = {key: column for key, column in cells.items() if any(column)}
-    align = "".join(">" if _STUDY_COLUMNS[key][1] else "<" for key in cells)
-    table = Table("Variants", [_STUDY_COLUMNS[key][0] for key in cells], list(zip(*cells.values(), strict=True)), align)
-    table = table._replace(folded=len(rows) > 15)
-    drawn = study_figures.of_study(run, study)
-    return Section(study_figures.title_of(study), [*(Card([each]) for each in drawn), table])

@@ -1,5 +1,6 @@
 """The top of a report, in plain words: what it cost, what broke, and why."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from ...models.state import HOURS_PER_DAY
 from ...models.uncertainty.tally import share_interval
 from .. import indicators
+from ..crossings import crossings
 from ..figures.study import title_of
 from ..run import Run
-from ..summaries import logged, percent, rows_of
+from ..summaries import percent, rows_of
+from ..wording import count, decimals, limit_label, money, number, sentence, when
 from .page import Page, Tile
 
 Summary = dict[str, Any]
@@ -17,19 +20,11 @@ Summary = dict[str, Any]
 _FINDINGS = 4
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def sentence(clause: str) -> str:
-    return f"{clause[:1].upper()}{clause[1:]}."
-
-
 def of_run(run: Run, summary: Summary) -> Page:
     days, violated = summary["days"], summary["days_violated"]
     cost, planned = summary["realised_cost"], summary["scheduled_cost"]
-    outcome = f"crossed a limit on {violated:,} of {count(days, 'day')}" if violated else "crossed no limit"
-    page = _page(run, f"{count(days, 'day')} from {summary['first_day']}", f"It cost {cost:,.0f} and {outcome}.")
+    outcome = f"crossed a limit on {violated:,} of {count(days, 'day')}" if violated else _kept(run)
+    page = _page(run, f"{count(days, 'day')} from {summary['first_day']}", f"It cost {money(run, cost)} and {outcome}.")
     page.alarming = bool(violated or summary["days_relaxed"])
     if not run.complete:
         asked = f" of the {run.options['days']:,} asked for" if "days" in run.options else ""
@@ -38,12 +33,17 @@ def of_run(run: Run, summary: Summary) -> Page:
         page.headline = "No day was finished, so there is nothing to judge."
         return page
 
-    found, interval = logged(run), share_interval(violated, days)
-    hours = len(set(found["hour"][found["counted"]]))
+    if unknown := summary["hours_unknown"]:
+        page.notices.append(
+            f"The totals are incomplete: in {count(len(unknown), 'hour')} a flow had no solution, first on "
+            f"{when(unknown[0])}. Whatever depends on that flow is left out there."
+        )
+    interval = share_interval(violated, days)
+    hours = len({hour for each in crossings(run) if each.rule.counted for hour in each.hours.tolist()})
     realised = (
         f"Some limit was crossed in {percent(hours / run.hours)} of hours and on {percent(violated / days)} of days."
     )
-    realised = realised if hours else f"All {run.hours:,} hours kept every limit."
+    realised = realised if hours else f"All {run.hours:,} hours kept every {'promised ' * bool(crossings(run))}limit."
     page.sentences = [f"{_promise(run, summary)} {realised}{_judged(summary, interval)}"]
     if relaxed := summary["days_relaxed"]:
         page.sentences.append(
@@ -55,33 +55,34 @@ def of_run(run: Run, summary: Summary) -> Page:
             "That alone can cross a limit, whatever the PV does."
         )
     page.sentences += summary["bound_notes"]
-    page.findings = _worst_violations(run, found)
+    page.findings = _worst_violations(run) + _uncounted(run)
     bounded = f"to a lower bound, in {summary['plans_with_a_bound']:,} of {count(summary['plans'], 'plan')}"
     against = f"{(cost - planned) / abs(planned):+.2%} on" if planned else "against"
     page.tiles = [
-        Tile("Realised cost", f"{cost:,.0f}", f"{against} the planned {planned:,.0f}"),
+        Tile("Realised cost", money(run, cost), f"{against} the planned {money(run, planned)}"),
         Tile("Days violated", f"{violated:,} of {days:,}", _interval(interval)),
         *([Tile("Largest gap", f"{summary['largest_gap']:.2%}", bounded)] if summary["plans_with_a_bound"] else []),
-        *_planner_tiles(summary),
+        *_planner_tiles(run, summary),
     ]
     return page
 
 
 def of_schedule(run: Run, summary: Summary) -> Page:
     shortfalls = summary["shortfalls"]
-    holds = f"cannot hold {count(len(shortfalls), 'limit')}" if shortfalls else "holds every limit"
+    holds = f"cannot hold {count(len(shortfalls), 'limit')}" if shortfalls else "holds every limit that it plans for"
     what = f"plan for {run.hours} hours from {summary['first_day']}"
-    page = _page(run, what, f"The plan costs {summary['cost']:,.0f} and {holds}.")
+    page = _page(run, what, f"The plan costs {money(run, summary['cost'])} and {holds}.")
     page.alarming, page.findings = bool(shortfalls), [sentence(each) for each in shortfalls[:_FINDINGS]]
     page.sentences = [
         f"{_promise(run, summary)} A stress test measures its real risk.",
         *filter(None, [summary["bound_note"]]),
     ]
+    reserve = money(run, summary["reserve_cost"], summary["cost"])
     page.tiles = [
-        Tile("Planned cost", f"{summary['cost']:,.0f}", f"{summary['reserve_cost']:,.0f} of it for reserve"),
+        Tile("Planned cost", money(run, summary["cost"]), f"{reserve} of it for reserve"),
         Tile("Solve", summary["status"], f"{summary['solve_seconds']:.1f} s, residual {summary['max_residual']:.0e}"),
-        *_gap_tiles(summary),
-        *_planner_tiles(summary),
+        *_gap_tiles(run, summary),
+        *_planner_tiles(run, summary),
     ]
     return page
 
@@ -89,8 +90,8 @@ def of_schedule(run: Run, summary: Summary) -> Page:
 def of_stress(run: Run, summary: Summary) -> Page:
     samples, scale, cost = summary["samples"], summary["scale"], summary["cost_quantiles"]
     what = f"stress test on {count(samples, 'day')} of {summary['errors']} errors{f', times {scale:g}' * (scale != 1)}"
-    outcome = f"crossed a limit on {percent(summary['ejvp'])} of days" if summary["ejvp"] else "crossed no limit"
-    page = _page(run, what, f"The plan cost {summary['mean_cost']:,.0f} on average and {outcome}.")
+    outcome = f"crossed a limit on {percent(summary['ejvp'])} of days" if summary["ejvp"] else _kept(run)
+    page = _page(run, what, f"The plan cost {money(run, summary['mean_cost'])} on average and {outcome}.")
     page.alarming = summary["ejvp"] > summary["risk"]
     limits = [row for row in rows_of(run, "stress/limits") if run.rule(row["kind"]).counted]
     page.sentences = [f"{_promise(run, summary)}{_judged(summary, summary['ejvp_interval'])}"]
@@ -100,15 +101,18 @@ def of_stress(run: Run, summary: Summary) -> Page:
     page.findings = [
         f"On {percent(each['share'])} of days, in {each['when']}: at worst, {each['worst']}."
         for each in summary["limits"][:_FINDINGS]
-    ]
+    ] + _uncounted(run)
+    usual = f"nine days in ten: {number(cost['0.05'], digits=4)} to {number(cost['0.95'], digits=4)}"
     page.tiles = [
         Tile("Days violated", percent(summary["ejvp"]), _interval(summary["ejvp_interval"])),
-        Tile("Planned cost", f"{summary['scheduled_cost']:,.0f}", "for the forecast day"),
+        Tile("Planned cost", money(run, summary["scheduled_cost"]), "for the forecast day"),
+        Tile("Mean cost", money(run, summary["mean_cost"]), usual),
         Tile(
-            "Mean cost", f"{summary['mean_cost']:,.0f}", f"nine days in ten: {cost['0.05']:,.0f} to {cost['0.95']:,.0f}"
+            "Dearest 1% of days",
+            money(run, summary["tail_cost"]),
+            f"on average; {money(run, summary['max_cost'])} at most",
         ),
-        Tile("Dearest 1% of days", f"{summary['tail_cost']:,.0f}", f"on average; {summary['max_cost']:,.0f} at most"),
-        *_gap_tiles(summary),
+        *_gap_tiles(run, summary),
     ]
     page.sentences += filter(None, [summary["bound_note"]])
     return page
@@ -119,18 +123,20 @@ def of_study(run: Run) -> Page:
     solved, risk = [row for row in rows if np.isfinite(row["cost"])], run.settings["uncertainty"]["risk"]
     headline = f"{len(solved):,} of {count(len(rows), 'variant')} found a plan"
     if solved:
-        headline += f", at costs from {min(r['cost'] for r in solved):,.0f} to {max(r['cost'] for r in solved):,.0f}"
+        costs = [row["cost"] for row in solved]
+        headline += f", at costs from {number(min(costs), max(costs), 4)} to {money(run, max(costs))}"
     page = _page(run, f"{run.options['study']} study", f"{headline}.")
     if not run.complete:
         page.notices.append("This study is unfinished. The report covers its finished variants.")
-    page.sentences = ["The shares of days violated below are on the exact physics."]
+    replayed = f", in {count(run.options['samples'], 'replayed day')}" if "samples" in run.options else ""
+    page.sentences = [f"The shares of days violated below are on the exact physics{replayed}."]
     for study in dict.fromkeys(row["study"] for row in rows):
         own = sorted((row for row in solved if row["study"] == study), key=lambda row: row["cost"])
-        parts = [f"the cheapest is {_variant(own[0])}"] if own else []
+        parts = [f"the cheapest is {_variant(run, own[0])}"] if own else []
         if own and own[0]["ejvp_exact"] > risk:
             safe = [row for row in own if row["ejvp_exact"] <= risk]
             goal = f"at or under {percent(risk)} of days"
-            parts.append(f"the cheapest {goal} is {_variant(safe[0])}" if safe else f"none stays {goal}")
+            parts.append(f"the cheapest {goal} is {_variant(run, safe[0])}" if safe else f"none stays {goal}")
         if failed := [_named(row) for row in rows if row["study"] == study and np.isnan(row["cost"])]:
             parts.append(f"there is no plan for {', '.join(failed)}")
         page.findings.append(f"{title_of(study)}: {'; '.join(parts)}.")
@@ -138,17 +144,24 @@ def of_study(run: Run) -> Page:
 
 
 def _named(row: dict[str, Any]) -> str:
-    return row["variant"] if np.isnan(row["x"]) else f"{row['variant']} at {row['x']:g}"
+    if np.isnan(row["x"]):
+        return row["variant"]
+    if key := row.get("key"):
+        return f"{key}={row['x']:g}" + f" with {row['variant']}" * (row["variant"] != key)
+    return f"{row['variant']} at {row['x']:g}"
 
 
-def _variant(row: dict[str, Any]) -> str:
-    risk = "" if np.isnan(row["ejvp_exact"]) else f", violated on {percent(row['ejvp_exact'])} of days"
-    return f"{_named(row)} ({row['cost']:,.0f}{risk})"
+def _variant(run: Run, row: dict[str, Any]) -> str:
+    facts = money(run, row["cost"])
+    if np.isfinite(row["ejvp_exact"]):
+        facts += f", violated on {percent(row['ejvp_exact'])} of days"
+        facts += f", {_interval((row['ejvp_exact_low'], row['ejvp_exact_high']))}" if "ejvp_exact_low" in row else ""
+    return f"{_named(row)} ({facts})"
 
 
 def _page(run: Run, what: str, headline: str) -> Page:
     facts = [run.settings["description"], run.path.name, f"seed {run.seed}" * (run.kind != "schedule")]
-    return Page(f"{run.settings['name']}: {what}", " · ".join(filter(None, facts)), headline)
+    return Page(f"{run.settings['name']}: {what}", " · ".join(filter(None, facts)), headline, run.currency)
 
 
 def _promise(run: Run, summary: Summary) -> str:
@@ -183,70 +196,72 @@ def _interval(interval: tuple[float, float]) -> str:
     return f"95% interval: {percent(interval[0])} to {percent(interval[1])}"
 
 
-def _gap_tiles(summary: Summary) -> list[Tile]:
-    bound = "its lower bound" if summary["lower_bound"] is None else f"a lower bound of {summary['lower_bound']:,.0f}"
+def _gap_tiles(run: Run, summary: Summary) -> list[Tile]:
+    known = summary["lower_bound"] is not None
+    bound = f"a lower bound of {money(run, summary['lower_bound'])}" if known else "its lower bound"
     return [] if summary["gap"] is None else [Tile("Gap", f"{summary['gap']:.2%}", f"from the planned cost to {bound}")]
 
 
-def _planner_tiles(summary: Summary) -> list[Tile]:
+def _planner_tiles(run: Run, summary: Summary) -> list[Tile]:
     available = summary["pv_mwh"] + summary["curtailed_mwh"]
-    of_available = f"{summary['curtailed_mwh'] / available:.1%} of {available:,.0f} MWh available" if available else ""
-    blend = f"{summary['h2_blended_mwh']:,.0f} MWh; up to {summary['peak_h2_fraction']:.1%} by volume"
-    tiles = [
-        Tile("PV curtailed", f"{summary['curtailed_mwh']:,.0f} MWh", of_available),
-        Tile("Hydrogen blended", f"{summary['h2_blended_knm3']:,.1f} kNm³", blend),
-        Tile(
-            "CO₂ emitted",
-            f"{summary['co2_emitted_t']:,.0f} t",
-            f"{summary['co2_avoided_t']:,.0f} t avoided by hydrogen",
-        ),
-    ]
+    curtailed, co2 = summary["curtailed_mwh"], summary["co2_emitted_t"]
+    of_available = f"{curtailed / available:.1%} of {number(available)} MWh available" if available else ""
+    blend = f"{number(summary['h2_blended_mwh'])} MWh; up to {summary['peak_h2_fraction']:.1%} by volume"
+    tiles = [Tile("PV curtailed", f"{number(curtailed, available)} MWh", of_available)] * bool(run.layout.names["pv"])
+    if run.layout.names["gas_nodes"]:
+        tiles.append(Tile("Hydrogen blended", f"{number(summary['h2_blended_knm3'], digits=4)} kNm³", blend))
+    avoided = f"{number(summary['co2_avoided_t'], co2)} t avoided by hydrogen" * bool(run.layout.names["gas_nodes"])
+    tiles.append(Tile("CO₂ emitted", f"{number(co2)} t", avoided))
+    per_mwh = f"{run.currency} per MWh".strip()
     for label, key, digits, note in (
         ("Wobbe index", "wobbe_range_kwh_per_nm3", 2, "kWh/Nm³, over nodes and hours"),
-        ("Power price", "power_price_range_per_mwh", 1, "per MWh, over buses and hours"),
-        ("Gas price", "gas_price_range_per_mwh", 1, "per MWh, over nodes and hours"),
+        ("Power price", "power_price_range_per_mwh", 1, f"{per_mwh}, over buses and hours"),
+        ("Gas price", "gas_price_range_per_mwh", 1, f"{per_mwh}, over nodes and hours"),
     ):
         if summary[key]:
-            low, high = (f"{round(each, digits) + 0.0:,.{digits}f}" for each in summary[key])
+            places = max(digits, decimals(summary[key], 3))
+            low, high = (f"{round(each, places) + 0.0:,.{places}f}" for each in summary[key])
             tiles.append(Tile(label, low if low == high else f"{low} to {high}", note))
     return tiles
 
 
-def ranked(run: Run, found: dict[str, Any]) -> list[tuple[int, int]]:
-    """For each limit, the row of its worst case and its count of hours. The gravest come first."""
-    rows: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(found["kind"], found["element"], strict=True)):
-        rows.setdefault(key, []).append(row)
-    size = np.nan_to_num(np.abs(found["value"] - found["limit"]))
-
-    def gravity(key: tuple[str, str]) -> tuple[bool, bool, bool, float]:
-        """Lost supply, then physical limits, then reserves; within each, as the stress test ranks its days."""
-        kind = run.rule(key[0])
-        lost, summed = key[0].endswith(("_shed", "_failed")), size[rows[key]].sum() / (kind.tolerance or 1e-6)
-        return kind.counted, lost, not key[0].endswith("_reserve"), summed
-
-    return [(rows[key][size[rows[key]].argmax()], len(rows[key])) for key in sorted(rows, key=gravity, reverse=True)]
-
-
-def described(run: Run, found: dict[str, Any], row: int) -> str:
-    limit = found["limit"][row]
-    return run.rule(found["kind"][row]).describe(found["element"][row], limit, found["value"][row] - limit)
-
-
-def when(hour: int) -> str:
-    return f"day {hour // HOURS_PER_DAY + 1}, hour {hour % HOURS_PER_DAY}"
-
-
-def _worst_violations(run: Run, found: dict[str, Any]) -> list[str]:
+def _worst_violations(run: Run) -> list[str]:
     return [
         sentence(
-            described(run, found, row)
-            + f" ({when(found['hour'][row])}{f'; the worst of {hours:,} hours' * (hours > 1)})"
+            each.described(each.worst)
+            + f" ({when(each.hours[each.worst])}{f'; the worst of {len(each.hours):,} hours' * (len(each.hours) > 1)})"
         )
-        + _circumstances(run, int(found["hour"][row]))
-        for row, hours in ranked(run, found)[:_FINDINGS]
-        if found["counted"][row]
+        + _circumstances(run, int(each.hours[each.worst]))
+        for each in crossings(run)[:_FINDINGS]
+        if each.rule.counted
     ]
+
+
+def _kept(run: Run) -> str:
+    """For a result with no counted violation. It claims no more than is true where others were logged."""
+    kinds = [limit_label(kind) for kind in dict.fromkeys(each.kind for each in crossings(run))]
+    listed = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
+    return f"kept the promised limits, but not those on {listed}" if kinds else "crossed no limit"
+
+
+def _uncounted(run: Run) -> list[str]:
+    """A line for each kind that is logged but not counted, with its worst case."""
+    by_kind = defaultdict(list)
+    for each in (each for each in crossings(run) if not each.rule.counted):
+        by_kind[each.kind].append(each)
+    lines = []
+    for kind, own in by_kind.items():
+        each = max(own, key=lambda each: np.nan_to_num(np.abs(each.excess)).max())
+        k = int(np.nan_to_num(np.abs(each.excess)).argmax())
+        worst = each.clause(k)
+        if run.kind == "run":
+            extent = f"in {count(len(np.unique(np.concatenate([x.hours for x in own]))), 'hour')}"
+            worst += f" ({when(each.hours[k])})"
+        else:
+            days = next(row["days"] for row in rows_of(run, "stress/kinds") if row["kind"] == kind)
+            extent = f"on {percent(days / run.options['samples'])} of days"
+        lines.append(f"Not counted: {limit_label(kind)}, {extent}. At worst, {worst}.")
+    return lines
 
 
 def _circumstances(run: Run, hour: int) -> str:
@@ -265,9 +280,11 @@ def _circumstances(run: Run, hour: int) -> str:
         facts.append("the plan was a relaxed one")
     errors, sigmas = indicators.pv_error_mw(run)
     error, sigma, so_far = errors[hour], sigmas[hour], errors[hour - hour % HOURS_PER_DAY : hour + 1].sum()
-    if abs(error) >= 0.05:
+    least = 1e-4 * indicators.total(run, "schedule/pv/available_mw").max() + 1e-6
+    if abs(error) >= least:
         size = f" ({abs(error) / sigma:.1f} standard deviations)" if sigma > 0 else ""
-        facts.append(f"PV was {abs(error):,.1f} MW {'above' if error > 0 else 'below'} its forecast{size}")
-    elif abs(so_far) >= 0.05:
-        facts.append(f"the day's PV had been {abs(so_far):,.1f} MWh {'above' if so_far > 0 else 'below'} its forecast")
+        facts.append(f"PV was {number(abs(error), digits=2)} MW {'above' if error > 0 else 'below'} its forecast{size}")
+    elif abs(so_far) >= least:
+        side = "above" if so_far > 0 else "below"
+        facts.append(f"the day's PV had been {number(abs(so_far), digits=2)} MWh {side} its forecast")
     return "".join(f" {sentence(fact)}" for fact in facts)

@@ -8,13 +8,27 @@ const CONFIG = {
   displaylogo: false,
   showTips: false,
   modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
-  toImageButtonOptions: { format: "svg" },
+  toImageButtonOptions: { format: "svg", width: null, height: null },
   doubleClick: "autosize",
 };
 
-const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+function bytes(text) {
+  const letters = atob(text), found = new Uint8Array(letters.length);
+  for (let k = 0; k < found.length; k++) found[k] = letters.charCodeAt(k);
+  return found;
+}
+
 const toStamp = (ms) => new Date(ms).toISOString().slice(0, 16).replace("T", " ");
 const toMs = (stamp) => Date.parse(`${stamp.slice(0, 10)}T${stamp.slice(11) || "00:00"}${stamp.length === 13 ? ":00" : ""}Z`);
+const bit = (bits, k) => (bits[k >> 3] >> (k & 7)) & 1;
+
+// Plotly travels compressed.
+const library = (async () => {
+  const packed = new Blob([bytes(document.getElementById("library").textContent)]);
+  const text = await new Response(packed.stream().pipeThrough(new DecompressionStream("gzip"))).text();
+  document.head.append(Object.assign(document.createElement("script"), { text }));
+})();
+library.catch(() => (document.getElementById("no-figures").hidden = false));
 
 // One row of what page.py packed.
 function unpack(packed, row, from = 0, to = packed.width) {
@@ -41,7 +55,7 @@ function reveal(element) {
   const draw = waiting.get(element);
   waiting.delete(element);
   watcher.unobserve(element);
-  draw?.();
+  if (draw) window.Plotly ? draw() : library.then(draw);
 }
 
 addEventListener("beforeprint", () => [...waiting.keys()].forEach(reveal));
@@ -68,24 +82,43 @@ function atZoom(figure) {
   return [data, layout];
 }
 
-// On a phone, long row labels would leave no room for the data, and a drag must scroll the page.
+// On a phone, long labels would leave no room for the data, and a drag must scroll the page.
 function fitted([data, layout], plot) {
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
   if (plot.clientWidth < 480) {
     layout.font.size = 11;
-    layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => (label.length > 17 ? label.replace(": ", ":<br>") : label));
+    layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => (label.length > 17 ? halved(label) : label));
     if (data[0].type === "heatmap" && layout.yaxis.ticktext.length > 4) layout.height *= 1.3;
+    if (data[0].texttemplate) data[0].showscale = false; // its cells need the room, and say their values
   }
-  plot.style.height = `${layout.height}px`;
+  layout.legend.maxheight = 2000; // or a long legend would scroll, and a saved picture lose its end
+  plot.baseHeight = layout.height;
+  plot.style.height = `${layout.height + (plot.legendHeight ?? 0)}px`;
   delete layout.height; // so that it grows to match its neighbour
   return [data, layout];
 }
 
+function halved(label) {
+  const spaces = [...label.trimEnd().matchAll(/ /g)].map((match) => match.index);
+  const [nearest] = spaces.sort((a, b) => Math.abs(2 * a - label.length) - Math.abs(2 * b - label.length));
+  return nearest ? `${label.slice(0, nearest)} <br>${label.slice(nearest + 1)}` : label;
+}
+
+// A legend of many rows makes the figure taller, and takes nothing from the data.
+async function show(plot, figure) {
+  await Plotly.react(plot, ...fitted(figure, plot), CONFIG);
+  const extra = Math.max(Number(plot.querySelector(".legend .bg")?.getAttribute("height") ?? 0) - 50, 0);
+  if (extra === (plot.legendHeight ?? 0)) return;
+  plot.legendHeight = extra;
+  plot.style.height = `${plot.baseHeight + extra}px`;
+  await Plotly.Plots.resize(plot);
+}
+
 for (const card of document.querySelectorAll("[data-figure]")) {
   const figures = DATA[card.dataset.figure], plot = card.querySelector(".plot"), choice = card.querySelector("select");
-  const draw = () => Plotly.react(plot, ...fitted(atZoom(figures[choice?.selectedIndex ?? 0]), plot), CONFIG);
+  const draw = () => show(plot, atZoom(figures[choice?.selectedIndex ?? 0]));
   plot.style.height = `${figures[0].layout.height}px`;
-  choice?.addEventListener("change", draw);
+  choice?.addEventListener("change", () => library.then(draw));
   whenSeen(plot, async () => {
     await draw();
     if (!figures[0].layout.xaxis.minallowed) return;
@@ -98,13 +131,29 @@ for (const card of document.querySelectorAll("[data-figure]")) {
   });
 }
 
+// The positions of the limits that are crossed in one hour.
+function crossedAt({ spots }, row) {
+  spots.bits ??= bytes(spots.crossed);
+  return [...spots.labels.keys()].filter((k) => bit(spots.bits, row * spots.labels.length + k));
+}
+
+function crossedInWords(networks, row) {
+  const found = networks.flatMap((each) => crossedAt(each, row).map((k) => [each.spots.counted[k], each.spots.labels[k]]));
+  const parts = [[true, "Crossed"], [false, "Crossed, not counted"]].map(([counted, heading]) => {
+    const names = found.filter((each) => each[0] === counted).map((each) => each[1]);
+    const more = names.length > 5 ? ` and ${names.length - 5} more` : "";
+    return names.length ? `${heading}: ${names.slice(0, 5).join(" · ")}${more}. ` : "";
+  });
+  return parts.join("") || "Nothing was logged in this hour.";
+}
+
 function networkAt(network, row, layer, classes) {
-  const data = structuredClone(network.data), lines = data.slice(0, -3), [arrows, labels, nodes] = data.slice(-3);
+  const data = structuredClone(network.data), lines = data.slice(0, -5), [logged, counted, arrows, labels, nodes] = data.slice(-5);
   const shares = unpack(network.shares, row);
   network.overloaded ??= bytes(network.overloads);
-  for (const line of lines) [line.x, line.y] = [[], []];
+  for (const line of [...lines, logged, counted]) [line.x, line.y] = [[], []];
   shares.forEach((share, link) => {
-    const bit = row * shares.length + link, overloaded = (network.overloaded[bit >> 3] >> (bit & 7)) & 1;
+    const overloaded = bit(network.overloaded, row * shares.length + link);
     const size = Math.abs(share), within = size <= classes[0] ? 0 : size <= classes[1] ? 1 : 2;
     const line = lines[Number.isNaN(share) ? 5 : !network.rated[link] ? 4 : overloaded ? 3 : within];
     const path = network.paths[link], way = size > network.leastArrowed ? Math.sign(share) : 0;
@@ -115,8 +164,12 @@ function networkAt(network, row, layer, classes) {
     arrows.marker.size[2 * link + 1] = way ? arrows.meta : 0;
     labels.customdata[link] = [size * network.base[link], size];
   });
+  for (const k of crossedAt(network, row)) {
+    const rings = network.spots.counted[k] ? counted : logged;
+    ["x", "y"].forEach((axis, side) => rings[axis].push(network.spots.place[k][side]));
+  }
   // An empty trace would lose its legend entry, and the picture would jump about under the slider.
-  for (const line of lines.slice(0, 4)) if (!line.x.length) [line.x, line.y] = [[null], [null]];
+  for (const line of [...lines.slice(0, 4), logged, counted]) if (!line.x.length) [line.x, line.y] = [[null], [null]];
   nodes.meta = layer.unit;
   Object.assign(nodes.marker, { color: unpack(layer.values, row), cmin: layer.span[0], cmax: layer.span[1] });
   nodes.marker.colorbar.title.text = `${layer.name} (${layer.unit})`;
@@ -124,7 +177,7 @@ function networkAt(network, row, layer, classes) {
 }
 
 for (const panel of document.querySelectorAll("[data-maps]")) {
-  const maps = DATA[panel.dataset.maps], slider = panel.querySelector("#hour"), marked = new Set(maps.marked);
+  const [maps] = DATA[panel.dataset.maps], slider = panel.querySelector("#hour"), crossed = panel.querySelector("#crossed");
   const cards = [...panel.querySelectorAll("figure")];
   let queued = false;
 
@@ -134,15 +187,16 @@ for (const panel of document.querySelectorAll("[data-maps]")) {
     cards.forEach((card, k) => {
       const network = maps.networks[k], layer = network.layers[card.querySelector("select").selectedIndex];
       const plot = card.querySelector(".plot");
-      Plotly.react(plot, ...fitted(networkAt(network, row, layer, maps.classes), plot), CONFIG);
+      show(plot, networkAt(network, row, layer, maps.classes));
     });
     const when = `Day ${Math.floor(hour / 24) + 1}, hour ${hour % 24} (${toStamp(toMs(maps.start) + hour * HOUR_MS)} UTC)`;
-    panel.querySelector("output").textContent = when + (marked.has(hour) ? ": a limit is crossed" : "");
+    panel.querySelector("output").textContent = when;
+    if (crossed) crossed.title = crossed.textContent = crossedInWords(maps.networks, row);
     slider.setAttribute("aria-valuetext", when);
   }
 
   function drawSoon() {
-    if (!queued) requestAnimationFrame(draw);
+    if (!queued) library.then(() => requestAnimationFrame(draw));
     queued = true;
   }
 

@@ -95,7 +95,7 @@ def test_a_run_shows_what_the_file_holds_and_follows_the_slider(visit, results, 
     assert STATION in page.locator("#verdict").inner_text()
     assert SOURCE in plot_titled(page, "Gas supply").locator(".legendtext").all_text_contents()
     assert NODE in gas.locator(".textpoint").all_text_contents()
-    page.get_by_label("Figure").select_option(f"Pressure at node {NODE}")
+    page.get_by_label("Figure").last.select_option(f"Pressure at node {NODE}")
     shown = trace(plot_titled(page, "Pressure at node"), "Realised")["y"]
     np.testing.assert_allclose(shown, stored["realised/gas_nodes/pressure_bar"][:, 6], rtol=1e-4)
 

@@ -58,7 +58,7 @@ def test_the_power_balance_closes_and_reserve_answers_the_pv_error(results, stor
 
 
 def test_the_heat_maps_count_what_was_logged(results, stored):
-    counted = [not kind.endswith("_target") for kind in stored["violations/kind"].asstr()[()]]
+    counted = [results["run"].rule(kind).counted for kind in stored["violations/kind"].asstr()[()]]
     hours = stored["violations/hour"][()][counted]
     for make, bins in ((figures.violation_map, hours % 24), (figures.violation_calendar, hours // 24)):
         found = make(results["run"]).values.sum(axis=0)
