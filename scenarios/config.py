@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -126,7 +127,7 @@ def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Sett
         tree = parse_toml(text, FILE)
     except tomllib.TOMLDecodeError as error:
         cause, _, where = str(error).partition(" (at ")
-        raise InputError(f"{FILE}, {where.rstrip(')')}: {cause}.") from None
+        raise InputError(f"{FILE}, {where.rstrip(')')}: {cause}.{_syntax_hint(text, where)}") from None
     if not tree and "format" not in parse_overrides(overrides, []):
         state = "holds only comments" if text.strip() else "is empty"
         raise InputError(f"{FILE}: the file {state}. Start it with: format = 1. `hcng new DIR` writes an example.")
@@ -160,6 +161,23 @@ def parse_settings(text: str, overrides: Overrides, problems: list[str]) -> Sett
     return settings
 
 
+def _syntax_hint(text: str, where: str) -> str:
+    """The parser says where it stopped, but not what it found there."""
+    place = re.match(r"line (\d+), column (\d+)", where)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    mark = line[int(place[2]) - 1 :][:1]
+    if not mark.isascii() and not mark.isalnum():
+        return f" There is a {unicodedata.name(mark, 'strange character').lower()}: retype it in plain text."
+    if mark == "," and re.search(r"=\s*[+-]?\d+,\d", line):
+        return " Write a number with a decimal point, and no commas."
+    if re.search(r'"[^"]*\\', line[: int(place[2])]):
+        return " Write a path with / or in single quotes."
+    quotes = " Text goes in quotes." if mark.isalpha() and line[: int(place[2]) - 1].rstrip().endswith("=") else ""
+    return f" The line reads: {line.strip()[:60]!r}.{quotes}"
+
+
 def _put(tree: dict[str, Any], key: str, value: Any) -> None:
     section, _, name = key.rpartition(".")
     table = tree.setdefault(section, {}) if section else tree
@@ -184,6 +202,8 @@ def _cause(key: str, fault: Any) -> str:
     if fault["type"] == "model_type":
         return f"must be a section, written [{key}]."
     cause = f"{value!r} is not allowed: it {fault['msg'].removeprefix('Input ')}."
+    if isinstance(value, str) and re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?|true|false", value):
+        return cause + " In quotes it is text."
     if fault["type"] == "literal_error":
         return cause + did_you_mean(str(value), re.findall(r"'([^']+)'", fault["msg"]))
     bound = fault.get("ctx", {}).get("le", fault.get("ctx", {}).get("lt"))

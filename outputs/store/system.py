@@ -39,7 +39,7 @@ def write_system(file: h5py.File, scenario: Scenario) -> None:
         "rating_mw": grid.rating_mw,
     }
     for table, columns in tables.items():
-        group = file.create_group(f"scenario/tables/{table}")
+        group = file.create_group(f"scenario/tables/{table}", track_order=True)
         for column, values in columns.items():
             data = group.create_dataset(
                 column,

@@ -12,6 +12,7 @@ from ...models.errors import InputError
 from ...models.grid.network import Grid, GridOrigin
 from ...models.tables.contents import same
 from ...models.tables.notes import Note
+from ..reading.limits import require_shallow
 
 FILE = "grid_edits.json"
 _ELEMENTS = ("bus", "load", "line", "trafo", "trafo3w", "impedance", "shunt", "gen", "ext_grid", "switch", "ward")
@@ -54,12 +55,13 @@ def as_text(arrays: dict[str, Any]) -> str:
 
 
 def applied(grid: Grid, text: str) -> Grid:
+    require_shallow(text, FILE)
     try:
         known, found = arrays_of(grid), {}
         for name, values in json.loads(text).items():
             old = np.asarray(known[name])
             new = np.array(values, dtype=str if old.dtype.kind == "U" else old.dtype).reshape(old.shape)
             found[name] = new if isinstance(known[name], np.ndarray) else type(known[name])(new.tolist())
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"{FILE}: does not fit the grid ({error!r}). Remove it to take the grid as it is.") from None
     return replace(grid, **found)

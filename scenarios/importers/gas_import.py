@@ -14,6 +14,7 @@ from ...models.gas.network import GasNetwork
 from ...models.gas.tables import Compressors, GasNodes, Pipes
 from ...models.settings import GasSettings
 from ...models.tables.notes import Notes
+from ..folders import in_any_case
 from ..reading.tables import parse_table
 from ..reading.text import read_text
 from . import gas_case
@@ -31,8 +32,10 @@ PROFILE = "gas_load"
 def read_gas(path: Path, nomination: Path | None, notes: Notes) -> GasCase:
     """Either format. A GasLib network finds the .scn file of its own name."""
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path.name}: the file is empty.")
     if text.lstrip().startswith("<"):
-        beside = path.with_suffix(".scn")
+        beside = in_any_case(path.with_suffix(".scn"))
         nomination = nomination or (beside if beside.is_file() else None)
         case = read_gaslib(text, path.name, nomination and (read_text(nomination), nomination.name), notes)
     elif nomination:

@@ -97,6 +97,8 @@ class _Element:
 def _parse(text: str, label: str, root: str, advice: str) -> _Element:
     from defusedxml import DefusedXmlException, ElementTree
 
+    if not text.strip():
+        raise InputError(f"{label}: the file is empty.")
     limits.require_at_most(len(text), limits.MAX_NETWORK_CHARACTERS, "characters", label)
     try:
         top = _Element(ElementTree.fromstring(text.lstrip()), label)

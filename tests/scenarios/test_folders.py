@@ -90,3 +90,36 @@ def test_overrides_and_stored_settings_that_nest_too_deep_are_refused(small):
             file["scenario/options"] = text
         with pytest.raises(InputError, match="scenario/options: .*nested more than 64"):
             open_run(path)
+
+
+@pytest.mark.parametrize("name", ["scenario/settings", "scenario/devices", "schedule/solves/shortfalls"])
+def test_any_stored_json_that_nests_too_deep_is_refused(hcng, small, name):
+    path, deep = plan_day(small).path, "[" * 5000 + "]" * 5000
+    with h5py.File(path, "r+") as file:
+        file[name][...] = deep
+    status, _, err = hcng("run", "small", "--set", "grid.power_flow=dc", "--plan", path)
+    assert status == 2 and f"{name.rpartition('/')[2]}: brackets are nested more than 64" in err
+
+
+def test_saved_grid_edits_that_nest_too_deep_are_refused(hcng):
+    (edited(Path("mine")) / "grid_edits.json").write_text('{"load_mw": ' + "[" * 5000 + "]" * 5000 + "}")
+    status, _, err = hcng("check", "mine")
+    assert status == 2 and "grid_edits.json, line 1: brackets are nested more than 64" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("risk =\u00a00.1", "no-break space"),
+        ("bound = “split”", "left double quotation mark"),
+        ("risk = 0,1", "decimal point"),
+        ("bound = split", "Text goes in quotes"),
+        ('bound = "C:\\grids"', "with / or in single quotes"),
+        ("```", "The line reads: '```'"),
+        ('risk = "0.1"', "In quotes it is text"),
+    ],
+)
+def test_a_slip_of_syntax_is_named(line, hint):
+    Path("scenario.toml").write_text(f"format = 1\n[uncertainty]\n{line}\n", "utf-8")
+    with pytest.raises(InputError, match=f"scenario.toml, line 3.*{hint}"):
+        load(".")

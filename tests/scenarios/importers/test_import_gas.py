@@ -163,6 +163,20 @@ def test_rounding_in_a_flow_is_zero_but_a_negative_flow_is_refused(flow):
         gaslib(nomination=NOMINATION.replace('"20"', '"-0.01"'), folder="other")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+def test_a_network_finds_its_nomination_in_any_case_and_encoding(encoding):
+    Path("G.NET").write_text(GASLIB.replace("UTF-8", encoding.removesuffix("-sig")), encoding)
+    Path("G.SCN").write_text(NOMINATION, encoding)
+    loads = import_scenario("s", gas="G.NET").scenario.gas.loads
+    assert dict(zip(loads.name, loads.heat_mw, strict=True)) == pytest.approx({"city": 1980, "Liège": 220})
+
+
+def test_an_empty_file_is_called_empty():
+    for read in (lambda: gaslib(network=""), lambda: gaslib(nomination="\n"), lambda: matgas("")):
+        with pytest.raises(InputError, match="the file is empty"):
+            read()
+
+
 def test_files_that_nest_too_deep_are_refused():
     with pytest.raises(InputError, match="g.net: its elements are nested more than 64 deep"):
         gaslib(GASLIB.replace("</network>", "<a>" * 50_000 + "</a>" * 50_000 + "</network>"))
