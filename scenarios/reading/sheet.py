@@ -5,10 +5,12 @@ import io
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import zip_longest
 from typing import Any, SupportsIndex
 
 from ...models.errors import InputError, did_you_mean
@@ -30,6 +32,14 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1
 def fold(header: str) -> str:
     """A column name without its letter case and spacing."""
     return re.sub(r"[\s_]+", "_", header.strip().casefold())
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """In lower case, with no accents or punctuation: "PrévisionJ-1" is "prevision j 1"."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(letter))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])", " ", plain)
+    return " ".join(re.findall(r"[^\W_]+", spaced.replace("%", " percent ").replace("€", " eur ").casefold()))
 
 
 @dataclass(frozen=True)
@@ -150,11 +160,16 @@ def read_cells(text: str, label: str, score: HeaderScore) -> Cells | None:
         return None
     found = scores(records)
     at = found.index(max(found))
-    start = [fold(cell) for cell in records[at][1][:2]]  # files that were joined repeat their header
-    body = [each for each in records[at + 1 :] if not any(start) or [fold(cell) for cell in each[1][:2]] != start]
+    header = records[at][1]
+    body = [each for each in records[at + 1 :] if not _repeats(each[1], header)]
     width = max(len(row) for _, row in records[at:])
     require_at_most(len(body) * width, max(MAX_CELLS, len(text)), "cells", label)
     return Cells([" ".join(filter(None, row)) for _, row in records[:at]], records[at], body, delimiter)
+
+
+def _repeats(row: list[str], header: list[str]) -> bool:
+    """Files that were joined repeat their header."""
+    return all(cell == name or fold(cell) == fold(name) for cell, name in zip_longest(row, header, fillvalue=""))
 
 
 def read_sheet(text: str, label: str, expected: Collection[str], index: str = "") -> Sheet:

@@ -1,7 +1,7 @@
 """The forecast and, where it is known, the actual PV for the hours of a run."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -10,14 +10,16 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...models.arrays import Array
+from ...models.arrays import Array, Index
 from ...models.errors import InputError
 from ...models.scenario import DEFAULT_START, Scenario
 from ...models.state import HOURS_PER_DAY, Forecast
 from ...models.tables.display import Shown
 from ...models.uncertainty.pv import ErrorModel, fit_errors
 from ..reading.frames import frame_as_csv
+from ..reading.problems import listed
 from ..reading.text import InMemory
+from .pv_files import PV, solar_plants
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,34 +73,76 @@ def load_weather(
     if not len(scenario.plants):
         raise InputError("--pv: the scenario has no PV plant to drive. Add one to pv.csv.")
 
-    live, past = _read_both(scenario, pv_options, files, past_files)
+    from .files import read_series
+
+    live, past = read_series([files, past_files], PV, scenario.plants.name, scenario.settings.time_zone, pv_options)
+    driven = _driven(scenario, live, past, files, past_files)
     day = day or _default_start(scenario, live, past, needs_lead=fit and not past)
-    first, capacity_mw = scenario.midnight(day), scenario.plants.capacity_mw
+    first, plants = scenario.midnight(day), scenario.plants
+    own_mw = {plants.name[plant]: float(plants.capacity_mw[plant]) for plant in driven}
     history = {plant: rows.loc[rows.index < first] for plant, rows in (past or live).items()}
-    forecast, actual_mw = scenario.forecast(hours + ahead, day), None
+    forecast, actual_mw, capacity_mw = scenario.forecast(hours + ahead, day), None, plants.capacity_mw[driven]
     if live:
-        scale = _capacities(scenario, live, history, pv_capacity_mw)
+        scale, label = _capacities(own_mw, live, history, pv_capacity_mw), str(files[0])
         predicted, actual = (
-            _filled(shares, first, f"{files[0]}, {column}", live)
-            for column, shares in _shares(scenario, live, scale, first, hours, str(files[0])).items()
+            _filled(shares, first, f"{listed(list(map(str, files)), 2)}, {column}", live)
+            for column, shares in _shares(own_mw, live, scale, first, hours, label).items()
         )
-        later = _shares(scenario, live, scale, first + timedelta(hours=hours), ahead, str(files[0]))["forecast_mw"]
+        later = _shares(own_mw, live, scale, first + timedelta(hours=hours), ahead, label)["forecast_mw"]
         predicted = np.vstack([predicted, later])
         for hour in range(hours, hours + ahead):  # past the file's end, the last day's forecast persists
             predicted[hour] = np.where(np.isnan(predicted[hour]), predicted[hour - HOURS_PER_DAY], predicted[hour])
-        forecast, actual_mw = replace(forecast, pv_mw=predicted * capacity_mw), actual * capacity_mw
+        actual_mw = _with(forecast.pv_mw[:hours], driven, actual * capacity_mw)
+        forecast = replace(forecast, pv_mw=_with(forecast.pv_mw, driven, predicted * capacity_mw))
     if not fit:
         return Weather(first, forecast, actual_mw)
 
-    model = _fit(scenario, history, first, pv_capacity_mw, str((past_files or files)[0]))
+    model = _fit(own_mw, history, first, pv_capacity_mw, str((past_files or files)[0]))
+    sigma_mw = model.sigma(forecast.pv_mw[:, driven] / np.where(capacity_mw > 0, capacity_mw, 1.0)) * capacity_mw
+    sites = forecast.site_correlation.copy()
+    sites[driven], sites[:, driven] = 0.0, 0.0
+    sites[np.ix_(driven, driven)] = model.site_correlation
     forecast = replace(
         forecast,
-        pv_sigma_mw=model.sigma(forecast.pv_mw / np.where(capacity_mw > 0, capacity_mw, 1.0)) * capacity_mw,
-        site_correlation=model.site_correlation,
+        pv_sigma_mw=_with(forecast.pv_sigma_mw, driven, sigma_mw),
+        site_correlation=sites,
         hour_correlation=model.hour_correlation,
         day_scores=model.day_scores,
     )
-    return Weather(first, forecast, actual_mw, model.past_errors)
+    past_errors = _with(np.zeros((*model.past_errors.shape[:2], len(plants))), driven, model.past_errors)
+    return Weather(first, forecast, actual_mw, past_errors)
+
+
+def _with(values: Array, plants: Index, theirs: Array) -> Array:
+    values = values.copy()
+    values[..., plants] = theirs
+    return values
+
+
+def _driven(scenario: Scenario, live: "Series", past: "Series", files: Sources, past_files: Sources) -> Index:
+    """The plants that the files stand for: those that they name, or else the solar ones."""
+    plants, solar, flag = scenario.plants, solar_plants(scenario), "--pv" if live else "--pv-history"
+    named = np.isin(plants.name, list(live or past))
+    driven = solar | named if solar.any() or named.any() else ~solar
+    for series, sources in ((live, files), (past, past_files)):
+        absent = [name for name, wanted in zip(plants.name, driven, strict=True) if wanted and name not in series]
+        if absent and set(series) & set(plants.name):
+            advice = "Give every solar plant its own series, or one series for all."
+            raise InputError(f"{sources[0]}, plant: no rows for {listed(absent)}. {advice}")
+
+    def described(chosen: Any) -> str:
+        return listed([f'{plants.name[k]} (profile "{plants.profile[k]}")' for k in np.flatnonzero(chosen)], 5)
+
+    if not driven.all():
+        outcome = "it keeps its profile, and delivers just that" if live else "it keeps its error profile"
+        log.warning(
+            f"{flag}: {described(~driven)} is not solar, so {outcome}. Rows that name it in a plant column drive it."
+        )
+    if not named.any() and not solar.any():
+        log.warning(f"{flag}: no plant has a solar profile, so the series replaces those of {described(driven)}.")
+    elif live and not named.any() and len({plants.profile[k] for k in np.flatnonzero(driven)}) > 1:
+        log.warning(f"{flag}: one series replaces the different profiles of {described(driven)}.")
+    return np.flatnonzero(driven)
 
 
 def is_given(files: Files) -> bool:
@@ -106,15 +150,15 @@ def is_given(files: Files) -> bool:
 
 
 def _sources(files: Any, name: str) -> Sources:
-    listed = (
+    given = (
         [] if not is_given(files) else [files] if isinstance(files, str | Path) or hasattr(files, "columns") else files
     )
-    if hasattr(listed, "dtype"):
+    if hasattr(given, "dtype"):
         raise InputError(f"{name}: must be files or DataFrames with time, forecast_mw and actual_mw, not one series.")
-    labels = [name] if len(listed) == 1 else [f"{name}[{k}]" for k in range(len(listed))]
+    labels = [name] if len(given) == 1 else [f"{name}[{k}]" for k in range(len(given))]
     return [
         each if isinstance(each, str | Path) else InMemory(label, frame_as_csv(each, label, "time"))
-        for each, label in zip(listed, labels, strict=True)
+        for each, label in zip(given, labels, strict=True)
     ]
 
 
@@ -145,20 +189,6 @@ def _checked_hours(scenario: Scenario, days: int, capacity_mw: float | None) -> 
 Series = dict[str, "pd.DataFrame"]
 
 
-def _read_both(scenario: Scenario, options: Sequence[str], *groups: Sources) -> list[Series]:
-    from .pv_files import read_pv
-
-    series, problems = [], []
-    for paths in groups:
-        try:
-            series.append(read_pv(paths, scenario.plants.name, scenario.settings.time_zone, options) if paths else {})
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
-    return series
-
-
 def _span(series: Series) -> tuple[datetime, datetime]:
     times = [time.to_pydatetime() for rows in series.values() for time in rows.index[[0, -1]].to_list()]
     return min(times), max(times)
@@ -184,16 +214,15 @@ def _default_start(scenario: Scenario, live: Series, past: Series, needs_lead: b
 _HISTORY_ADVICE = f"It takes {MIN_HISTORY_DAYS} whole days before the start: give --pv-history, or a later --start."
 
 
-def _capacities(scenario: Scenario, series: Series, history: Series, given_mw: float | None) -> dict[str, float]:
+def _capacities(own_mw: dict[str, float], series: Series, history: Series, given_mw: float | None) -> dict[str, float]:
     """What to divide each series by where it has no capacity column."""
-    own = dict(zip(scenario.plants.name, scenario.plants.capacity_mw, strict=True))
     peaks = [rows[["forecast_mw", "actual_mw"]].max().max() for rows in history.values() if len(rows)]
     peak_mw = float(np.nansum(peaks)) or np.nan
-    return {plant: given_mw or own.get(plant, peak_mw) or 1.0 for plant in series}
+    return {plant: given_mw or own_mw.get(plant, peak_mw) or 1.0 for plant in series}
 
 
 def _shares(
-    scenario: Scenario, series: Series, capacities: dict[str, float], first: datetime, hours: int, label: str
+    plants: Collection[str], series: Series, capacities: dict[str, float], first: datetime, hours: int, label: str
 ) -> dict[str, Array]:
     """Forecast and actual as hours x plants, as shares of capacity; NaN where an hour is missing."""
     import pandas as pd
@@ -216,7 +245,7 @@ def _shares(
             )
         by_series[plant] = np.clip(shares, 0.0, 1.0)
     shared = next(iter(by_series.values()))
-    stacked = np.stack([by_series.get(plant, shared) for plant in scenario.plants.name], axis=-1)
+    stacked = np.stack([by_series.get(plant, shared) for plant in plants], axis=-1)
     return {"forecast_mw": stacked[:, 0], "actual_mw": stacked[:, 1]}
 
 
@@ -235,13 +264,13 @@ def _filled(shares: Array, first: datetime, label: str, series: Series) -> Array
     return np.column_stack([np.interp(hours, hours[~np.isnan(plant)], plant[~np.isnan(plant)]) for plant in shares.T])
 
 
-def _fit(scenario: Scenario, history: Series, first: datetime, given_mw: float | None, label: str) -> ErrorModel:
+def _fit(own_mw: dict[str, float], history: Series, first: datetime, given_mw: float | None, label: str) -> ErrorModel:
     too_short = InputError(f"{label}: too little data before {first:%Y-%m-%d} to fit the error. {_HISTORY_ADVICE}")
     if not all(len(rows) for rows in history.values()):
         raise too_short
     days = -((_span(history)[0] - first) // timedelta(days=1))
-    scale = _capacities(scenario, history, history, given_mw)
-    shares = _shares(scenario, history, scale, first - timedelta(days=days), days * HOURS_PER_DAY, label)
+    scale = _capacities(own_mw, history, history, given_mw)
+    shares = _shares(own_mw, history, scale, first - timedelta(days=days), days * HOURS_PER_DAY, label)
     if np.isfinite(shares["forecast_mw"] + shares["actual_mw"]).sum(axis=0).min() < MIN_HISTORY_DAYS * HOURS_PER_DAY:
         raise too_short
-    return fit_errors(shares["forecast_mw"], shares["actual_mw"], scenario.plants.capacity_mw)
+    return fit_errors(shares["forecast_mw"], shares["actual_mw"], np.array([*own_mw.values()]))

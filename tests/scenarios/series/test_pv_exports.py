@@ -11,7 +11,8 @@ from networks import shared
 from hcng import sim
 from hcng.models import InputError
 from hcng.scenarios import load, load_weather
-from hcng.scenarios.series.pv_files import read_pv
+from hcng.scenarios.series.files import read_series
+from hcng.scenarios.series.pv_files import PV
 
 BERLIN = ZoneInfo("Europe/Berlin")
 SPRING, AUTUMN = datetime(2023, 3, 25, tzinfo=UTC), datetime(2023, 10, 28, tzinfo=UTC)
@@ -20,7 +21,7 @@ EXPORT = ["time=Zeit", "forecast=Plan", "actual=Ist", "time_zone=Europe/Berlin"]
 
 
 def read(paths, *options):
-    return read_pv([paths] if isinstance(paths, str | Path) else paths, ["a"], "UTC", options)[""]
+    return read_series([[paths] if isinstance(paths, str | Path) else paths], PV, ["a"], "UTC", options)[0][""]
 
 
 def samples(start, minutes=15):

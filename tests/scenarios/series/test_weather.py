@@ -61,7 +61,7 @@ def test_short_gaps_are_filled_and_reported_and_long_ones_refused(small, caplog)
     [
         ("2024-03-01T05:00Z", "5 March", 'pv.csv, line 7, time: "5 March" is not a time'),
         ("2024-03-01T05:00Z,0.0", "2024-03-01T04:00Z,1.0", "line 7, time: 2024-03-01 04:00 UTC is given twice"),
-        ("actual_mw", "actual", 'line 1, actual: unknown column. Did you mean "actual_mw"?'),
+        ("actual_mw", "actaul_mw", 'line 1, actaul_mw: unknown column. Did you mean "actual_mw"?'),
         (",100.0", ",0.1", "times the capacity"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Dates, times and zones as they are written in a cell."""
