@@ -66,9 +66,12 @@ def load_weather(
     hours = _checked_hours(scenario, days, pv_capacity_mw)
     planner = scenario.settings.scheduler
     ahead = 0 if planner.horizon_h == planner.interval_h and not hours % planner.horizon_h else planner.horizon_h
+    reach = (hours - 1) // planner.interval_h * planner.interval_h + planner.horizon_h  # of the last plan
+    lacking = {"profiles.csv": reach - scenario.profile_rows} if scenario.profile_rows != HOURS_PER_DAY else {}
     if not files and not past_files:
         if pv_options:
             raise InputError("--pv-option and --pv-region say how to read a PV file. Give one with --pv.")
+        _say_held(lacking)
         return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours + ahead, day or DEFAULT_START))
     if not len(scenario.plants):
         raise InputError("--pv: the scenario has no PV plant to drive. Add one to pv.csv.")
@@ -90,10 +93,12 @@ def load_weather(
         )
         later = _shares(own_mw, live, scale, first + timedelta(hours=hours), ahead, label)["forecast_mw"]
         predicted = np.vstack([predicted, later])
+        lacking[listed(list(map(str, files)), 2)] = int(np.isnan(predicted[:reach]).any(axis=1).sum())
         for hour in range(hours, hours + ahead):  # past the file's end, the last day's forecast persists
             predicted[hour] = np.where(np.isnan(predicted[hour]), predicted[hour - HOURS_PER_DAY], predicted[hour])
         actual_mw = _with(forecast.pv_mw[:hours], driven, actual * capacity_mw)
         forecast = replace(forecast, pv_mw=_with(forecast.pv_mw, driven, predicted * capacity_mw))
+    _say_held(lacking)
     if not fit:
         return Weather(first, forecast, actual_mw)
 
@@ -111,6 +116,13 @@ def load_weather(
     )
     past_errors = _with(np.zeros((*model.past_errors.shape[:2], len(plants))), driven, model.past_errors)
     return Weather(first, forecast, actual_mw, past_errors)
+
+
+def _say_held(lacking_h: dict[str, int]) -> None:
+    if short := [f"{label} ({hours} h)" for label, hours in lacking_h.items() if hours > 0]:
+        log.warning(
+            f"The look-ahead runs past the data in {' and '.join(short)}, and holds the last day for those hours."
+        )
 
 
 def _with(values: Array, plants: Index, theirs: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 from networks import shared, sunny_days, write_pv, write_table
 
 from hcng.models import InputError
-from hcng.scenarios import load_weather
+from hcng.scenarios import edit, load, load_weather
 
 PV = Path("pv.csv")
 
@@ -82,3 +82,23 @@ def test_belgian_errors_have_the_known_correlation(small):
     weather = load_weather(small, 1, None, shared("data/pv/belgium-2024.csv"), shared("data/pv/belgium-2023.csv"))
     assert weather.start.isoformat() == "2024-01-01T00:00:00+00:00"
     assert weather.forecast.hour_correlation == pytest.approx(0.84, abs=0.02)
+
+
+@pytest.mark.parametrize(("days", "replan_h", "past_h"), [(1, 24, 0), (2, 24, 24), (1, 6, 18), (2, 48, 0)])
+def test_a_look_ahead_past_the_profiles_holds_their_last_day_and_says_so(caplog, days, replan_h, past_h):
+    folder = Path(__file__).resolve().parents[2] / "faults/look-ahead-wraps-round"
+    scenario = load(folder, {"scheduler.replan_every_h": replan_h})
+    caplog.clear()
+    scale = load_weather(scenario, days).forecast.load_scale
+    assert (scale[24:] == scale[47]).all() and (scale[0] != scale[47]).all()
+    said = f"The look-ahead runs past the data in profiles.csv ({past_h} h), and holds the last day for those hours."
+    assert caplog.messages == [said] * bool(past_h)
+
+
+def test_a_look_ahead_past_a_file_holds_its_last_day_and_says_so(small, caplog):
+    scenario, file = edit(small, {"scheduler.horizon_h": 48}), write_pv(PV, *sunny_days(6))
+    load_weather(scenario, 1, "2024-03-05", file)
+    assert "look-ahead" not in caplog.text
+    forecast_mw = load_weather(scenario, 1, "2024-03-06", file).forecast.pv_mw
+    np.testing.assert_array_equal(forecast_mw[24:48], forecast_mw[:24])
+    assert caplog.text.count("past the data in pv.csv (24 h), and holds the last day") == 1
