@@ -62,6 +62,27 @@ def _before(values: ca.SX, first: object) -> ca.SX:
     return ca.vertcat(ca.DM(np.full((1, values.shape[1]), first, dtype=float)), values[:-1, :])
 
 
+def _batteries(model: _Model, scenario: Scenario, band: np.ndarray) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Their output and its fall at the edge of the band, both by node of the grid, and their cost."""
+    grid, cells = scenario.grid, getattr(scenario, "batteries", None)
+    if cells is None:
+        return ca.SX(24, len(grid.fixed_mw)), ca.SX(24, len(grid.fixed_mw)), ca.SX(0)
+    count, most, first = len(cells), cells.p_max_mw, cells.energy_initial_mwh
+    charge, discharge = (model.variable(count, 0, most) for _ in range(2))
+    d_p = model.variable(count, 0, np.where(band > 0, np.inf, 0.0))
+    drain = _by_column(1 / cells.discharge_efficiency)
+    energy = _by_column(first) + ca.cumsum(charge * _by_column(cells.charge_efficiency) - discharge * drain)
+    d_energy = ca.cumsum(d_p * drain)  # the steeper of the two slopes
+    # Ipopt stalls on `charge·discharge = 0`. Its convex hull can only be cheaper, where wasting energy pays.
+    model.keep(charge + discharge, 0, most)
+    model.band(discharge - charge, d_p, -most, most, np.flatnonzero(band))
+    model.band(energy, d_energy, cells.energy_min_mwh, cells.energy_max_mwh, slice(None))
+    model.band(energy, d_energy, first, np.inf, [23])
+    at = _sparse(placement(grid.bus_node[cells.bus], len(grid.fixed_mw)))
+    cost = discharge @ ca.DM(cells.cost_per_mwh) + d_p @ ca.DM(cells.reserve_up_per_mw + cells.reserve_down_per_mw)
+    return (discharge - charge) @ at, d_p @ at, ca.sum1(cost)
+
+
 def solve(scenario: Scenario) -> Answer:
     units, stations, gas, grid, forecast = (
         scenario.generators,
@@ -93,6 +114,8 @@ def solve(scenario: Scenario) -> Answer:
         model.variable(len(each), -onward, onward) for each in (stations, nodes, pipes, lifts)
     )
 
+    cells, d_cells, cells_cost = _batteries(model, scenario, band)
+
     hhv = ca.repmat(3.54 * w + gas.properties.hhv_kwh_per_nm3 * (1 - w), 1, count)
     drag = (1 + (2.016 / gas.properties.molar_mass_g_per_mol - 1) * w) @ ca.DM(1 / gas.conductance).T
     fuel, ends = _sparse(units.heat_rate[:, None] * placement(units.gas_node, count)), _sparse(gas.pipe_incidence)
@@ -109,7 +132,7 @@ def solve(scenario: Scenario) -> Answer:
         return made - out / _by_column(stations.discharge_efficiency)
 
     load_mw, before = scenario.electric_load_mw(forecast.load_scale), _before(bar, start.pressure_bar)
-    model.keep(ca.sum2(p) + ca.sum2(pv) - ca.sum2(drawn) - load_mw)
+    model.keep(ca.sum2(p) + ca.sum2(pv) + ca.sum2(cells) - ca.sum2(drawn) - load_mw)
     model.keep(stored - _before(stored, start.storage_knm3) - filled(drawn, out))
     model.keep(balance(bought, out, p @ fuel + scenario.heat_mw(forecast.gas_demand_mw), flow, lifted, bar - before))
     model.keep(flow * ca.fabs(flow) * drag - bar**2 @ ends.T)
@@ -120,7 +143,7 @@ def solve(scenario: Scenario) -> Answer:
     )
     model.keep(bar[:, outlet] / bar[:, suction], lifts.ratio_min, lifts.ratio_max)
 
-    model.keep(ca.sum2(d_p) + ca.sum2(d_drawn) - band, hours=lit)
+    model.keep(ca.sum2(d_p) + ca.sum2(d_drawn) + ca.sum2(d_cells) - band, hours=lit)
     model.keep(d_stored - _before(d_stored, 0) - filled(d_drawn, d_out), hours=begun)
     model.keep(balance(d_bought, d_out, -d_p @ fuel, d_flow, d_lifted, d_bar - _before(d_bar, 0)), hours=begun)
     model.keep(ca.fabs(flow) * d_flow * drag - (bar * d_bar) @ ends.T, hours=begun)
@@ -150,8 +173,9 @@ def solve(scenario: Scenario) -> Answer:
         return branch
 
     demand_mw = forecast.load_scale * (grid.load_mw @ placement(grid.bus_node, buses))
-    branch = flows(p @ at[0] + pv @ at[1] - drawn @ at[2] - demand_mw, np.inf, slice(None))
-    d_branch = flows(ca.DM(radius * forecast.regression_share_mw) @ at[1] - d_p @ at[0] - d_drawn @ at[2], by_day, lit)
+    branch = flows(p @ at[0] + pv @ at[1] - drawn @ at[2] + cells - demand_mw, np.inf, slice(None))
+    d_pv = ca.DM(radius * forecast.regression_share_mw)
+    d_branch = flows(d_pv @ at[1] - d_p @ at[0] - d_drawn @ at[2] - d_cells, by_day, lit)
     model.band(branch, d_branch, -grid.rating_mw, grid.rating_mw, lit)
     model.keep(branch, -grid.rating_mw, grid.rating_mw, np.setdiff1d(np.arange(24), lit))
 
@@ -163,7 +187,7 @@ def solve(scenario: Scenario) -> Answer:
         (d_drawn, stations.reserve_up_per_mw + stations.reserve_down_per_mw),
         (d_size, sources.reserve_up_per_knm3 + sources.reserve_down_per_knm3),
     )
-    cost = sum(ca.sum1(amount @ ca.DM(price)) for amount, price in priced) + 24 * units.cost_per_h.sum()
+    cost = sum(ca.sum1(amount @ ca.DM(price)) for amount, price in priced) + cells_cost + 24 * units.cost_per_h.sum()
     symbols, lbx, ubx, x0 = zip(*model.variables, strict=True)
     rows, lbg, ubg = zip(*model.rows, strict=True)
     options = {"print_time": False, "ipopt": _TUNED | {"print_level": 0, "sb": "yes", "max_wall_time": CAP_S}}

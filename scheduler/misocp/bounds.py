@@ -83,8 +83,12 @@ def certified(outcome: Outcome, deadline: float) -> Outcome:
     reason = _why_none(plan)
     if not reason and np.isfinite(bound := root_bound(plan, None, deadline)):
         return replace(outcome, bound=bound, bound_note=assumptions(plan))
-    late = "scheduler.time_limit_s ran out first" if perf_counter() > deadline else "the solver could not prove one"
-    return replace(outcome, bound_note=f"There is no lower bound: {reason or late}.")
+    return replace(outcome, bound_note=f"There is no lower bound: {reason}." if reason else unproven(deadline))
+
+
+def unproven(deadline: float) -> str:
+    cause = "scheduler.time_limit_s ran out first" if perf_counter() > deadline else "the solver could not prove one"
+    return f"There is no lower bound: {cause}."
 
 
 def _why_none(plan: Formulation) -> str:
@@ -98,15 +102,15 @@ def _why_none(plan: Formulation) -> str:
     return ""
 
 
-def assumptions(plan: Formulation, grid: H2Grid | None = None) -> str:
-    """A sentence on the plans that the bound holds for."""
+def assumptions(plan: Formulation, grid: H2Grid | None = None, final: bool = True) -> str:
+    """A sentence on the plans that a bound taken at this plan holds for. A search may since have found a better one."""
     problem, terms = plan.problem, []
     if grid and grid.bits:
         terms.append(f"a hydrogen fraction on {grid.bits} bits")
     if problem.scenario.settings.gas.mixing == "nodal":
         terms.append("an even blend")
     if problem.scenario.settings.grid.power_flow == "ac":
-        terms.append("this plan's AC losses and branch allowances")
+        terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and AC corrections to the branch flows")
     if problem.stretch:
         terms.append("this plan's sharing of the risk")
     if len(problem.scenario.gas.nodes) and not problem.is_due("midnight")[-1, 0]:

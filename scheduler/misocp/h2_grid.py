@@ -30,7 +30,8 @@ class H2Grid:
         """A fraction that cannot move needs no bits."""
         network = problem.scenario.gas
         fixed, most = network.properties.fixed_h2_fraction, network.properties.max_h2_fraction
-        if not len(network.nodes) or not most:
+        no_hydrogen = not total_feed(problem, HYDROGEN)[1] and not problem.state.h2_fraction.any()
+        if not len(network.nodes) or not most or (no_hydrogen and fixed is None):
             return cls(0, 1.0)
         return cls(bits, most / 2**bits) if fixed is None else cls(0, 1.0, fixed)
 

@@ -50,7 +50,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     say = log.debug if problem.forecast.first_hour else log.info  # once in a run
     if "model" not in settings.uncertainty.model_fields_set:
         say("misocp takes the paper's margins. Only uncertainty.model=trajectory keeps the promise on the risk.")
-    search = None if start.limits.shortfalls() else _on_fewest_bits(start, deadline)
+    search = None if start.limits.shortfalls() else _on_fewest_bits(start, deadline, say)
     if path and (search is None or search.trapped):
         log.warning(f"{path} is not written: there is no plan to build the model at.")
     if search is None:
@@ -62,15 +62,17 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     first_round = search.build(search.best or start, 1).conic
     solver, sentence = integer.choose(first_round, settings.scheduler.solver)
     say(sentence)
-    if search.grid.bits and settings.scheduler.h2_bits is None:
+    if search.best and search.grid.bits and settings.scheduler.h2_bits is None:
         say(f"The hydrogen fraction takes {search.grid.bits} bits, in steps of {search.grid.step:.2%}.")
     if path:
         integer.write(first_round, path)
-    search.bound = bounds.root_bound(search.best or start, search.grid, deadline)
-    search.report(at_once=not problem.forecast.first_hour)
+    near = search.best or start
+    search.prove(bounds.root_bound(near, search.grid, deadline), near)
+    search.report(say)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
     search.tighten(search.after(_TIGHTENING_SHARE))
     rounds = _branch(search)
+    search.report(say)
 
     if search.best is None:
         return _off_grid(continuous, search.grid, proven=search.bound == np.inf)
@@ -82,15 +84,15 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         converged=search.gap <= settings.scheduler.mip_gap + 1e-6,
         prices=search.prices.get(search.key(search.best.x.h2_fraction.value)),
         bound=search.bound if proven else None,
-        bound_note=bounds.assumptions(search.best, search.grid)
+        bound_note=bounds.assumptions(search.proven_at or search.best, search.grid, search.proven_at is search.best)
         if proven
-        else "There is no lower bound: none was proven in time.",
+        else bounds.unproven(deadline),
         h2_bits=search.grid.bits,
         exact=False,
     )
 
 
-def _on_fewest_bits(start: Formulation, deadline: float) -> "Search":
+def _on_fewest_bits(start: Formulation, deadline: float, say: Callable[[str], None]) -> "Search":
     """The coarsest grid with a plan within `mip_gap` of the sequential one; failing that, the one with the cheapest."""
     settings, tried = start.problem.scenario.settings.scheduler, []
     allowed = settings.mip_gap * abs(start.merit) if settings.mip_gap else np.inf  # no grid is as cheap as no grid
@@ -98,13 +100,26 @@ def _on_fewest_bits(start: Formulation, deadline: float) -> "Search":
         search = Search(start, H2Grid.of(start.problem, bits), deadline)
         tried.append(search)
         search.round_further(deadline, lambda each=search: each.best is not None)
-        if not settings.h2_bits and search.merit - start.merit < _HOPELESS * allowed:
-            search.round_further(deadline, lambda each=search: each.merit - start.merit <= allowed)
-        if (search.best and search.merit - start.merit <= allowed) or not search.grid.bits:
+        if settings.h2_bits or not search.grid.bits:
             return search
+        if search.merit - start.merit < _HOPELESS * allowed:
+            search.round_further(deadline, lambda each=search: each.merit - start.merit <= allowed)
+        if search.best and search.merit - start.merit <= allowed:
+            return search
+        say(f"On {bits} bits, {_verdict(search)}.")
         if perf_counter() > deadline and not search.trapped:
             break
-    return min(reversed(tried), key=lambda each: each.merit)
+    search = min(reversed(tried), key=lambda each: each.merit)
+    if search.best:
+        limit = "tried in scheduler.time_limit_s" if perf_counter() > deadline else f"of up to {_MOST_BITS} bits"
+        log.warning(f"No grid {limit} comes within scheduler.mip_gap of the sequential plan. The cheapest is taken.")
+    return search
+
+
+def _verdict(search: "Search") -> str:
+    if not search.best:
+        return "mixing cannot follow the steps" if search.trapped else "no rounding gives a plan"
+    return f"the best rounding costs {(search.merit - search.start.merit) / (abs(search.start.merit) or 1.0):.2%} more"
 
 
 def _branch(search: "Search") -> int:
@@ -118,7 +133,7 @@ def _branch(search: "Search") -> int:
         point = search.at(model.point(solution))
         settled = search.offer(point)
         search.follow(point.x.h2_fraction.value, point.program.point)
-        search.report(at_once=True)
+        search.report(log.info)
         if rounds == 1 and search.best:  # a relaxed solution is too far from the physics to linearise at
             point, settled = search.best, False
     return rounds
@@ -133,8 +148,9 @@ class Search:
         self.paths = [] if self.trapped else rounded_paths(start, grid, _PATHS)
         self.best: Formulation | None = None
         self.bound = -np.inf  # on the merit of every plan on the grid
-        self.prices: dict[bytes, Prices | None] = {}  # by each path that has been tried
-        self.reported_at = perf_counter()
+        self.proven_at: Formulation | None = None  # the plan whose losses that bound takes
+        self.prices: dict[bytes, Prices | None] = {}  # by each path that has given a plan
+        self.begun, self.reported, self.reported_at = False, "", perf_counter()
 
     @property
     def merit(self) -> float:
@@ -149,17 +165,30 @@ class Search:
         mip_gap = self.problem.scenario.settings.scheduler.mip_gap
         return self.bound == np.inf or (mip_gap > 0 and self.gap <= mip_gap)
 
-    def report(self, bound: float = -np.inf, at_once: bool = False) -> None:
+    def prove(self, bound: float, near: Formulation) -> None:
+        if bound > self.bound:
+            self.bound, self.proven_at = bound, near
+
+    def report(self, say: Callable[[str], None]) -> None:
+        """Unless it would repeat the last line."""
+        if (line := self._progress(self.bound)) != self.reported:
+            self.reported, self.reported_at = line, perf_counter()
+            say(line)
+
+    def tick(self, bound: float = -np.inf) -> None:
         """Progress, every few seconds. `bound` is that of a solver at work."""
-        if at_once or perf_counter() > self.reported_at + _PROGRESS_S:
-            self.reported_at, bound = perf_counter(), min(max(self.bound, bound), self.merit)
-            if not self.best:
-                log.info("No plan on the grid yet" + f", bound {bound:,.0f}." * bool(np.isfinite(bound)))
-            elif np.isfinite(bound):
-                gap = (self.merit - bound) / (abs(self.best.cost) or 1.0)
-                log.info(f"Best {self.best.cost:,.0f}, bound {bound - self.best.end_cost:,.0f}, gap {gap:.2%}.")
-            else:
-                log.info(f"Best {self.best.cost:,.0f}, no bound yet.")
+        if perf_counter() > self.reported_at + _PROGRESS_S:
+            self.reported, self.reported_at = self._progress(max(self.bound, bound)), perf_counter()
+            log.info(self.reported)
+
+    def _progress(self, bound: float) -> str:
+        if not self.best:
+            return "No plan on the grid yet" + (f", bound {bound:,.0f}." if np.isfinite(bound) else ".")
+        if not np.isfinite(bound):
+            return f"Best {self.best.cost:,.0f}, no bound yet."
+        above = max(self.merit - bound, 0.0)
+        gap = above / (abs(self.best.cost) or 1.0)
+        return f"Best {self.best.cost:,.0f}, bound {self.best.cost - above:,.0f}, gap {gap:.2%}."
 
     def after(self, share: float) -> float:
         return perf_counter() + share * (self.deadline - perf_counter())
@@ -192,11 +221,11 @@ class Search:
             enough = self.bound + settings.mip_gap * abs(self.bound) if np.isfinite(self.bound) else -np.inf
             stop = integer.Stop(until, settings.mip_gap, objective=enough)
         solver = integer.choose(conic, settings.solver)[0]
-        answer = integer.solve(conic, solver, start, stop, self.report if relaxation else lambda _: self.report())
+        answer = integer.solve(conic, solver, start, stop, self.tick if relaxation else lambda _: self.tick())
         found = [each for each in (start, answer.solution) if each is not None]
         # A solver that calls a program infeasible, when a plan is in hand, has proven nothing.
         if relaxation and not (answer.bound == np.inf and (found or self.best)):
-            self.bound = max(self.bound, answer.bound)
+            self.prove(answer.bound, self.best or self.start)
         return min(found, key=conic.objective, default=None)
 
     def offer(self, model: Formulation) -> bool:
@@ -217,9 +246,10 @@ class Search:
 
     def round_further(self, until: float, enough: Callable[[], bool]) -> None:
         """Try the next roundings of the sequential plan. The first is tried however late it is."""
-        while self.paths and not enough() and (not self.prices or perf_counter() < until):
+        while self.paths and not enough() and (not self.begun or perf_counter() < until):
             self.follow(self.paths.pop(0), self.start.program.point)
-            self.report()
+            self.begun = True
+            self.tick()
 
     def tighten(self, until: float) -> None:
         mip_gap = self.problem.scenario.settings.scheduler.mip_gap
@@ -227,9 +257,8 @@ class Search:
             for bound in bounds.tightened_bounds(
                 self.best, self.grid, self.merit - 0.999 * mip_gap * abs(self.best.cost), until
             ):
-                self.bound = max(self.bound, bound)
-                log.debug("gap %.3f%%", 100 * self.gap)
-                self.report()
+                self.prove(bound, self.best)
+                self.tick()
 
     def follow(self, path: Array, start: Point) -> None:
         """Offer the sequential plan that has this path of fractions: a solution of every round, with no slack."""
@@ -242,8 +271,8 @@ class Search:
         pinned = replace(self.problem, scenario=replace(scenario, gas=network))
         outcome = sequential.iterate(pinned, start, np.inf, sequential.COLD, warm=True)
         log.debug("path %s: %s", self.grid.level(path).ravel(), "holds" if outcome.converged else "fails")
-        self.prices[key] = outcome.prices
         if outcome.converged:
+            self.prices[key] = outcome.prices
             self.offer(self.at(outcome.model.program.point))
 
 
