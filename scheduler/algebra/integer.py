@@ -1,10 +1,12 @@
 """Hand a mixed-integer cone program to Gurobi or SCIP, or write it to a file."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from threading import Event, Thread
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ from ...models.errors import InputError, SolverError
 from .conic import Answer, Conic
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
+_BEAT_S = 1.0
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
 # SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
 _SPLIT_SQUARE = re.compile(r"^( +(\S+) +\2 +)(\S+) *\n\1\3 *$", re.MULTILINE)
@@ -47,7 +50,19 @@ Progress = Callable[[float], None]  # takes the bound so far
 
 
 def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress = lambda _: None) -> Answer:
-    return (_gurobi if solver == "gurobi" else _scip)(conic, start, stop, progress)
+    """`progress` is called every second, from a thread: one linear program can keep a solver silent for minutes."""
+    latest, done = deque([-np.inf], maxlen=1), Event()
+
+    def beat() -> None:
+        while not done.wait(_BEAT_S):
+            progress(latest[0])
+
+    (thread := Thread(target=beat, daemon=True)).start()
+    try:
+        return (_gurobi if solver == "gurobi" else _scip)(conic, start, stop, latest.append)
+    finally:
+        done.set()
+        thread.join()
 
 
 def write(conic: Conic, path: Path) -> None:
@@ -201,7 +216,7 @@ def _scip(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> 
     )
     events = import_module("pyscipopt").SCIP_EVENTTYPE
     model.attachEventHandlerCallback(
-        lambda at, _: progress(_finite(at.getDualbound())), [events.LPSOLVED, events.NODESOLVED]
+        lambda at, _: progress(_finite(at.getDualbound())), [events.LPEVENT, events.NODESOLVED]
     )
     try:
         model.optimizeNogil()  # so that a Dask worker keeps up its heartbeat

@@ -52,7 +52,8 @@ def tightened_bounds(plan: Formulation, grid: H2Grid, target: float, deadline: f
         return program, solve_continuous(program.conic, False, deadline - perf_counter())
 
     # Most of a gap is in the mixing, which needs no pipe law. With that law, each range takes ten times as long.
-    for pipes, factors in ((False, _MIXING_FACTORS), (True, ("pipe_flow",)), (True, ("pipe_flow", *_MIXING_FACTORS))):
+    stages = [(False, _MIXING_FACTORS), (True, _MIXING_FACTORS), (True, ("pipe_flow", *_MIXING_FACTORS))]
+    for pipes, factors in stages if grid.bits else [(True, ("pipe_flow",))]:
         last = -np.inf
         while perf_counter() < deadline:
             model, root = relaxed(pipes)
@@ -106,15 +107,14 @@ def assumptions(plan: Formulation, grid: H2Grid | None = None, final: bool = Tru
     """A sentence on the plans that a bound taken at this plan holds for. A search may since have found a better one."""
     problem, terms = plan.problem, []
     if grid and grid.bits:
-        terms.append(f"a hydrogen fraction on {grid.bits} bits")
+        terms.append("a hydrogen fraction in the same steps")
     if problem.scenario.settings.gas.mixing == "nodal":
         terms.append("an even blend")
     if problem.scenario.settings.grid.power_flow == "ac":
-        terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and AC corrections to the branch flows")
+        terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and corrections to the DC branch flows")
     if problem.stretch:
         terms.append("this plan's sharing of the risk")
     if len(problem.scenario.gas.nodes) and not problem.is_due("midnight")[-1, 0]:
         terms.append("no less gas left in the pipes at the end")
-    listed = " and ".join(filter(None, [", ".join(terms[:-1]), *terms[-1:]]))
-    conditions = f", with {listed}" if terms else ""
-    return f"The lower bound holds for every plan that keeps the limits and their margins{conditions}."
+    conditions = f" It assumes {'; '.join(terms)}." if terms else ""
+    return f"The lower bound holds for every plan that keeps the limits and their margins.{conditions}"

@@ -231,7 +231,8 @@ class Misocp:
         balance = gas.node_residual_knm3_per_h(network, net_supply, swing.pipe_flow, swing.compressor_flow, rise)
         program.equal("node response", balance[started])
 
-        half_bar, rating = (nodes.p_max_bar - nodes.p_min_bar) / 2, network.pipes.max_flow_knm3_per_h
+        half_bar = (nodes.p_max_bar - nodes.p_min_bar) / 2 / problem.stretch.get("pressure", 1.0)
+        rating = network.pipes.max_flow_knm3_per_h / problem.stretch.get("pipe_flow", 1.0)
         rating = np.where(np.isfinite(rating), rating, speed.upper)
         pressure, pressure_swing, speed, flow_swing = (
             narrowed(program, name, factor, self.width)

@@ -49,7 +49,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     settings, path = problem.scenario.settings, model_path(problem)
     say = log.debug if problem.forecast.first_hour else log.info  # once in a run
     if "model" not in settings.uncertainty.model_fields_set:
-        say("misocp takes the paper's margins. Only uncertainty.model=trajectory keeps the promise on the risk.")
+        say("misocp implies uncertainty.model=paper. Only uncertainty.model=trajectory keeps the promise on the risk.")
     search = None if start.limits.shortfalls() else _on_fewest_bits(start, deadline, say)
     if path and (search is None or search.trapped):
         log.warning(f"{path} is not written: there is no plan to build the model at.")
@@ -67,7 +67,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     if path:
         integer.write(first_round, path)
     near = search.best or start
-    search.prove(bounds.root_bound(near, search.grid, deadline), near)
+    search.prove(bounds.root_bound(near, search.grid, np.inf), near)  # however late, like the first rounding
     search.report(say)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
     search.tighten(search.after(_TIGHTENING_SHARE))
@@ -86,7 +86,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         bound=search.bound if proven else None,
         bound_note=bounds.assumptions(search.proven_at or search.best, search.grid, search.proven_at is search.best)
         if proven
-        else bounds.unproven(deadline),
+        else bounds.unproven(np.inf),
         h2_bits=search.grid.bits,
         exact=False,
     )

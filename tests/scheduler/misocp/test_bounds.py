@@ -6,13 +6,13 @@ from time import perf_counter
 import ipopt_model
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from networks import DC, PAPER_DC, SEEDS, random_network
 from own_kinds import with_own_kinds
 
 import hcng
-from hcng.scheduler import sequential
+from hcng.scheduler import methods
 from hcng.scheduler.misocp import bounds
 from hcng.scheduler.misocp.h2_grid import H2Grid
 from hcng.scheduler.misocp.search import Search
@@ -20,51 +20,81 @@ from hcng.scheduler.model.problem import Problem
 
 CERTIFY = {"scheduler.certify": True}
 TOLERANCE = 1e-5
+WITH_BATTERIES = 8  # a seed
+MODELS = st.sampled_from(["paper", "trajectory"])
+# Each setting that changes the planning problem belongs here.
+MODES = [
+    {},
+    {"grid.power_flow": "ac"},
+    {"gas.fixed_h2_fraction": 0.04},
+    {"gas.initial_h2_fraction": 0.0},
+    {"gas_nodes.*.max_h2_fraction": 0.1},
+    {"policy.responders": "non-gas"},
+    {"uncertainty.bound": "bonferroni", "uncertainty.risk": 0.5},
+    {"uncertainty.bound": "none"},
+    {"uncertainty.hour_correlation": 0.9, "uncertainty.site_correlation": 0.0},
+    {"generators.coal.cost_per_mwh": -20.0},
+]
 
 
 def planned(scenario):
     """The plan as the method holds it. A Schedule would not show a bound above its own cost."""
-    outcome = sequential.solve(
-        Problem(scenario, scenario.initial_state, scenario.forecast(scenario.settings.scheduler.horizon_h))
-    )
+    forecast = scenario.forecast(scenario.settings.scheduler.horizon_h)
+    outcome = methods.solve(Problem(scenario, scenario.initial_state, forecast))
     assume(outcome.converged and not outcome.model.limits.shortfalls())
     return outcome.model
 
 
-def check_bounds(folder, seed, model, hours):
-    chosen = DC | {"uncertainty.model": model, "scheduler.horizon_h": hours}
+def check_bounds(folder, seed, model, mode, hours):
+    chosen = DC | {"uncertainty.model": model, "scheduler.horizon_h": hours} | mode
     plan = planned(with_own_kinds(hcng.load(random_network(folder, seed), chosen), seed))
-    free = bounds.root_bound(plan, None, np.inf)
-    assert 0.8 * plan.merit < free <= plan.merit * (1 + TOLERANCE)
+    free, size = bounds.root_bound(plan, None, np.inf), abs(plan.merit)
+    assert plan.merit - 0.2 * size < free <= plan.merit + TOLERANCE * size
     search = Search(plan, H2Grid.of(plan.problem, 6), np.inf)
     search.round_further(np.inf, lambda: search.best is not None)
     if search.best:
-        assert max(free, bounds.root_bound(search.best, search.grid, np.inf)) <= search.merit * (1 + TOLERANCE)
+        most = search.merit + TOLERANCE * size
+        assert bounds.root_bound(search.best, search.grid, np.inf) <= most
+        assert free <= most or mode.get("grid.power_flow") == "ac"  # where each plan has losses of its own
         # Asked to rule out every plan up to a cost above this one's, the narrowing must fail to.
-        narrowed = bounds.tightened_bounds(search.best, search.grid, 1.001 * search.merit, perf_counter() + hours / 6)
-        assert max(narrowed) <= search.merit * (1 + TOLERANCE)
+        target, until = search.merit + 1e-3 * size, perf_counter() + hours / 9
+        assert max(bounds.tightened_bounds(search.best, search.grid, target, until)) <= most
 
 
-@settings(max_examples=5)
-@given(SEEDS, st.sampled_from(["paper", "trajectory"]))
-def test_no_bound_lies_above_a_plan(tmp_path_factory, seed, model):
-    check_bounds(tmp_path_factory.mktemp("net") / "net", seed, model, hours=9)
+@settings(max_examples=2)
+@example(WITH_BATTERIES, "trajectory", {})
+@given(SEEDS, MODELS, st.sampled_from(MODES))
+def test_no_bound_lies_above_a_plan(tmp_path_factory, seed, model, mode):
+    check_bounds(tmp_path_factory.mktemp("net") / "net", seed, model, mode, hours=9)
 
 
 @pytest.mark.slow
-@given(SEEDS, st.sampled_from(["paper", "trajectory"]))
-def test_no_bound_lies_above_a_whole_days_plan(tmp_path_factory, seed, model):
-    check_bounds(tmp_path_factory.mktemp("net") / "net", seed, model, hours=24)
-
-
+@pytest.mark.parametrize("mode", MODES, ids=lambda mode: ",".join(mode))
 @settings(max_examples=4)
+@given(SEEDS, MODELS)
+def test_no_bound_lies_above_a_whole_days_plan(tmp_path_factory, mode, seed, model):
+    check_bounds(tmp_path_factory.mktemp("net") / "net", seed, model, mode, hours=24)
+
+
+def check_against_ipopt(scenario):
+    plan, theirs = planned(scenario), ipopt_model.solve(scenario)
+    assume(theirs.converged)
+    assert plan.cost == pytest.approx(theirs.cost, rel=1e-3)  # so the two state one problem
+    assert 0.9 * theirs.cost < bounds.root_bound(plan, None, np.inf) <= theirs.cost * (1 + TOLERANCE)
+
+
+@given(st.just(WITH_BATTERIES))
+def test_no_bound_lies_above_ipopts_plan_with_batteries(tmp_path_factory, seed):
+    scenario = hcng.load(random_network(tmp_path_factory.mktemp("net") / "net", seed), PAPER_DC)
+    assert len(scenario.batteries)
+    check_against_ipopt(scenario)
+
+
+@pytest.mark.slow
+@settings(max_examples=15)
 @given(SEEDS)
 def test_no_bound_lies_above_ipopts_plan(tmp_path_factory, seed):
-    folder = random_network(tmp_path_factory.mktemp("net") / "net", seed)
-    scenario = hcng.load(folder, PAPER_DC)
-    theirs = ipopt_model.solve(scenario)
-    assume(theirs.converged)
-    assert 0.9 * theirs.cost < bounds.root_bound(planned(scenario), None, np.inf) <= theirs.cost * (1 + TOLERANCE)
+    check_against_ipopt(hcng.load(random_network(tmp_path_factory.mktemp("net") / "net", seed), PAPER_DC))
 
 
 @pytest.mark.parametrize("name", ["small", pytest.param("large", marks=pytest.mark.slow)])
@@ -87,3 +117,16 @@ def test_a_setting_that_voids_the_bound_is_named(setting, cause):
     plan = hcng.schedule(hcng.load("small", PAPER_DC | CERTIFY | {"scheduler.horizon_h": 9} | setting))
     assert (plan.lower_bound, plan.gap) == (None, None)
     assert cause in plan.bound_note
+
+
+def test_a_relaxed_plan_has_no_bound():
+    plan = hcng.schedule(hcng.load("small", PAPER_DC | CERTIFY | {"policy.responders": "p2h"}), relax=True)
+    assert (plan.status, plan.lower_bound, plan.gap) == ("relaxed", None, None)
+    assert "relaxed plan" in plan.bound_note
+
+
+def test_a_bound_names_what_it_assumes():
+    chosen = {"gas.mixing": "nodal", "scheduler.mixing": "global", "scheduler.horizon_h": 26}
+    plan = hcng.schedule(hcng.load("small", CERTIFY | chosen))
+    assert plan.lower_bound <= plan.cost
+    assert all(term in plan.bound_note for term in ("even blend", "AC losses", "gas left in the pipes"))

@@ -1,18 +1,22 @@
 """The MISOCP, mostly on a network small enough for Gurobi's free licence and for trying every path of fractions."""
 
 import json
+import re
 from itertools import product
+from threading import Event
 
 import gurobipy
 import numpy as np
 import pyscipopt
 import pytest
 from networks import edited, random_network, shared, write_table
+from released import unpacked
 
 from hcng.models import InputError, NoFeasiblePlan
 from hcng.models.gas import network as gas
 from hcng.models.operation.outages import with_outages
-from hcng.scenarios import load
+from hcng.outputs import open_run
+from hcng.scenarios import edit, load
 from hcng.scheduler import schedule, sequential
 from hcng.scheduler.algebra import integer
 from hcng.scheduler.algebra.conic import Conic, solve_continuous
@@ -25,6 +29,7 @@ from hcng.scheduler.model.problem import Problem
 from hcng.sim import run, stress
 
 MISOCP = {"scheduler.method": "misocp", "grid.power_flow": "dc"}
+TRAJECTORY = {"scheduler.method": "misocp", "uncertainty.model": "trajectory"}
 TINY = MISOCP | {"scheduler.horizon_h": 3, "scheduler.h2_bits": 2, "scheduler.mip_gap": 1e-6, "grid.load_scale": 0.6}
 
 
@@ -79,7 +84,7 @@ def enumerated(folder):
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip"])
-@pytest.mark.parametrize("ends", ["a,b", "b,a"])
+@pytest.mark.parametrize("ends", [pytest.param("a,b", marks=pytest.mark.slow), "b,a"])
 def test_each_solver_finds_the_best_path_unaided(tmp_path, monkeypatch, enumerated, solver, ends):
     monkeypatch.setattr(misocp.Search, "follow", lambda *_: None)  # so the plan is the cone programs' own
     plan = schedule(load(tiny(tmp_path / "tiny", ends), TINY | {"scheduler.solver": solver}))
@@ -100,12 +105,21 @@ def test_gurobi_and_scip_agree_on_one_model(folder, number):
         if not number
         else Misocp(search.at(start.program.point), search.grid, 100, 1).conic
     )
-    gurobi, scip = (
-        integer.solve(conic, name, None, integer.Stop(np.inf, 1e-7), lambda _: None) for name in ("gurobi", "scip")
-    )
+    gurobi, scip = (integer.solve(conic, name, None, integer.Stop(np.inf, 1e-7)) for name in ("gurobi", "scip"))
     assert conic.objective(gurobi.solution) == pytest.approx(conic.objective(scip.solution), rel=1e-5)
     assert gurobi.bound == pytest.approx(scip.bound, rel=1e-5)
     assert solve_continuous(conic, False, 10).bound < scip.bound
+
+
+def test_gurobi_and_scip_run_the_published_procedure_alike(hcng, folder):
+    plans = {}
+    for solver in ("gurobi", "scip"):
+        chosen = sets(TINY | {"scheduler.solver": solver, "scheduler.mip_gap": 0})
+        status, out, _ = hcng("schedule", folder, "--json", *chosen)
+        plan = plans[solver] = json.loads(out)
+        assert (status, plan["solver"]) == (0, solver) and plan["rounds"] > 2  # the relaxation, and a round at least
+    for key in ("cost", "lower_bound"):
+        assert plans["gurobi"][key] == pytest.approx(plans["scip"][key], rel=1e-4)
 
 
 @pytest.mark.slow
@@ -201,7 +215,7 @@ def test_whole_bits_make_a_product_exact(level):
 
 
 def test_rounded_paths_fall_only_by_dilution():
-    search, start = search_of(load("small", MISOCP))
+    search, start = search_of(load("small", MISOCP | {"scheduler.h2_bits": 3}))
     scenario, x = start.problem.scenario, start.x
     pack = gas.total_line_pack_knm3(
         scenario.gas, np.vstack([scenario.initial_state.pressure_bar, x.pressure.value[:-1]])
@@ -244,9 +258,13 @@ def test_no_big_m_cuts_off_an_exact_plan(tmp_path, case):
 
 
 def test_bits_that_the_user_sets_are_kept():
+    assert schedule(load("small", MISOCP | {"scheduler.h2_bits": 5})).h2_bits == 5
+
+
+@pytest.mark.slow
+def test_bits_that_the_user_sets_are_kept_though_they_admit_no_plan():
     with pytest.raises(NoFeasiblePlan, match="3-bit grid"):
         schedule(load("large", MISOCP | {"scheduler.h2_bits": 3}))
-    assert schedule(load("small", MISOCP | {"scheduler.h2_bits": 5})).h2_bits == 5
 
 
 @pytest.mark.parametrize(("name", "bits"), [("small", 3), pytest.param("large", 5, marks=pytest.mark.slow)])
@@ -270,22 +288,95 @@ def test_the_trajectory_model_keeps_the_promise():
 
 
 @pytest.mark.slow
+def test_the_trajectory_model_keeps_the_promise_on_ten_thousand_days():
+    scenario = load("small", TRAJECTORY)
+    found = stress(scenario, plan=schedule(scenario), samples=10_000, errors="gaussian", workers=0).summary
+    assert found["samples"] == 10_000 and found["ejvp"] <= 0.01
+
+
+@pytest.mark.slow
 def test_a_measured_week_runs():
-    scenario = load("small", {"scheduler.method": "misocp", "uncertainty.model": "trajectory"})
+    scenario = load("small", TRAJECTORY)
     pv, history = (shared(f"data/pv/belgium-{year}.csv") for year in (2024, 2023))
     week = run(scenario, days=7, start="2024-06-01", pv=[pv], pv_history=[history]).summary
     assert week["days"] == 7 and week["days_relaxed"] <= 1
 
 
 def test_a_price_is_the_cost_of_one_more_mwh(folder):
-    plan, more = (schedule(load(folder, TINY | {"grid.load_scale": scale})) for scale in (0.6, 0.603))
-    scenario = load(folder, TINY)
+    scenario = load(folder, TINY | {"scheduler.mip_gap": 0.005})
+    plan = schedule(scenario)
     extra_mw = 0.005 * scenario.forecast(3).load_scale * scenario.grid.load_mw
-    assert more.dispatch.h2_fraction == pytest.approx(plan.dispatch.h2_fraction)
-    assert (plan.dispatch.power_price_per_mwh * extra_mw).sum() == pytest.approx(more.cost - plan.cost, rel=0.01)
+    for change, worth in (
+        ({"grid.load_scale": 0.603}, plan.dispatch.power_price_per_mwh * extra_mw),
+        ({"gas_loads.town.heat_mw": 171}, plan.dispatch.gas_price_per_mwh[:, 1]),
+    ):
+        more = schedule(edit(scenario, change))
+        assert more.dispatch.h2_fraction == pytest.approx(plan.dispatch.h2_fraction)
+        assert worth.sum() == pytest.approx(more.cost - plan.cost, rel=0.01)
 
 
 def test_with_no_gap_allowed_the_published_rounds_run(folder):
     closed, published = (schedule(load(folder, TINY | {"scheduler.mip_gap": gap})) for gap in (0.05, 0))
     assert closed.rounds == 1 < published.rounds
     assert published.cost <= closed.cost * (1 + 1e-6)
+
+
+def test_progress_narrows_to_the_plan_that_is_returned(hcng, folder, monkeypatch):
+    monkeypatch.setattr(misocp, "_PROGRESS_S", 0.0)
+    _, out, err = hcng("schedule", folder, "--json", *sets(TINY))
+    lines = re.findall(r"Best ([\d,]+), bound ([\d,]+), gap ([\d.]+)%", err)
+    best, bound, gap = np.array([[float(each.replace(",", "")) for each in line] for line in lines]).T
+    plan = json.loads(out)
+    assert (np.diff(best) <= 0).all() and (np.diff(bound) >= 0).all() and gap[0] > gap[-1]
+    assert (best[-1], bound[-1]) == pytest.approx((plan["cost"], plan["lower_bound"]), abs=0.5)
+
+
+def test_progress_goes_on_while_a_solver_is_silent(monkeypatch):
+    heard, bounds = Event(), []
+
+    def silent(conic, start, stop, progress):
+        progress(7.0)
+        return heard.wait(60)
+
+    monkeypatch.setattr(integer, "_scip", silent)
+    monkeypatch.setattr(integer, "_BEAT_S", 0.01)
+    assert integer.solve(None, "scip", None, None, lambda bound: (bounds.append(bound), bound > 0 and heard.set()))
+    assert bounds[-1] == 7.0
+
+
+def test_a_grid_that_is_too_dear_is_passed_over_aloud(hcng, small_paper_plan):
+    _, out, err = hcng("schedule", "small", "--json", *sets(MISOCP | {"scheduler.mip_gap": 0.002}))
+    plan = json.loads(out)
+    assert plan["h2_bits"] > 3 and plan["cost"] <= 1.002 * small_paper_plan.cost
+    assert re.search(r"On 3 bits, the best rounding costs 0.2\d% more", err) and f"takes {plan['h2_bits']} bits" in err
+
+
+def test_a_search_out_of_time_still_has_its_bound(small_paper):
+    settings = {"scheduler.method": "misocp"}
+    outcome = misocp.solve(sequential.solve(problem_of(edit(small_paper, settings))), deadline=0.0)
+    assert 0.995 * outcome.model.cost < outcome.bound < outcome.model.cost
+
+
+def test_a_network_without_hydrogen_needs_no_bits(tmp_path):
+    (tiny(tmp_path / "tiny") / "stations.csv").unlink()
+    plan = schedule(load(tmp_path / "tiny", TINY | {"gas.initial_h2_fraction": 0.0}))
+    assert (plan.status, plan.h2_bits) == ("optimal", 0) and "steps" not in plan.bound_note
+
+
+@pytest.mark.parametrize(
+    "how", ["resumed from the folder", *(pytest.param(how, marks=pytest.mark.slow) for how in ("resumed", "repeated"))]
+)
+def test_a_run_of_the_first_release_keeps_its_three_bits(how):
+    """At its mip_gap, today's default would take more."""
+    path = unpacked("misocp")
+    first_day = open_run(path).summary["scheduled_cost"]
+    if how == "resumed from the folder":
+        settings = MISOCP | {"scheduler.mip_gap": 0.002, "scheduler.time_limit_s": 15}
+        result = run("small", overrides=settings, days=2, output=path, resume=True)
+    else:
+        result = run(path, resume=how == "resumed")
+    assert (result.complete, result.hours) == (True, 48)
+    assert (result.settings["scheduler"]["h2_bits"], result.settings["uncertainty"]["model"]) == (3, "paper")
+    levels = result.array("schedule/gas_nodes/h2_fraction") / 0.025
+    assert levels == pytest.approx(levels.round())
+    assert result.schedules()[0].cost == pytest.approx(first_day, rel=2e-3)
