@@ -190,7 +190,18 @@ def headline(comparison: Comparison) -> str:
         return f"{label} and {runner_up} have the same {LABELS[key].lower()}, {number(least, digits=4)}{unit}."
     share = f" ({percent((second - least) / second)})" if second > 0 else ""
     saved = number(second - least, second, 4)
-    return f"{label} has the lowest {LABELS[key].lower()}, {saved}{unit}{share} below {runner_up}."
+    risk = _riskier(comparison, label, runner_up)
+    return f"{label} has the lowest {LABELS[key].lower()}, {saved}{unit}{share} below {runner_up}.{risk}"
+
+
+def _riskier(comparison: Comparison, cheapest: str, other: str) -> str:
+    """The cheapest is often so because it holds less back."""
+    for key, written in (("days_violated", "{:,}".format), ("ejvp", percent)):
+        found = dict(zip(comparison["labels"], comparison["results"].get(key, ()), strict=False))
+        mine, theirs = found.get(cheapest), found.get(other)
+        if mine is not None and theirs is not None and mine > theirs:
+            return f" It has more days violated: {written(mine)} against {written(theirs)}."
+    return ""
 
 
 def shown(value: Any) -> str:

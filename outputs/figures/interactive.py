@@ -195,7 +195,9 @@ def _traces(plot: Plot, series: Series) -> list[Spec]:
         trace |= {"error_y": _whiskers(series, series.colour), "customdata": np.column_stack(series.interval)}
         trace["hovertemplate"] += " (%{customdata[0]:,.3~r} to %{customdata[1]:,.3~r})"
     if low is None:
-        trace |= {"cliponaxis": False} if series.style == "points" else {}
+        if series.style == "points":
+            symbol = plot.symbol(series)[0]
+            trace |= {"cliponaxis": False, "marker": {"symbol": symbol, "size": 10 if "open" in symbol else 6}}
         line |= {"width": 1.3 if series.colour == INK else 2, "dash": "dot" if series.dashed else "solid"}
         return [trace | {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}]
     line["width"] = 0 if series.faint else 0.5
@@ -295,7 +297,12 @@ def _matrix(matrix: Matrix) -> Spec:
 
 
 def _colour_bar(title: str) -> Spec:
-    return {"title": {"text": text(title), "side": "right"}, "thickness": 10, "outlinewidth": 0, "xpad": 4} | _IN_FULL
+    return {
+        "title": {"text": text(title), "side": "right", "font": {"size": 12}},
+        "thickness": 10,
+        "outlinewidth": 0,
+        "xpad": 4,
+    } | _IN_FULL
 
 
 def _broken(paths: Array, axis: int) -> Array:

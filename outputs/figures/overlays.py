@@ -18,7 +18,7 @@ from ..wording import labels_of, money_unit, unit_text
 from . import dispatch, hourly, overall, stocks, study
 from .charts import Plot
 from .marks import NEGLIGIBLE, TIMELINE, flat, marks
-from .shapes import MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
+from .shapes import GREY, MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
 
 
 class Measure(NamedTuple):
@@ -139,8 +139,9 @@ def _lines(runs: dict[str, Result], measures: dict[str, Measure]) -> Plot | None
         k = list(runs).index(label)
         line = Series(label, each.style, MANY[k % len(MANY)], each.y, dashed=k % 2 == 1, of_day=each.of_day)
         series.append((runs[label], line))
-    rules = [rule for rule in every[0].rules if all(rule in each.rules for each in every)]
-    return _aligned(Plot(every[0].title, "", every[0].y_label, [], rules), series)
+    rules = [rule._replace(colour=GREY) for rule in every[0].rules if all(rule in each.rules for each in every)]
+    same = all(each.y.shape == every[0].y.shape and np.allclose(each.y, every[0].y) for each in every)
+    return _aligned(Plot(every[0].title, "The same in each file." * same, every[0].y_label, [], rules), series)
 
 
 def _overlap(runs: Sequence[Result]) -> bool:

@@ -176,8 +176,9 @@ def _plot(axes: Any, plot: Plot) -> Legend:
                 y,
                 drawstyle="steps-post" if step else "default",
                 linestyle=":" if series.dashed else "-",
-                marker="o" if series.style == "points" else "",
-                markersize=4,
+                marker=(marker := plot.symbol(series)[1] if series.style == "points" else ""),
+                markersize=4 if marker == "o" else 6,
+                fillstyle="full" if marker == "o" else "none",
                 linewidth=1.0 if series.colour == INK else 1.4,
                 clip_on=series.style != "points",  # or one at zero would be cut in half
                 **look,

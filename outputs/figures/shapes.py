@@ -28,6 +28,8 @@ NAMED = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "purple": PURPLE, "sky"
 SPARE = ("#882255", "#999933", "#332288", "#44aa99")  # from Paul Tol's muted scheme, for users' own kinds of device
 ALARM = "#c1121f"  # of violations, and nothing else
 MANY = (BLUE, ORANGE, GREEN, PURPLE, SKY, *SPARE, GREY)
+# Of the points of one curve after another, in Plotly's and Matplotlib's words. Hollow, so that equal curves all show.
+SYMBOLS = (("circle", "o"), ("square-open", "s"), ("diamond-open", "D"), ("triangle-up-open", "^"))
 HEAT = ("#fdd9a0", "#f08c3a", "#c2410c", "#5c1a06")
 
 MAX_HOURS_SHOWN = 21 * HOURS_PER_DAY  # a longer stretch is drawn by day
@@ -135,6 +137,9 @@ class Plot(Shape):
         label = "Day (UTC)" + f", with daily {' and '.join(sorted(shown, reverse=True))}" * bool(series)
         return replace(self, series=series, marks=marks, step_h=HOURS_PER_DAY, x_label=label)
 
+    def symbol(self, series: Series) -> tuple[str, str]:
+        return SYMBOLS[[each for each in self.series if each.style == "points"].index(series) % len(SYMBOLS)]
+
     def points(self, series: Series) -> tuple[float, Array, Array | None]:
         """The hour of the first point, then `y` and `low`. A step gets one more point, to close its last hour."""
         if series.is_mark:
@@ -165,7 +170,7 @@ class Bars(Shape):
         tips = np.concatenate([self.tips(each) for each in self.series])
         low, high = float(tips.min(initial=0.0)), float(tips.max(initial=0.0))
         room = room * (high - low) or 1.0
-        return low - room * (low < 0), high + room
+        return low - room * (low < 0), high + room * bool((tips >= 0).any() or not low)
 
     def tips(self, series: Series) -> Array:
         """Where each bar's number stands: past its interval."""
