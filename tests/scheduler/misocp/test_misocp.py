@@ -380,3 +380,13 @@ def test_a_run_of_the_first_release_keeps_its_three_bits(how):
     levels = result.array("schedule/gas_nodes/h2_fraction") / 0.025
     assert levels == pytest.approx(levels.round())
     assert result.schedules()[0].cost == pytest.approx(first_day, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [0, 1, 3, 4, 5, 6, 7, "three-bus", "twenty-four-bus"])  # seed 2 has no plan
+def test_the_defaults_close_the_gap_on_other_networks(tmp_path, case):
+    folder = random_network(tmp_path / "net", case) if isinstance(case, int) else shared(f"data/elma/{case}")
+    plan = schedule(load(folder, {"scheduler.method": "misocp"}))
+    other = schedule(load(folder, {"uncertainty.model": "paper", "scheduler.certify": True}))
+    assert plan.status == "optimal" and plan.gap <= 0.005 and plan.cost <= 1.005 * other.cost
+    assert other.gap <= 0.02
