@@ -13,7 +13,7 @@ from ...models.grid.network import Grid
 from ...models.tables.notes import Notes
 from ..reading.tables import Parsed
 from . import edits, matpower, preparation
-from .pandapower_json import quiet_pandapower, read_pandapower
+from .pandapower_json import is_json, quiet_pandapower, read_pandapower
 
 BUILT_IN = "pandapower:"
 SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.gen = []; mpc.branch = [];"
@@ -21,8 +21,10 @@ SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.
 
 def read_grid(text: str, label: str) -> Grid:
     """From MATPOWER or pandapower JSON text."""
+    if not text.strip():
+        raise InputError(f"{label}: the file is empty.")
     notes = Notes()
-    if text.lstrip().startswith("{"):
+    if is_json(text, label):
         grid = _from_network(read_pandapower(text, label), label, notes)
     else:
         case = matpower.read_case(text, label)
@@ -40,6 +42,8 @@ def _from_network(
     try:
         with quiet_pandapower():
             preparation.prepare(net, label, notes)
+    except InputError:
+        raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, UserWarning) as error:
         raise InputError(f"{label}: its tables are not as pandapower writes them: {error!r}") from None
     load = net.load[net.load.in_service]

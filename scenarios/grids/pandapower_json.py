@@ -2,11 +2,14 @@
 
 import json
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from math import inf
+from numbers import Real
 from typing import Any
 
 from ...models.errors import InputError, did_you_mean
@@ -67,17 +70,23 @@ def as_json(net: Any) -> str:
         return str(to_json(net))
 
 
+def is_json(text: str, label: str) -> bool:
+    """Whether a grid file is meant as JSON. One that is named so may still hold a MATPOWER case."""
+    return text.lstrip().startswith("{") or (label.lower().endswith(".json") and not re.search(r"\.bus\s*=", text))
+
+
 def read_pandapower(text: str, label: str) -> Any:
     from pandapower.auxiliary import pandapowerNet
     from pandapower.file_io import from_json_string
 
     limits.require_shallow(text, label)
     try:
-        _check_classes(json.loads(text), label)
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{label}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}.") from None
     except ValueError as error:  # an integer of thousands of digits
         raise InputError(f"{label}: not JSON that can be read: {error}") from None
+    _check_classes(document, label)
     try:
         with quiet_pandapower():
             net = from_json_string(text, convert=True)
@@ -85,6 +94,9 @@ def read_pandapower(text: str, label: str) -> Any:
         raise InputError(f"{label}: pandapower cannot read this network: {error}") from None
     if not isinstance(net, pandapowerNet):
         raise InputError(f"{label}: this JSON is not a pandapower network.")
+    for key in ("f_hz", "sn_mva"):
+        if not (isinstance(value := net.get(key), Real) and 0 < float(value) < inf):
+            raise InputError(f"{label}, {key}: {value!r} is not a number above 0.")
     limits.require_at_most(len(net.bus), limits.MAX_BUSES, "buses", label)
     limits.require_at_most(len(net.line) + len(net.trafo), limits.MAX_BRANCHES, "branches", label)
     return net

@@ -26,7 +26,7 @@ def add_grid(draft: Draft, source: str | Path) -> None:
         text, label = pandapower_json.built_in_json(str(source).removeprefix(grids.BUILT_IN)), str(source)
     else:
         text, label = read_text(Path(source)), Path(source).name
-    notes, is_json = draft.notes, text.lstrip().startswith("{")
+    notes, is_json = draft.notes, pandapower_json.is_json(text, label)
     whole = grids.read_grid(text, label)
     assert whole.origin
     for note in whole.origin.notes:

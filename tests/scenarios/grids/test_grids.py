@@ -91,3 +91,17 @@ def test_a_load_that_is_cut_off_is_refused(tmp_path):
     )
     with pytest.raises(InputError, match="bus 2 has load, but no branch in service"):
         load(folder)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: "\n", "net.json: the file is empty"),
+        (lambda text: f"// exported\n{text}", "net.json, line 1, column 1: not JSON"),
+        (lambda text: text.replace('"f_hz": 50.0', '"f_hz": "50"'), "net.json, f_hz: '50' is not a number"),
+        (lambda text: text.replace('"pandapowerNet"', '"Net"'), 'net.json: names the class "pandapower.auxiliary.Net"'),
+    ],
+)
+def test_a_damaged_json_grid_is_told_what_is_wrong(change, message):
+    with pytest.raises(InputError, match=f"^{message}"):
+        read_grid(change(pp.to_json(pp.create_empty_network())), "net.json")
