@@ -3,6 +3,8 @@
 import csv
 import gzip
 import io
+import logging
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +17,9 @@ from xml.parsers import expat
 from ...models.errors import InputError
 from .limits import MAX_ARCHIVE_FILES, MAX_CELLS, MAX_DEPTH, MAX_FILE_BYTES, require_at_most
 
+log = logging.getLogger(__name__)
+
+_DATA_ROW = re.compile(r',"?-?\d[\d.,]*"?(,|$)|^-?\d[\d.]*,+[^,\n]', re.MULTILINE)  # a number beside another cell
 ZIP, GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _TOO_LARGE = f"it unpacks to more than {MAX_FILE_BYTES >> 20} MB, the limit"
 
@@ -79,6 +84,9 @@ def workbook_as_csv(data: bytes, label: str) -> str:
         with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
             texts = {sheet.title: _as_csv(sheet, survey.uncalculated, label) for sheet in book.worksheets}
     filled = [title for title, text in texts.items() if text]
+    if notes := [title for title in filled if not _DATA_ROW.search(texts[title])] if len(filled) > 1 else []:
+        log.warning(f"{label}: not read, as no table of numbers: sheet {', '.join(notes)}.")
+        filled = [title for title in filled if title not in notes]
     if len(filled) != 1:
         raise InputError(f"{label}: exactly one sheet must hold data. Sheets with data: {', '.join(filled) or 'none'}.")
     return texts[filled[0]]

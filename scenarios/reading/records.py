@@ -10,7 +10,7 @@ from .limits import MAX_CELLS, MAX_COLUMNS, require_at_most, require_shallow
 from .problems import listed
 from .sheet import Cells
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
+_START = re.compile(r'\s*(?:(?://|/\*|#).*\n\s*)*+(\{\s*["}]|\[\s*[\[\]{"\d])')
 _SPACE = re.compile(r"\s*")
 Rows = list[dict[str, Any]]
 

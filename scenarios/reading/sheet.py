@@ -135,6 +135,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
 
 
+def is_total(cell: str) -> bool:
+    """Whether it may label a row of sums."""
+    return bool(re.fullmatch(r"(grand )?(totals?|totaa?le?|sum|summe|gesamt(summe)?|somme)", words(cell)))
+
+
 @dataclass(frozen=True)
 class Cells:
     """A table as it stands, before its columns have a meaning."""

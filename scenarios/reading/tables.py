@@ -1,5 +1,6 @@
 """Turn a scenario's sheets into arrays, noting every fault on the way."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,12 +12,13 @@ from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
 from ...models.tables.columns import Column, Profile, Reference, Table, Text
 from .problems import hints, merged
-from .sheet import Sheet, fold, read_sheet
+from .sheet import Sheet, fold, is_number, is_total, read_sheet
 
 MAX_ROWS = 100_000
 _HOMES = {"buses": "a bus of the grid", "profiles": "a column of profiles.csv"}
 Edits = Mapping[str, tuple[str, str, str]]  # by the words that asked for it: element, column and new text
 EVERY = "*"
+_NO_UNIT = ("", "-", "[-]", "(-)", "h", "[h]", "(h)")  # under a header of names, or of hours
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ def parse_table(
     readable = text is None or sheet is not None
     sheet = replace(sheet or Sheet(label, known, 1, [], [], ","), numeric=numbers)
     if readable:
+        sheet = _without_units_or_totals(sheet, "name" if kind.named else known[0], problems)
         sheet = _edited(sheet, "name" if kind.named else "", known, edits or {}, problems)
     problems += sheet.column_problems(
         [name for name in known if name == "name" or not kind.columns[name].optional], known
@@ -73,6 +76,30 @@ def parse_table(
     return Parsed(sheet, table, readable and (not kind.named or "name" in sheet.header))
 
 
+def _without_units_or_totals(sheet: Sheet, by: str, problems: list[str]) -> Sheet:
+    """Each is one problem. Left in, a row of totals would pass for one more element."""
+    labels, columns = sheet.cells(by), [sheet.cells(column) for column in sheet.numeric if column != by]
+    if len(rows := list(range(len(labels)))) < 2:
+        return sheet
+    first = [cells[0] for cells in columns if cells[0]]
+    if labels[0] in _NO_UNIT and first and not any(map(is_number, first)):
+        problems.append(f"{sheet.label}, line {sheet.lines[rows.pop(0)]}: this looks like a row of units. Delete it.")
+    if is_total(labels[-1]) and any(_ends_in_sum(sheet, cells) for cells in columns):
+        problems.append(
+            f'{sheet.label}, line {sheet.lines[rows.pop()]}: "{labels[-1]}" holds the sums of the rows above. '
+            "Delete it, or give it another name if it is an element."
+        )
+    return sheet if len(rows) == len(labels) else sheet.with_rows(rows)
+
+
+def _ends_in_sum(sheet: Sheet, cells: list[str]) -> bool:
+    try:
+        total = sheet.number(cells[-1])
+        return total != 0 and math.isclose(sum(map(sheet.number, filter(is_number, cells[:-1]))), total, rel_tol=1e-6)
+    except ValueError:
+        return False
+
+
 def _edited(sheet: Sheet, by: str, known: Sequence[str], edits: Edits, problems: list[str]) -> Sheet:
     """`by` is the column that names the rows, if there is one."""
     for asked, (element, column, text) in edits.items():
@@ -101,7 +128,8 @@ def parse_profiles(
     sheet = _open(text, label, ["hour"], "hour", problems)
     if sheet is None:
         return None, None
-    sheet, found = _edited(replace(sheet, numeric=sheet.header), "hour", sheet.header, edits or {}, problems), []
+    sheet = _without_units_or_totals(replace(sheet, numeric=sheet.header), "hour", problems)
+    sheet, found = _edited(sheet, "hour", sheet.header, edits or {}, problems), []
     if len(sheet.rows) < HOURS_PER_DAY:
         problems.append(f"{label}: has {len(sheet.rows)} rows, and needs one for each of at least 24 hours.")
     order = np.arange(len(sheet.rows))

@@ -16,6 +16,7 @@ from .problems import listed
 log = logging.getLogger(__name__)
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)  # as copied from Markdown; lines keep their numbers
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _NOT_DATA = re.compile(r"(?:^|/)(?:read ?me|licen[cs]e|lisez)[^/]*$|\.(?:pdf|md|html?|docx?|png|jpe?g)$", re.IGNORECASE)
 
@@ -77,7 +78,8 @@ def _text(data: bytes, label: str) -> str:
         raise InputError(f"{label}: is an archive inside an archive. Unpack it first.")
     if data.startswith(_OLD_WORKBOOK):
         raise InputError(f"{label}: this is an Excel 97-2003 workbook, or has a password. Save it as .xlsx or CSV.")
-    return _decode(data, label).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _decode(data, label).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return fenced[1] if (fenced := _FENCED.fullmatch(text)) else text
 
 
 def _decode(data: bytes, label: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from ...models.errors import InputError, did_you_mean
 from ..reading.problems import listed
-from ..reading.sheet import is_number
+from ..reading.sheet import is_number, is_total
 from . import headers
 from .operators import role_by_header
 from .options import Options
@@ -118,9 +118,12 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
 
 
 def _recurring(table: Table, column: str) -> list[str]:
-    """A column's values, but for a closing sentence that stands alone in its row."""
+    """A column's values in any letter case, but for a closing sentence and a closing row of totals."""
     rows = zip(table.sheet.cells(column), table.sheet.rows, strict=True)
-    return sorted({cell for cell, row in rows if cell and any(map(is_number, row))})
+    cells = [cell for cell, row in rows if cell and any(map(is_number, row))]
+    if len(cells) > 1 and is_total(cells[-1]):
+        cells.pop()
+    return sorted({cell.casefold(): cell for cell in cells}.values())
 
 
 def _topics(table: Table, column: str) -> set[str]:

@@ -7,6 +7,11 @@ from dataclasses import dataclass
 from ..reading.sheet import words
 
 
+def _having(*columns: str) -> str:
+    """A header with all these columns, in any order."""
+    return "^" + "".join(f"(?=.*;(?:{column});)" for column in columns)
+
+
 @dataclass(frozen=True)
 class Operator:
     """The patterns apply to the result of `words`; those of the whole header see its columns between semicolons."""
@@ -29,18 +34,23 @@ _SMARD = {
     "actuals": r";(biomass|braunkohle|lignite)",
 }
 _OPERATORS = (
-    Operator("50Hertz", r"(?=.*;datum;)(?=.*;von;)(?=.*;bis;)(?=.*;mw;)", "Europe/Berlin"),
+    Operator("50Hertz", _having("datum", "von", "bis", "mw"), "Europe/Berlin"),
     Operator(
         "SMARD",
-        r"auflosungen;|;datum von;datum bis;.* mwh|;datum;(anfang;ende|uhrzeit);.*\b(photovoltaik|shore|gesamt) mwh;",
+        "auflosungen;|"
+        + _having("datum von", "datum bis", "[^;]* mwh[^;]*")
+        + "|"
+        + _having("datum", "anfang|uhrzeit", r"[^;]*\b(photovoltaik|\w*shore|gesamt) mwh"),
         decimal=",",
         day_first=True,
         **_SMARD,
     ),
     Operator(
         "SMARD",
-        r" mwh? (original|calculated) resolutions?;|;(start date;end date|date;start;end|date;time of day);"
-        r".*\b(photovoltaics|wind o\w+shore|grid load) mwh;",
+        " mwh? (original|calculated) resolutions?;|"
+        + _having(
+            "start date|date", "end date|end|time of day", r"[^;]*\b(photovoltaics|wind o\w+shore|grid load) mwh"
+        ),
         decimal=".",
         day_first=False,
         **_SMARD,
@@ -55,7 +65,7 @@ _OPERATORS = (
     ),
     Operator(
         "RTE",
-        r";nature;date;heures?;|;perimetre;.*;heures?;",
+        _having("nature|perimetre", "heures?"),
         "Europe/Paris",
         day_first=True,
         actuals=";",
@@ -63,7 +73,7 @@ _OPERATORS = (
         even_days=True,
     ),
     Operator("ENTSO-E", r";mtu\b|total load (forecast )?mw", day_first=True),
-    Operator("RTS-GMLC", r"^;year;month;day;period;"),
+    Operator("RTS-GMLC", _having("year", "month", "day", "period")),
 )
 
 

@@ -11,6 +11,7 @@ from .timing.columns import Times
 from .values import is_missing
 
 _ZERO = re.compile(r"[-+]?[0.,]+")
+_COMMENT = re.compile(r"#(?!#{3,}$|[A-Z/0]+[!?]$|N/[AV]$)")  # not a spreadsheet's error, such as #REF!
 
 
 def data_rows(layout: Layout, times: Times, options: Options, problems: list[str]) -> list[int]:
@@ -38,7 +39,7 @@ def data_rows(layout: Layout, times: Times, options: Options, problems: list[str
 
 def _is_no_data(cells: Sequence[str], stamp: str, values: Sequence[str], outside: bool) -> bool:
     given = [cell for cell in values if not is_missing(cell)]
-    if not given or cells[0].startswith("#") or (not stamp and all(map(_ZERO.fullmatch, given))):
+    if not given or _COMMENT.match(cells[0]) or (not stamp and all(map(_ZERO.fullmatch, given))):
         return True
     return bool(headers.SUMMARY.search(headers.words(stamp or cells[0]))) or (
         outside and not any(map(is_number, given))

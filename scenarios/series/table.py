@@ -35,7 +35,8 @@ class Table:
 
     @property
     def listing(self) -> str:
-        return f"Its columns: {listed([title for title in self.titles.values() if title])}."
+        titles = [title + " (empty)" * (not any(self.sheet.cells(key))) for key, title in self.titles.items() if title]
+        return f"Its columns: {listed(titles)}."
 
     def quoted(self, *columns: str) -> str:
         return ", ".join(f'"{self.titles[column]}"' if self.titles[column] else column for column in columns)

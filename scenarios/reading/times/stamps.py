@@ -44,7 +44,7 @@ _RANGE = re.compile(
 )
 _TO_CLOCK = re.compile(r"(?<=\d:\d\d)-(\d\d?:\d\d)$")
 _LAST_MARK = re.compile(r"(?:\(([^()]+)\)| ([A-Z]{3,4}(?:/[A-Z]{3,4})?))$")
-_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?", re.ASCII)
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d[.,]\d{4,}[eE]\+?0?4", re.ASCII)
 _SINCE_1970 = re.compile(r"(\d{9,10}?)(?:\d{3}){0,3}(?:\.\d+)?", re.ASCII)  # in seconds, or down to nanoseconds
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _YEARS = range(1901, 2200)

@@ -172,8 +172,8 @@ def read_times(table: Table, columns: TimeColumns, options: Options) -> Times:
     if not columns.within:
         written = stamps.split_all(days, True, options.time_format)
     elif columns.counted:
-        clocks, periods = _counted(table, columns, options)
         dates = stamps.split_all(days, True, options.time_format)
+        clocks, periods = _counted(table, columns, dates, options)
         written = [Written(a.day, b) if a and b is not None else None for a, b in zip(dates, clocks, strict=True)]
         ends &= not periods
     else:
@@ -237,10 +237,12 @@ def _count(cell: str) -> float | None:
     return None
 
 
-def _counted(table: Table, columns: TimeColumns, options: Options) -> tuple[list[timedelta | None], bool]:
+def _counted(
+    table: Table, columns: TimeColumns, dates: Sequence[Written | None], options: Options
+) -> tuple[list[timedelta | None], bool]:
     """The time since midnight of each row, and whether the rows count periods from 1."""
     counts, title = [_count(cell) for cell in table.sheet.cells(columns.main)], table.words(columns.main)
-    seen = Counter(count for count in counts if count is not None)
+    seen = Counter(count for count, date in zip(counts, dates, strict=True) if date and count is not None)
     least, most, where = min(seen, default=0), max(seen, default=0), f"{table.where}, {columns.main}"
     first, step_min, extra = 0, 60.0, [0.0] * len(counts)
     if len(columns.within) == 2:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+from networks import shared
 
 from hcng.models import InputError
 from hcng.scenarios.series import headers
@@ -274,6 +275,9 @@ def test_a_zip_may_hold_both_files():
         ("time,Wind forecast,Wind actual", "{a:%F %R},{f},{m}", "", "Its columns: time, Wind forecast, Wind actual."),
         ("time,Forecast A,Forecast B,Actual", "{a:%F %R},{f},1,{m}", "", 'one of: "Forecast A", "Forecast B"'),
         ("", "{a:%F %R},{f},{m}", "", "it has no header row"),
+        (OWN, "{a:%F %R},{f},{m}", "#REF!,5,6", 'line 50, time: "#REF!" is not a time'),
+        ("time,Solar forecast,MW", "{a:%F %R},{f},", "", "Its columns: time, Solar forecast, MW (empty)."),
+        ("// saved\n[", '{{"time": "{a}"}}', "]", "line 1: is not valid JSON"),
         ("<?xml version='1.0'?>", "<a/>", "", "this is XML"),
         ('{"a": ' * 100, "", "", "nested more than 64 deep"),
         ("[", '{{"time": "{a}"}}', "]", "line 3: is not valid JSON"),
@@ -296,3 +300,33 @@ def test_one_cause_gives_one_message(header, row, end, expected):
 )
 def test_the_unit_in_a_header(title, unit):
     assert headers.unit(title) == unit
+
+
+@pytest.mark.parametrize("export", ["ENTSO-E", "SMARD, German", "SMARD, English", "Elia"])
+def test_an_operator_is_known_with_its_columns_in_any_order(export, caplog):
+    files = []
+    for k, (header, row) in enumerate(EXPORTS[export]):
+        lines, mark = Path(write(f"{k}.csv", header, row, minutes=15)).read_text("utf-8").splitlines(), ",;"[";" in row]
+        files.append(Path(f"{k}.csv"))
+        files[k].write_text("\n".join(mark.join(line.split(mark)[::-1]) for line in lines), encoding="utf-8")
+    check(read(files))
+    assert not caplog.text
+
+
+def test_a_row_of_totals_and_a_letter_case_make_no_second_region():
+    file = write("a.csv", f"Region,{OWN}", "North,{a:%FT%R%z},{f},{m}", end="Total,,160800,161184")
+    check(read(changed(file, "North,2024-06-03", "NORTH,2024-06-03")))
+
+
+def test_a_row_of_totals_does_not_count_as_a_period():
+    rows = [f"2024,6,{2 + k // 24},{k % 24 + 1},{FORECAST[k]},{ACTUAL[k]}" for k in range(48)]
+    Path("a.csv").write_text("\n".join(["Year,Month,Day,Period,forecast_mw,actual_mw", *rows, "Total,288,120,600,1,2"]))
+    check(read("a.csv"))
+
+
+@pytest.mark.parametrize(("name", "topic"), [("belgium-wind", "wind"), ("france-load", "load")])
+def test_real_wind_and_load_are_read_like_pv(name, topic):
+    file = shared(f"data/series/{name}-2024.csv")
+    ((found,),) = (each.values() for each in read_series([[file]], Subject(topic, topic), [], "UTC"))
+    expected = pd.read_csv(file, index_col="time", parse_dates=True).loc[found.index[0] :]
+    np.testing.assert_allclose(found[expected.columns], expected)

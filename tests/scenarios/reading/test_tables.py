@@ -1,0 +1,38 @@
+"""Rows that a spreadsheet's user adds to a scenario's table."""
+
+from pathlib import Path
+
+import pytest
+
+from hcng.models import InputError
+from hcng.scenarios import copy_scenario, load
+
+HEADER, ROWS = "name,node,heat_mw\n", "a,2,80.5\nb,2,70\n"
+
+
+def gas_loads(text):
+    copy_scenario("small", "mine")
+    Path("mine/gas_loads.csv").write_text(text)
+    return load("mine").tables["gas_loads"]["heat_mw"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (ROWS + "Total,4,150.5", 'line 4: "Total" holds the sums'),
+        (ROWS + "Summe:,,150.5", 'line 4: "Summe:" holds the sums'),
+        (",-,MW\n" + ROWS, "line 2: this looks like a row of units"),
+    ],
+)
+def test_a_row_of_totals_or_units_is_one_problem(rows, cause):
+    with pytest.raises(InputError, match=cause) as error:
+        gas_loads(HEADER + rows)
+    assert len(error.value.problems) == 1
+
+
+def test_an_element_may_be_called_total():
+    assert gas_loads(HEADER + ROWS + "total,4,20") == [80.5, 70, 20]
+
+
+def test_a_table_may_come_in_a_code_fence():
+    assert gas_loads(f"```csv\n{HEADER}{ROWS}```\n") == [80.5, 70]
