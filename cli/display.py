@@ -126,6 +126,7 @@ def _study_table(summary: Summary, study: str, rows: Sequence[Any]) -> Iterator[
         ("gap", "gap", ".2%"),
         ("ejvp_paper", "violated: linear", ".2%"),
         ("ejvp_exact", "exact", ".2%"),
+        ("ejvp_exact_low", "95% interval", "interval"),
         ("most_crossed", "mostly", ""),
     ]
     columns = [each for each in columns if each[0] == "cost" or any(row.get(each[0]) not in (None, "") for row in rows)]
@@ -140,6 +141,8 @@ def _study_table(summary: Summary, study: str, rows: Sequence[Any]) -> Iterator[
 def _study_cell(row: Summary, name: str, style: str) -> str:
     if row[name] is None:
         return f"{row['status']}*" if name == "cost" else ""
+    if style == "interval":
+        return f"{row[name]:.2%} to {row[name.replace('_low', '_high')]:.2%}"
     return money(row[name]) if style == "money" else format(row[name], style)
 
 

@@ -58,7 +58,7 @@ NETWORK_KINDS = {
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING, on="branches/p_mw"),
     "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load", on="buses"),
     "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb", on="buses"),
-    "blackout": Kind("the grid", "MW", 0.01, wording="is dead, {size} short for its shunts and losses,", on="buses"),
+    "blackout": Kind("the grid", "MW", 0.01, wording="is dead: its shunts and losses lack {size}", on="buses"),
     "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short", on="fuel"),
     "power_flow_failed": Kind("the power flow", "", 0.0, wording="has no solution", on="buses"),
     "gas_solve_failed": Kind("the gas flow", "", 0.0, wording="has no solution", on="gas_nodes"),

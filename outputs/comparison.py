@@ -75,6 +75,7 @@ def compare(results: Sequence[Run | str | Path]) -> Comparison:
         "settings": _differing(_side_by_side([settings_of(run) for run in runs])),
         "inputs": _inputs(runs),
         "results": _results(runs),
+        "not_counted": sorted({kind for run in runs if run.kind == "run" for kind in run.summary["not_counted"]}),
         "notes": notes,
     }
 
@@ -228,6 +229,7 @@ def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
         ):
             continue
         label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
+        label += " (not counted)" * (group == "violations" and item in comparison["not_counted"])
         style = f",.{places}f" if _is_money(key) else _style(key, values)
         cells = [_with_change(value, values[0], style) for value in values]
         if _is_money(key) and len(set(currencies)) > 1:

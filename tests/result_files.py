@@ -8,8 +8,16 @@ import h5py
 import numpy as np
 from networks import edited, write_table
 
+from hcng.outputs import open_run
 from hcng.outputs.store import writing as store
 from hcng.outputs.store.layout import Column
+
+
+def changed(result, edit):
+    """A copy, after `edit` has had the open file."""
+    with h5py.File(shutil.copyfile(result.path, "changed.h5"), "r+") as file:
+        edit(file)
+    return open_run("changed.h5")
 
 
 def tiled(source, target, hours):

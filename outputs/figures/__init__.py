@@ -8,8 +8,8 @@ from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from .charts import Figure
 from .dispatch import dispatch_by_unit, unit_dispatch
+from .grid import branch_loading, reactive_excess, voltage_range
 from .hourly import (
-    branch_loading,
     emissions,
     gas_prices,
     gas_reserve,
@@ -21,7 +21,6 @@ from .hourly import (
     power_prices,
     power_reserve,
     pv,
-    voltage_range,
     wobbe_index,
 )
 from .maps import gas_network, power_network
@@ -41,7 +40,8 @@ Maker = Callable[..., Figure | None]
 _OF_A_PLAN: tuple[Maker, ...] = (
     *(power_balance, pv, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
-    *(dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, power_network, gas_network, violation_timeline),
+    *(dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, reactive_excess),
+    *(power_network, gas_network, violation_timeline),
 )
 _BY_KIND: dict[str, tuple[Maker, ...]] = {
     "run": (*_OF_A_PLAN, violation_map, violation_calendar),

@@ -11,7 +11,6 @@ from ..indicators import total
 from ..store.reading import Result
 from ..wording import money_unit
 from .charts import Plot
-from .maps import branch_flow_mw
 from .marks import NEGLIGIBLE, crossed_in, hourly_plot, present
 from .shapes import (
     BLUE,
@@ -121,7 +120,7 @@ def h2_fraction(run: Result) -> Plot | None:
     return hourly_plot(
         run,
         "Hydrogen fraction",
-        "The band is what the plan allows for PV error, where the blend is richest.",
+        band_caption(series, ", where the blend is richest"),
         "Hydrogen (% by volume)",
         series + nodes,
         rules,
@@ -141,39 +140,6 @@ def wobbe_index(run: Result) -> Plot | None:
     caption = "The heat that a burner delivers at a given pressure follows this index. 1 kWh is 3.6 MJ."
     series, crossed = _across_nodes(run, index, BLUE), crossed_in(run, "wobbe_index")
     return hourly_plot(run, "Wobbe index", caption, "Wobbe index (kWh/Nm³)", series, rules, crossed)
-
-
-def branch_loading(run: Result) -> Plot | None:
-    rating = run.array("scenario/tables/branches/rating_mw")
-    if not (rated := np.isfinite(rating) & (rating > 0)).any():
-        return None
-    share = quietly(np.nanmax, np.abs(branch_flow_mw(run)[:, rated]) / rating[rated], axis=1)
-    series = [Series(outcome_label(run), "step", BLUE, 100 * share, of_day="most")]
-    caption = "Active power over the rating, on whichever branch is fullest in that hour."
-    rules, crossed = [Rule("Rating", 100.0)], crossed_in(run, "branch_loading")
-    return hourly_plot(run, "Highest branch loading", caption, "Loading (% of rating)", series, rules, crossed)
-
-
-def voltage_range(run: Result) -> Plot | None:
-    if run.outcome != "realised" or run.settings["grid"]["power_flow"] != "ac":
-        return None
-    if not np.isfinite(vm_pu := run.array("realised/buses/vm_pu")).any():
-        return None
-    low, high = quietly(np.nanmin, vm_pu, axis=1), quietly(np.nanmax, vm_pu, axis=1)
-    series = [
-        Series("Highest bus", "step", BLUE, high, of_day="most"),
-        Series("Lowest bus", "step", ORANGE, low, of_day="least"),
-    ]
-    buses = run.columns("scenario/tables/buses")
-    floors, ceilings = buses["vm_min_pu"], buses["vm_max_pu"]
-    name = "Limits" if len(set(floors)) == len(set(ceilings)) == 1 else "Strictest limits"
-    rules = [Rule(name, float(each)) for each in (floors.max(), ceilings.min()) if 0 < each < np.inf]
-    crossed, height = crossed_in(run, "voltage_range"), high.copy()
-    for each in (each for each in crossed if each.rule.unit == "pu"):
-        height[each.hours[each.excess < 0]] = low[each.hours[each.excess < 0]]
-    along = Series("", "step", BLUE, height, of_day="least")
-    caption = "From the AC power flow. The marks are of any limit at a bus."
-    return hourly_plot(run, "Bus voltages", caption, "Voltage (pu)", series, rules, crossed, along)
 
 
 def line_pack(run: Result) -> Plot | None:
@@ -295,6 +261,11 @@ def planned_band(run: Result, low: Array, high: Array) -> list[Series]:
     if np.allclose(low, high, equal_nan=True):  # a plan with no margins
         return _planned(run, high)
     return [Series("Planned band", "state", PALE, high, low=low, faint=True)]
+
+
+def band_caption(series: list[Series], where: str = "") -> str:
+    banded = any(each.low is not None for each in series)
+    return f"The band is what the plan allows for PV error{where}." * banded
 
 
 def _planned(run: Result, values: Array) -> list[Series]:

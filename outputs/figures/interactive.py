@@ -125,7 +125,7 @@ def _plot(plot: Plot) -> Spec:
         y_axis = _rows(plot.rows) | {"showgrid": True}
     elif plot.y_range:  # the top stays free, to follow a zoom
         y_axis |= {"autorangeoptions": {"minallowed": 0, "include": 1.0 if plot.y_range[1] == 1 else 0}}
-    height = 120 + 26 * len(plot.rows) if plot.rows else 340
+    height = 120 + 30 * len(plot.rows) if plot.rows else 340
     layout = _layout(height, x_axis, y_axis, legend=plot.start is not None or len(traces) > 1)
     return {"data": traces, "layout": layout | {"hovermode": "closest" if plot.rows else "x unified"}}
 
@@ -393,6 +393,9 @@ def _network(network: Network) -> Spec:
     x_axis, y_axis = ({"visible": False, "range": [low[k] - pad[k], high[k] + pad[k]]} for k in (0, 1))
     layout = _layout(400 if len(network.nodes) <= 10 else 520, x_axis, y_axis, legend=True)
     layout["legend"]["title"] = {"text": "Loading"}
+    if np.isnan(network.spots.place).any():
+        layout["margin"]["b"] = 44
+        layout["annotations"] = [_unplaced(network, counted) for counted in (False, True)]
     return {"data": [*lines, *marks], "layout": layout | {"hovermode": "closest"}}
 
 
@@ -408,4 +411,18 @@ def _rings(network: Network, counted: bool) -> Spec:
         "hoverinfo": "skip",
         "cliponaxis": False,
         "marker": {"symbol": "circle-open", "size": size, "color": colour, "line": {"width": 3 if counted else 1.5}},
+    }
+
+
+def _unplaced(network: Network, counted: bool) -> Spec:
+    """A line under the map, for limits of the whole network."""
+    words = network.spots.unplaced(network.hour, counted)
+    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "xanchor": "left", "yanchor": "top"}
+    font = {"color": MARKS[counted][1], "size": 13}
+    return place | {
+        "text": text(words),
+        "visible": bool(words),
+        "yshift": 0 if counted else -20,
+        "showarrow": False,
+        "font": font,
     }

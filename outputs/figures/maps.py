@@ -21,7 +21,11 @@ from .shapes import Layer, Spots
 _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 # For each table of nodes: a title, a caption, and the carriers of the ports that stand on them.
 _SIDES = {
-    "buses": ("Power grid", "Squares have devices, and diamonds one that makes hydrogen.", (POWER,)),
+    "buses": (
+        "Power grid",
+        "Squares have devices, and diamonds one that makes hydrogen. Loading is by active power.",
+        (POWER,),
+    ),
     "gas_nodes": (
         "Gas network",
         "Squares have a source, and diamonds a feed of hydrogen. Hollow arrows are compressors.",

@@ -104,8 +104,10 @@ def _by_figure(run: Result) -> dict[str, list[Crossing]]:
         gas = on_gas_network(run, each)
         if each.of_reserve:
             figure = "gas_reserve" if gas else "power_reserve"
-        elif each.table == "branches" or (each.table == "buses" and each.local):
-            figure = "branch_loading" if each.table == "branches" else "voltage_range"
+        elif each.table == "branches":
+            figure = "branch_loading"
+        elif each.table == "buses" and each.local:
+            figure = "reactive_excess" if each.rule.unit == "Mvar" else "voltage_range"
         else:
             figure = _FIGURE_OF.get(each.rule.on, "gas_supply" if gas else "power_balance")
         found[figure].append(each)

@@ -15,7 +15,7 @@ from ..crossings import crossings
 from ..flows import flows, hourly_total
 from ..store.reading import Result
 from ..wording import labels_of, money_unit, unit_text
-from . import dispatch, hourly, overall, stocks, study
+from . import dispatch, grid, hourly, overall, stocks, study
 from .charts import Plot
 from .marks import NEGLIGIBLE, TIMELINE, flat, marks
 from .shapes import GREY, MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
@@ -99,7 +99,7 @@ def _measures(run: Result) -> Iterator[tuple[str, Measure]]:
         yield f"{about.table}_power", Measure(title, "Power into the grid (MW)", values.sum(axis=1))
     yield "curtailed", Measure("PV curtailed", "Power (MW)", indicators.curtailed_mw(run))
     yield "shed", Measure("Load shed", "Power (MW)", indicators.total(run, f"{run.outcome}/system/shed_mw"))
-    if loading := hourly.branch_loading(run):
+    if loading := grid.branch_loading(run):
         yield "branch_loading", _of_plot(loading, loading.series[0].y, "step", "most")
     yield "gas_supply", Measure("Natural gas supply", "Flow (kNm³/h)", hourly_total(run, NATURAL_GAS))
     yield "h2_blended", Measure("Hydrogen blended", "Flow (kNm³/h)", hourly_total(run, HYDROGEN))

@@ -279,6 +279,9 @@ def _network(axes: Any, network: Network) -> Legend:
             lines = axes.add_collection(LineCollection(list(paths[classes == k]), **look))
             legend.append((f"Loading {each.name}" if each.up_to <= 1 else each.name.capitalize(), lines))
     for counted, (name, colour) in MARKS.items():
+        if words := network.spots.unplaced(network.hour, counted):
+            below = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+            axes.annotate(words, (0, 0), (0, 0 if counted else -12), color=colour, **below)
         if len(places := network.spots.at(network.hour, counted)[0]):
             size, width = (0.5 * network.node_size + (9 if counted else 4.5)) ** 2, 1.8 if counted else 0.9
             legend.append(
@@ -298,11 +301,13 @@ def _network(axes: Any, network: Network) -> Legend:
         axes.scatter(
             x, y, (0.5 * network.node_size) ** 2, colours[chosen], marker=marker, edgecolors=INK, lw=0.5, zorder=3
         )
+    ringed = network.spots.place[network.spots.crossed[network.hour]]
     for name, place, (x, y) in (
         zip(network.nodes, network.position, network.label_sides(), strict=True) if named else ()
     ):
         side = {"ha": ("right", "center", "left")[x + 1], "va": ("top", "center", "bottom")[y + 1]}
-        axes.annotate(shortened(name, 16), place, (6 * x, 6 * y), textcoords="offset points", fontsize=7.5, **side)
+        gap = 10 if (ringed == place).all(axis=1).any() else 6
+        axes.annotate(shortened(name, 16), place, (gap * x, gap * y), textcoords="offset points", fontsize=7.5, **side)
     axes.figure.colorbar(scale, ax=axes, label=f"{layer.name} ({layer.unit})", shrink=0.7)
     axes.margins(0.1 if named else 0.03)
     axes.set_axis_off()

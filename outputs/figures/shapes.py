@@ -125,7 +125,7 @@ class Plot(Shape):
             return len(self.rows) - 0.5, -0.5
         if not is_share(self.y_label):
             return None
-        tops = [each.y if each.interval is None else each.interval[1] for each in self.series]
+        tops = [each.y if each.interval is None else each.interval[1] for each in (*self.series, *self.marks)]
         return share_range(np.concatenate([*tops, [each.level for each in self.rules]]))
 
     def overview(self) -> Self:
@@ -251,6 +251,12 @@ class Spots(NamedTuple):
         for k in np.flatnonzero(self.crossed[hour] & (self.counted == counted) & np.isfinite(self.place[:, 0])):
             found[tuple(self.place[k])] = (*found.get(tuple(self.place[k]), ()), self.labels[k])
         return np.reshape([*found], (-1, 2)), [*found.values()]
+
+    def unplaced(self, hour: int, counted: bool) -> str:
+        """The limits crossed in this hour that no ring can show, in words. report.js words them alike."""
+        own = np.flatnonzero(self.crossed[hour] & (self.counted == counted) & np.isnan(self.place[:, 0]))
+        names = " · ".join(self.labels[k] for k in own[:2]) + f" and {len(own) - 2} more" * (len(own) > 2)
+        return f"{'Crossed' if counted else 'Not counted'}: {names}" * bool(len(own))
 
 
 # By whether a violation is counted: its name in a legend, and its colour.

@@ -9,7 +9,7 @@ from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from ..wording import unit_text
 from .charts import Plot
-from .hourly import colour_of, outcome_label, planned_band
+from .hourly import band_caption, colour_of, outcome_label, planned_band
 from .marks import crossed_at, crossed_in, hourly_plot
 from .shapes import BLUE, ORANGE, Rule, Series, quietly
 
@@ -109,8 +109,5 @@ def _within_limits(run: Result, name: str, element: str | None) -> Plot | None:
         Series(outcome_label(run), "state", level.colour, values, of_day="range"),
     ]
     rules = [Rule("Limits", float(limit)) for limit in (low, high) if np.isfinite(limit)]
-    caption, crossed = (
-        "The band is what the plan allows for PV error.",
-        crossed_at(run, f"{level.table}/{level.quantity}", element),
-    )
+    caption, crossed = band_caption(series), crossed_at(run, f"{level.table}/{level.quantity}", element)
     return hourly_plot(run, f"{level.title} {element}", caption, level.y_label, series, rules, crossed)

@@ -22,7 +22,7 @@ _MAX_CHOICES, _MAX_CHOICES_WHEN_LONG = 60, 8
 _HOURLY_SECTIONS = {
     "Power": ("power_balance", "pv"),
     "Units": ("dispatch_by_unit", "unit_dispatch"),
-    "Grid": ("branch_loading", "voltage_range"),
+    "Grid": ("branch_loading", "voltage_range", "reactive_excess"),
     "Gas": ("gas_supply", "h2_fraction"),
     "Storage": ("line_pack",),
     "Pressures": ("pressure", "pressure_range"),

@@ -129,7 +129,7 @@ def of_study(run: Run) -> Page:
     if not run.complete:
         page.notices.append("This study is unfinished. The report covers its finished variants.")
     replayed = f", in {count(run.options['samples'], 'replayed day')}" if "samples" in run.options else ""
-    page.sentences = [f"The shares of days violated below are on the exact physics{replayed}."]
+    page.sentences = [f"The shares in this summary are on the exact physics{replayed}."]
     for study in dict.fromkeys(row["study"] for row in rows):
         own = sorted((row for row in solved if row["study"] == study), key=lambda row: row["cost"])
         parts = [f"the cheapest is {_variant(run, own[0])}"] if own else []

@@ -147,6 +147,15 @@ function crossedInWords(networks, row) {
   return parts.join("") || "Nothing was logged in this hour.";
 }
 
+// The limits that no ring can show, as those of a whole network.
+function unplaced(network, row, counted) {
+  const { labels, place, counted: isCounted } = network.spots;
+  const names = crossedAt(network, row).filter((k) => isCounted[k] === counted && place[k][0] === null).map((k) => labels[k]);
+  const words = names.slice(0, 2).join(" · ") + (names.length > 2 ? ` and ${names.length - 2} more` : "");
+  const text = `${counted ? "Crossed" : "Not counted"}: ${words.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}`;
+  return { text, visible: names.length > 0 };
+}
+
 function networkAt(network, row, layer, classes) {
   const data = structuredClone(network.data), lines = data.slice(0, -5), [logged, counted, arrows, labels, nodes] = data.slice(-5);
   const shares = unpack(network.shares, row);
@@ -173,7 +182,9 @@ function networkAt(network, row, layer, classes) {
   nodes.meta = layer.unit;
   Object.assign(nodes.marker, { color: unpack(layer.values, row), cmin: layer.span[0], cmax: layer.span[1] });
   nodes.marker.colorbar.title.text = `${layer.name} (${layer.unit})`;
-  return [data, { ...structuredClone(network.layout), uirevision: "kept" }];
+  const layout = { ...structuredClone(network.layout), uirevision: "kept" };
+  layout.annotations?.forEach((line, counted) => Object.assign(line, unplaced(network, row, Boolean(counted))));
+  return [data, layout];
 }
 
 for (const panel of document.querySelectorAll("[data-maps]")) {

@@ -89,6 +89,12 @@ def test_a_run_shows_what_the_file_holds_and_follows_the_slider(visit, results, 
     page.get_by_role("button", name="Next violation").click()
     page.locator("#moment", has_text=f"hour {overloaded % 24} ").wait_for()
     assert trace(grid, "overloaded")["x"][0] is not None
+    assert trace(grid, "Limit crossed")["x"][0] is not None
+    whole = stored["violations/hour"][()][stored["violations/kind"].asstr()[()] == "line_pack_target"][0]
+    slide(page, whole)  # a limit of the whole network has no place for a ring
+    gas.get_by_text("Not counted: line pack target").wait_for()
+    slide(page, whole - 1)
+    gas.get_by_text("Not counted: line pack target").wait_for(state="detached")
 
     # Names that look like markup are shown as they were typed.
     assert page.locator("img").count() == 0

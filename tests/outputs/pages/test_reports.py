@@ -9,19 +9,13 @@ import h5py
 import numpy as np
 import pytest
 from networks import edited
-from result_files import NODE, UNIT, tiled
+from result_files import NODE, UNIT, changed, tiled
 
 from hcng.models import InputError
 from hcng.outputs import compare, export, figures, indicators, open_run, report
 from hcng.outputs.pages import reporting
 from hcng.scenarios import load
 from hcng.sim import run
-
-
-def changed(result, edit):
-    with h5py.File(shutil.copyfile(result.path, "changed.h5"), "r+") as file:
-        edit(file)
-    return open_run("changed.h5")
 
 
 def test_the_summary_equals_sums_taken_with_h5py(results, sums):
