@@ -130,6 +130,8 @@ def _study_table(summary: Summary, study: str, rows: Sequence[Any]) -> Iterator[
         ("most_crossed", "mostly", ""),
     ]
     columns = [each for each in columns if each[0] == "cost" or any(row.get(each[0]) not in (None, "") for row in rows)]
+    places = len(money(max(abs(row["cost"] or 0.0) for row in rows)).partition(".")[2])
+    columns = [(name, title, f",.{places}f" if style == "money" else style) for name, title, style in columns]
     cells = [[_study_cell(row, name, style) for name, _, style in columns] for row in rows]
     yield from table([[title for _, title, _ in columns], *cells], "".join(">" if each[2] else "<" for each in columns))
     for row in rows:
@@ -143,7 +145,7 @@ def _study_cell(row: Summary, name: str, style: str) -> str:
         return f"{row['status']}*" if name == "cost" else ""
     if style == "interval":
         return f"{row[name]:.2%} to {row[name.replace('_low', '_high')]:.2%}"
-    return money(row[name]) if style == "money" else format(row[name], style)
+    return format(row[name], style)
 
 
 def _run(summary: Summary) -> Iterator[str]:

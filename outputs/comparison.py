@@ -222,14 +222,15 @@ def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
         rows["inputs"][_MAX_INPUTS_SHOWN:] = [(f"... and {hidden:,} more, in --json", *[""] * len(comparison["files"]))]
     found, currencies, results = comparison["results"], comparison["currencies"], []
     places = decimals(each for key, values in found.items() if _is_money(key) for each in values)
-    for key, values in found.items():
+    uncounted = [f"violations.{kind}" for kind in comparison["not_counted"]]
+    for key, values in sorted(found.items(), key=lambda each: each[0] in uncounted):
         group, _, item = key.partition(".")
         if key not in LABELS and not any(
             each is None or round(each, places if group == "costs" else 9) for each in values
         ):
             continue
         label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
-        label += " (not counted)" * (group == "violations" and item in comparison["not_counted"])
+        label += " (not counted)" * (key in uncounted)
         style = f",.{places}f" if _is_money(key) else _style(key, values)
         cells = [_with_change(value, values[0], style) for value in values]
         if _is_money(key) and len(set(currencies)) > 1:

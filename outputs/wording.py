@@ -47,7 +47,8 @@ def when(hour: int) -> str:
 
 
 def limit_label(kind: str, element: str = "system") -> str:
-    words = kind.replace("_", " ").replace("h2", "H₂").replace("mva", "MVA")
+    words = "reactive output" if kind == "reactive" else kind
+    words = words.replace("_", " ").replace("h2", "H₂").replace("mva", "MVA")
     return words if element == "system" else f"{words}: {element}"
 
 

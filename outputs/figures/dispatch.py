@@ -16,7 +16,7 @@ from ..wording import unit_text
 from .charts import Plot
 from .hourly import by_sign, colour_of, gas_fired, outcome_label
 from .marks import NEGLIGIBLE, crossed_at, crossed_in, hourly_plot
-from .shapes import BLUE, INK, MANY, MAX_HOURS_SHOWN, PALE, Rule, Series, darker, paler
+from .shapes import BLUE, INK, MANY, MAX_HOURS_SHOWN, PALE, SKY, Rule, Series, darker, paler
 
 _QUANTITIES = {"MW": "Power", "kNm3/h": "Flow"}
 
@@ -99,9 +99,12 @@ def dispatch_by_unit(run: Result) -> Plot | None:
 
 def _colours(families: list[str]) -> list[str]:
     """Shades of each unit's colour in the power balance, while those can be told apart."""
-    if any(families.count(each) > 3 for each in families):
+    shades = {each: [each, paler(each), darker(each)] for each in families}
+    if SKY in shades and BLUE in shades:
+        shades[BLUE].remove(paler(BLUE))  # which would pass for it
+    if any(families.count(each) > len(shades[each]) for each in families):
         return list(MANY[: len(families)])
-    return [(each, paler(each), darker(each))[families[:k].count(each)] for k, each in enumerate(families)]
+    return [shades[each][families[:k].count(each)] for k, each in enumerate(families)]
 
 
 def unit_dispatch(run: Result, element: str | None = None) -> Plot | None:
@@ -137,6 +140,7 @@ def of_unit(run: Result, unit: Unit) -> Plot:
         Rule("Limits", each) for each in (unit.least, unit.most) if abs(each) <= (reach if reach > NEGLIGIBLE else 1e8)
     ]
     caption = "One unit" + " against its plan" * (not long and run.outcome == "realised") + ", within its limits."
+    caption += " A cross between them is its reserve or ramp, exceeded." * bool(unit.crossed)
     found = hourly_plot(run, unit.title, caption, unit.y_label, series, rules, unit.crossed, done)
     assert found
     return found

@@ -217,7 +217,8 @@ def emissions(run: Result) -> Plot | None:
         Series("Avoided by hydrogen", "area", GREEN, -co2["avoided"]),
     ]
     caption = "Avoided: the CO₂ of natural gas with the hydrogen's energy. The power to make it counts as emitted."
-    return hourly_plot(run, "CO₂ emitted and avoided", caption, "CO₂ (t/h)", present(series))
+    title, caption = ("CO₂ emitted and avoided", caption) if run.names("gas_nodes") else ("CO₂ emitted", "")
+    return hourly_plot(run, title, caption, "CO₂ (t/h)", present(series))
 
 
 def hourly_cost(run: Result) -> Plot | None:
@@ -229,7 +230,7 @@ def hourly_cost(run: Result) -> Plot | None:
             Series(item.replace("_", " ").capitalize(), "area", colours.get(item, CYCLE[3]), cost[: run.hours])
             for item, cost in run.columns("costs").items()
         ]
-    caption = "Gas-fired units pay for their fuel through the gas sources."
+    caption = "Gas-fired units pay for their fuel through the gas sources." * bool(run.names("gas_nodes"))
     return hourly_plot(run, "Cost by hour", caption, f"Cost ({money_unit(run)}/h)", present(series))
 
 

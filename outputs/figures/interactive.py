@@ -199,10 +199,29 @@ def _traces(plot: Plot, series: Series) -> list[Spec]:
             symbol = plot.symbol(series)[0]
             trace |= {"cliponaxis": False, "marker": {"symbol": symbol, "size": 10 if "open" in symbol else 6}}
         line |= {"width": 1.3 if series.colour == INK else 2, "dash": "dot" if series.dashed else "solid"}
-        return [trace | {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}]
+        trace |= {"line": line, "mode": "lines+markers" if series.style == "points" else "lines"}
+        return [trace, *_before_gaps(plot, series, {"line": line})]
     line["width"] = 0 if series.faint else 0.5
     fill = {"fill": "tonexty", "fillcolor": _see_through(series.colour, 0.4 if series.faint else 0.55), "line": line}
-    return [trace | {"y": low, "line": line, "showlegend": False, "name": f"{name}, low"}, trace | fill]
+    floor = trace | {"y": low, "line": line, "showlegend": False, "name": f"{name}, low"}
+    if (known := np.isfinite(y + low)).all() or not known.any():
+        return [floor, trace | fill]
+    # Plotly fills across gaps. So the fill has no height there, and the edges alone answer the pointer.
+    held = low[np.maximum.accumulate(np.where(known, np.arange(len(y)), known.argmax()))]
+    mute = {"line": line | {"width": 0}, "hoverinfo": "skip", "hovertemplate": None}
+    filled = [floor | mute | {"y": held}, trace | fill | mute | {"y": np.where(known, y, held)}]
+    return [*filled, floor, trace | {"line": line, "showlegend": False}]
+
+
+def _before_gaps(plot: Plot, series: Series, look: Spec) -> list[Spec]:
+    """Plotly draws a step as far as the next point, and so would leave out the last one before a gap."""
+    last = np.flatnonzero(np.isfinite(series.y[:-1]) & np.isnan(series.y[1:])).tolist()
+    if plot.start is None or series.style != "step" or not last:
+        return []
+    x = [_stamp(plot.start, (k + end) * plot.step_h) for k in last for end in (0, 1, 1)]
+    y = [each for k in last for each in (series.y[k], series.y[k], np.nan)]
+    trace = {"type": "scatter", "mode": "lines", "legendgroup": text(series.name), "showlegend": False}
+    return [trace | {"x": x, "y": y, "hoverinfo": "skip"} | look]
 
 
 def _rows(labels: tuple[str, ...]) -> Spec:

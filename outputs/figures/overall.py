@@ -35,7 +35,7 @@ def cost_by_item(run: Result) -> Bars:
     shown = sorted((item for item in costs if round(costs[item], places)), key=lambda item: -costs[item])
     return Bars(
         "Cost by item",
-        "Reserve is paid for whether it is used or not.",
+        "Reserve is paid for whether it is used or not." * ("reserve" in shown),
         f"Cost ({money_unit(run)})",
         tuple(item.replace("_", " ").capitalize() for item in shown),
         [Series("Cost", "bar", BLUE, np.array([costs[item] for item in shown]))],

@@ -44,7 +44,7 @@ def of_run(run: Run, summary: Summary) -> Page:
         f"Some limit was crossed in {percent(hours / run.hours)} of hours and on {percent(violated / days)} of days."
     )
     realised = realised if hours else f"All {run.hours:,} hours kept every {'promised ' * bool(crossings(run))}limit."
-    page.sentences = [f"{_promise(run, summary)} {realised}{_judged(summary, interval)}"]
+    page.sentences = [f"{_promise(run, summary)} {realised}{_judged(run, summary, interval)}"]
     if relaxed := summary["days_relaxed"]:
         page.sentences.append(
             f"On {count(relaxed, 'day')}, no plan could hold every limit, and a relaxed one was used."
@@ -94,7 +94,7 @@ def of_stress(run: Run, summary: Summary) -> Page:
     page = _page(run, what, f"The plan cost {money(run, summary['mean_cost'])} on average and {outcome}.")
     page.alarming = summary["ejvp"] > summary["risk"]
     limits = [row for row in rows_of(run, "stress/limits") if run.rule(row["kind"]).counted]
-    page.sentences = [f"{_promise(run, summary)}{_judged(summary, summary['ejvp_interval'])}"]
+    page.sentences = [f"{_promise(run, summary)}{_judged(run, summary, summary['ejvp_interval'])}"]
     if limits:
         worst = max(max(row["days_by_hour"]) for row in limits) / samples
         page.sentences[0] += f" In its worst hour, the limit most at risk was crossed on {percent(worst)} of days."
@@ -130,7 +130,7 @@ def of_study(run: Run) -> Page:
         page.notices.append("This study is unfinished. The report covers its finished variants.")
     replayed = f", in {count(run.options['samples'], 'replayed day')}" if "samples" in run.options else ""
     page.sentences = [f"The shares in this summary are on the exact physics{replayed}."]
-    for study in dict.fromkeys(row["study"] for row in rows):
+    for study in (studies := dict.fromkeys(row["study"] for row in rows)):
         own = sorted((row for row in solved if row["study"] == study), key=lambda row: row["cost"])
         parts = [f"the cheapest is {_variant(run, own[0])}"] if own else []
         if own and own[0]["ejvp_exact"] > risk:
@@ -139,7 +139,7 @@ def of_study(run: Run) -> Page:
             parts.append(f"the cheapest {goal} is {_variant(run, safe[0])}" if safe else f"none stays {goal}")
         if failed := [_named(row) for row in rows if row["study"] == study and np.isnan(row["cost"])]:
             parts.append(f"there is no plan for {', '.join(failed)}")
-        page.findings.append(f"{title_of(study)}: {'; '.join(parts)}.")
+        page.findings += [f"{title_of(study)}: {each}." if len(studies) > 1 else sentence(each) for each in parts]
     return page
 
 
@@ -172,6 +172,8 @@ def _promise(run: Run, summary: Summary) -> str:
         return f"Your own {' and '.join(summary['own'])} took the place of ours, so no risk level was promised."
     if summary["stored_plan"]:
         return f"A stored plan was used, with {margin}."
+    if not run.layout.names["pv"]:
+        return "There is no PV, so the plan had no forecast error to allow for."
     if summary["bound"] == "none":
         return "The plan made no allowance for PV error, and so promised nothing."
     return (
@@ -180,9 +182,9 @@ def _promise(run: Run, summary: Summary) -> str:
     )
 
 
-def _judged(summary: Summary, interval: tuple[float, float]) -> str:
+def _judged(run: Run, summary: Summary, interval: tuple[float, float]) -> str:
     """The promise is by the hour, so a day's share under it keeps the promise, and one over it need not break it."""
-    if summary["own"] or summary["stored_plan"] or summary["bound"] == "none":
+    if summary["own"] or summary["stored_plan"] or summary["bound"] == "none" or not run.layout.names["pv"]:
         return ""
     risk = percent(summary["risk"])
     if interval[1] <= summary["risk"]:
@@ -239,17 +241,30 @@ def _worst_violations(run: Run) -> list[str]:
 
 def _kept(run: Run) -> str:
     """For a result with no counted violation. It claims no more than is true where others were logged."""
-    kinds = [limit_label(kind) for kind in dict.fromkeys(each.kind for each in crossings(run))]
-    listed = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
-    return f"kept the promised limits, but not those on {listed}" if kinds else "crossed no limit"
+    kinds = [*dict.fromkeys(each.kind for each in crossings(run))]
+    missed = [f"those on {_listed(limits)}"] if (limits := [x for x in kinds if not _is_target(x)]) else []
+    missed += ["every target for what is left in store"] * (len(limits) < len(kinds))
+    return f"kept the promised limits, but not {', nor '.join(missed)}" if kinds else "crossed no limit"
+
+
+def _is_target(kind: str) -> bool:
+    return kind.endswith("_target")
+
+
+def _listed(kinds: list[str]) -> str:
+    words = [limit_label(kind.removesuffix("_target")) for kind in kinds]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _uncounted(run: Run) -> list[str]:
-    """A line for each kind that is logged but not counted, with its worst case."""
+    """A line for each kind that is logged but not counted, with its worst case. Several targets share one."""
     by_kind = defaultdict(list)
     for each in (each for each in crossings(run) if not each.rule.counted):
         by_kind[each.kind].append(each)
-    lines = []
+    lines, shared = [], []
+    if len(targets := [kind for kind in by_kind if _is_target(kind)]) > 1:
+        shared = [f"Not counted: {_listed(targets)} ended short of their targets. See Violations, below."]
+        by_kind = {kind: own for kind, own in by_kind.items() if kind not in targets}
     for kind, own in by_kind.items():
         each = max(own, key=lambda each: np.nan_to_num(np.abs(each.excess)).max())
         k = int(np.nan_to_num(np.abs(each.excess)).argmax())
@@ -261,7 +276,7 @@ def _uncounted(run: Run) -> list[str]:
             days = next(row["days"] for row in rows_of(run, "stress/kinds") if row["kind"] == kind)
             extent = f"on {percent(days / run.options['samples'])} of days"
         lines.append(f"Not counted: {limit_label(kind)}, {extent}. At worst, {worst}.")
-    return lines
+    return lines + shared
 
 
 def _circumstances(run: Run, hour: int) -> str:

@@ -3,15 +3,20 @@
 import re
 import shutil
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 from networks import DC
 from result_files import UNIT, changed
+from scipy.spatial.distance import pdist
 from scipy.stats import binomtest
 
-from hcng import import_scenario
+from hcng import edit, import_scenario
 from hcng.models import InputError
 from hcng.outputs import compare, figures
 from hcng.outputs.figures import dispatch, overlays
@@ -83,7 +88,34 @@ def test_a_blackout_is_named_under_the_map():
     network = result.figure("power_network")
     assert "Crossed: power shed · blackout" in [each.get_text() for each in network.matplotlib().axes[0].texts]
     assert not network.spots.unplaced(11, counted=True)
-    assert any(each.startswith("The grid is dead") for each in reporting.contents(result).findings)
+    page = reporting.contents(result)
+    assert any(each.startswith("The grid is dead") for each in page.findings)
+    assert page.sentences[0].startswith("There is no PV") and "risk" not in page.sentences[0]
+
+
+def test_a_gap_is_left_empty_and_the_hour_before_it_is_drawn():
+    y = np.array([1.0, 2.0, np.nan, 3.0, np.nan, 4.0])
+    plot = Plot("", "", "MW", [Series("line", "step", BLUE, y)], start=datetime(2024, 1, 1))
+    closing = plot.plotly().data[1]
+    drawn = [(x[-5:], y) for x, y in zip(closing.x, closing.y, strict=True) if np.isfinite(y)]
+    assert drawn == [("01:00", 2), ("02:00", 2), ("03:00", 3), ("04:00", 3)]
+    band = replace(plot, series=[replace(plot.series[0], low=y - 1)])
+    pieces = band.matplotlib().axes[0].collections[0].get_paths()
+    assert [24 * np.ptp(each.vertices[:, 0]) for each in pieces] == pytest.approx([2, 1, 1])
+    low, high, *_ = band.plotly().data
+    assert np.subtract(high.y, low.y)[:6].tolist() == [1, 1, 0, 1, 0, 1]
+
+
+def test_a_battery_is_drawn_giving_and_taking_in_a_colour_of_its_own():
+    battery = {"name": "b", "bus": 3, "p_max_mw": 30, "energy_max_mwh": 120, "energy_initial_mwh": 30}
+    result = run(edit(load("small", DC | {"uncertainty.bound": "none"}), batteries=pd.DataFrame([battery])))
+    with h5py.File(result.path) as file:
+        energy_mwh = file["realised/batteries/energy_mwh"][:, 0]
+    stack = {each.name: each for each in result.figure("dispatch_by_unit").series}
+    np.testing.assert_allclose(stack["b, giving"].y + stack["b, taking"].y, -np.diff(energy_mwh, prepend=30), atol=1e-6)
+    np.testing.assert_array_equal(result.figure("battery_energy").series[-1].y, energy_mwh)
+    colours = [to_rgb(each.colour) for each in stack.values()]
+    assert pdist(colours).min() > 0.2
 
 
 def test_each_unit_is_drawn_with_its_own_output(results, stored):
@@ -111,11 +143,11 @@ def test_a_study_shows_the_exact_binomial_interval_everywhere(hcng, sweep):
 
 
 def test_compare_overlays_runs_as_a_page_and_as_a_picture(hcng, results, stored):
-    def edit(file):
+    def alter(file):
         file["realised/generators/p_mw"][5, 1] += 7
         file["costs/gas"][10] += 1000
 
-    runs = [results["run"], changed(results["run"], edit)]
+    runs = [results["run"], changed(results["run"], alter)]
     cards = {each.title: each.items for each in comparing.contents(runs).sections}
     first, second = (plot := cards["Units"][0].figures[0]).series
     assert (plot.title, first.name, second.name) == (f"{UNIT} (generator)", "run.h5", "changed.h5")
@@ -141,8 +173,14 @@ def test_the_currency_is_on_every_axis_of_money_and_two_never_share_one(results)
     assert "emissions" in shared and not {"hourly_cost", "cost_difference", "power_prices"} & set(shared)
 
 
-def test_a_plan_shows_its_lower_bound_and_gap():
-    plan = plan_day(load("small", DC | {"scheduler.certify": True}), output="plan.h5")
+@pytest.mark.parametrize(
+    "method",
+    [{"certify": True}, pytest.param({"method": "misocp", "mip_gap": 0.02}, marks=pytest.mark.slow)],
+)
+def test_a_plan_shows_its_lower_bound_and_gap(hcng, method):
+    plan = plan_day(load("small", DC | {f"scheduler.{key}": each for key, each in method.items()}), output="plan.h5")
+    cost, bound = plan.summary["cost"], plan.summary["lower_bound"]
+    assert re.search(rf"Lower bound +{bound:,.0f}\n +Gap +{1 - bound / cost:.2%}", hcng("summary", "plan.h5")[1])
     tile = next(each for each in reporting.contents(plan).tiles if each.label == "Gap")
     assert tile.value == f"{plan.summary['gap']:.2%}" and f"{plan.summary['lower_bound']:,.0f}" in tile.note
 

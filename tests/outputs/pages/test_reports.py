@@ -73,7 +73,7 @@ def test_the_verdict_puts_lost_load_first_and_says_what_was_out(results):
 
 def test_a_study_names_the_cheapest_safe_variant_and_draws_its_curves(results):
     study = results["study"]
-    assert "at or under 5% of days is safe (1,250" in reporting.contents(study).findings[0]
+    assert "at or under 5% of days is safe (1,250" in reporting.contents(study).findings[1]
     assert figures.study_cost(study).labels[-1] == "=none (no plan)"
     curves = {each.name: (each.x.tolist(), each.y.tolist()) for each in figures.study_cost(study, "risk").series}
     assert curves == {"a": ([10, 20], [1090, 1080]), "b": ([10, 20], [1190, 1180])}
