@@ -48,8 +48,13 @@ def _parsed(text: str, label: str) -> Any:
             value, end = decoder.raw_decode(text, space.end())
             values.append(value)
     except json.JSONDecodeError as error:
+        cause, rest = error.msg, text[error.pos :]
+        if rest.startswith(("//", "/*", "#")):
+            cause = "it may hold no comment"
+        elif rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
+            cause = "no comma may come before a closing bracket"
         raise InputError(
-            f"{label}, line {error.lineno}: is not valid JSON: {error.msg}, at column {error.colno}."
+            f"{label}, line {error.lineno}: is not valid JSON: {cause}, at column {error.colno}."
         ) from None
     return values[0] if len(values) == 1 else values
 

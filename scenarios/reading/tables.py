@@ -1,6 +1,9 @@
 """Turn a scenario's sheets into arrays, noting every fault on the way."""
 
+import logging
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +17,10 @@ from ...models.tables.columns import Column, Profile, Reference, Table, Text
 from .problems import hints, merged
 from .sheet import Sheet, fold, is_number, is_total, read_sheet
 
+log = logging.getLogger(__name__)
+
 MAX_ROWS = 100_000
+_NOTES = re.compile(r"(remark|note|comment|description)s?|bemerkung(en)?|kommentar|remarques?|commentaires?")
 _HOMES = {"buses": "a bus of the grid", "profiles": "a column of profiles.csv"}
 Edits = Mapping[str, tuple[str, str, str]]  # by the words that asked for it: element, column and new text
 EVERY = "*"
@@ -155,10 +161,24 @@ def _open(text: str | None, label: str, expected: list[str], index: str, problem
         problems.append(f"{label}: has {lines:,} lines, and the limit is {MAX_ROWS:,}.")
         return None
     try:
-        return read_sheet(text, label, expected, index)
+        return _without_notes(read_sheet(text, label, expected, index), expected)
     except InputError as error:
         problems += error.problems
         return None
+
+
+def _without_notes(sheet: Sheet, known: Sequence[str]) -> Sheet:
+    """A column of nothing but numbers is data, whatever its header."""
+    notes = [
+        column
+        for column in sheet.header
+        if _NOTES.fullmatch(column) and column not in known and not all(map(is_number, sheet.cells(column)))
+    ]
+    if not notes:
+        return sheet
+    log.info(f"{sheet.label}: not read, as notes: column {', '.join(notes)}.")
+    kept = [k for k, column in enumerate(sheet.header) if column not in notes]
+    return replace(sheet, header=[sheet.header[k] for k in kept], rows=[[row[k] for k in kept] for row in sheet.rows])
 
 
 def _names(sheet: Sheet, problems: list[str]) -> tuple[str, ...]:
@@ -188,6 +208,13 @@ def _numbers(sheet: Sheet, column: str, rule: Column, problems: list[str]) -> Ar
     return values
 
 
+def _as_whole(name: str) -> str:
+    """Spreadsheets and pandas turn the name 4 into 4.0 or 4E+00. Pipe 4.10 and node 04 stay as they are."""
+    if re.fullmatch(r"\d{1,15}[.,]00?|\d([.,]\d+)?E\+\d\d", name) and (value := float(name.replace(",", "."))) % 1 == 0:
+        return f"{value:.0f}"
+    return name
+
+
 def _references(
     sheet: Sheet, column: str, rule: Reference | Profile, names: Mapping[str, Sequence[str] | None], problems: list[str]
 ) -> Any:
@@ -196,8 +223,10 @@ def _references(
     if to == "profiles":  # profiles are column names, which ignore case
         cells = [fold(cell) for cell in cells]
     index = {name: position for position, name in enumerate(known or ())}
-    # Spreadsheets and pandas turn a column of whole numbers with gaps into 4.0.
-    cells = [cell if cell in index or cell[-2:] not in (".0", ",0") else cell[:-2] for cell in cells]
+    if not index.keys() >= set(cells) - {""}:
+        spelt = Counter(map(_as_whole, index))
+        by_value = {_as_whole(name): name for name in index if spelt[_as_whole(name)] == 1}
+        cells = [cell if cell in index else by_value.get(_as_whole(cell), _as_whole(cell)) for cell in cells]
     unknown = {} if known is None else hints((cell for cell in cells if cell and cell not in index), known)
     for row, cell in enumerate(cells if column in sheet.header else []):
         if not cell and not rule.optional:

@@ -1,6 +1,7 @@
 """Which columns of each file hold the forecast, the actual values and the capacity, and which rows are wanted."""
 
 import difflib
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,8 @@ from .options import Options
 from .table import Table
 from .timing.columns import TimeColumns, find_time
 from .values import is_missing
+
+log = logging.getLogger(__name__)
 
 QUANTITIES = {"forecast": "forecast_mw", "actual": "actual_mw", "capacity": "capacity_mw"}
 ROLES = ("forecast", "actual")
@@ -97,6 +100,8 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
         ("region", regions, options.region, f"--{name}-region"),
         ("type", table.matching(headers.TYPE), options.type, f"{options.flag} type="),
     ):
+        if what == "type" and not columns and not by_element:
+            columns = _naming_types(table, options)
         values = {column: _recurring(table, column) for column in columns if column}
         if not values:
             continue
@@ -104,6 +109,11 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
         column = holding[0] if holding else max(values, key=lambda each: len(values[each]))
         fitting = [each for each in values[column] if headers.topics(each) == {options.subject.topic}]
         if not asked and (len(values[column]) < 2 or by_element):
+            if what == "type" and not by_element and not fitting and any(map(headers.topics, values[column])):
+                log.warning(
+                    f'{table.sheet.label}: its only type is "{values[column][0]}", '
+                    f"which is read as {options.subject.topic}. Is this the right file?"
+                )
             continue
         if not holding and (asked or what == "region" or len(fitting) != 1):
             cause = f'it has no {what} "{asked}"' if asked else f"it holds {len(values[column])} {what}s"
@@ -115,6 +125,17 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
         selection.append(f'{what} "{table.sheet.cells(column)[rows[0]]}"')
         table = table.with_rows(rows)
     return table, tuple(selection)
+
+
+def _naming_types(table: Table, options: Options) -> list[str]:
+    """The columns that, whatever their header, name several types of production for one time. Remarks do not."""
+    found = []
+    for column, sample in table.samples.items():
+        if len({frozenset(headers.topics(cell)) for cell in set(sample) if not is_number(cell)} - {frozenset()}) > 1:
+            times = list(zip(*map(table.sheet.cells, find_time(table, options).all), strict=True))
+            if len(set(zip(times, table.sheet.cells(column), strict=True))) > 1.5 * len(set(times)):
+                found.append(column)
+    return found
 
 
 def _recurring(table: Table, column: str) -> list[str]:
@@ -140,7 +161,9 @@ def _candidates(layout: Layout, options: Options, role: str) -> list[str]:
         if table.titles[column]
         and column not in (*layout.time.all, layout.element, *layout.used)
         and not headers.NOT_POWER.search(table.words(column))
-        and 2 * sum(is_number(cell) for cell in set(cells)) >= sum(not is_missing(cell) for cell in set(cells))
+        # "12 MW" under "Forecast" is then refused for what it is.
+        and 2 * sum(is_number(cell.split()[0] if role else cell) for cell in set(cells))
+        >= sum(not is_missing(cell) for cell in set(cells))
     ]
     topics = {column: _topics(table, column) for column in table.titles}
     named, mixed = subject in topics.values(), any(each - subject for each in topics.values())
@@ -216,7 +239,9 @@ def _by_elimination(layout: Layout, options: Options, _: Sequence[str], held: se
 
 
 def _role_of_file(table: Table, options: Options) -> str:
-    """By the user's word, its operator's layout, its name, its archive's name or its title. Empty if none tells."""
+    """By its rows, the user's word, its operator's layout, its or its archive's name, or its title. Else empty."""
+    if table.kind:
+        return headers.role(table.kind)
     path = PurePath(table.sheet.label)
     given = {"forecast": options.forecast_file, "actual": options.actual_file}
     roles = [role for role, part in given.items() if part and PurePath(part).name.casefold() in path.name.casefold()]

@@ -22,7 +22,7 @@ from .columns import ALL, ROLES, Layout, find_layouts, require_named
 from .hourly import HOUR_S, Piece, hourly, steps_s
 from .options import Options, Subject, parse_options
 from .rows import data_rows
-from .table import Table, read_table
+from .table import Table, by_role, read_table
 from .timing.clocks import Clock, find_clock
 from .timing.columns import has_own_marks, mark_of, read_times
 from .values import read_numbers, stated_units
@@ -92,7 +92,8 @@ def _each(read: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]
 
 def _open(path: Source, options: Options) -> list[Table]:
     files = [path] if isinstance(path, InMemory) else read_texts(Path(path))
-    return _each(lambda file: read_table(file, options.columns.values()), files)
+    tables = _each(lambda file: read_table(file, options.columns.values()), files)
+    return [part for table in tables for part in by_role(table)]
 
 
 def _that_apply(options: Options, tables: Sequence[Table]) -> Options:
@@ -220,7 +221,7 @@ def _account(
     layout: Layout, pieces: list[Piece], units: dict[str, str], clock: str, missing: Counter[str], skipped: list[int]
 ) -> str:
     """What was read, in one line."""
-    table, parts = layout.table, [*layout.selection]
+    table, parts = layout.table, [*layout.selection, *[f'rows "{layout.table.kind}"'] * bool(layout.table.kind)]
     for quantity, columns in layout.columns.items():
         unit = listed(dict.fromkeys(units[each] + " per step" * units[each].endswith("h") for each in columns.values()))
         parts.append(f"{quantity} {listed([table.quoted(each) for each in columns.values()], 3)} in {unit}")

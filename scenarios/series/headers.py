@@ -26,7 +26,7 @@ ROLES = {
     "forecast": re.compile(r"forecast|prognos|previs|predict|vorhersage|voorspel|expected|ahead|intraday|\bfcst\b"),
     "actual": re.compile(
         r"actual|measur|meter|observ|reali[sz]|real ?time|hochrechnung|\bist(wert|\b)|gemessen|messwert|mesur|gemeten"
-        r"|aggregated gen"
+        r"|aggregated gen(?!\w* forecast)|tatsachlich|werkelijk|consuntiv"
     ),
 }
 DAY_AHEAD = re.compile(r"day ?ahead|\bda\b|\b[jd] 1\b|vortag")

@@ -57,7 +57,7 @@ _OPERATORS = (
     ),
     Operator(
         "Elia",
-        r"upscaled|;monitored ?capacity|;dayahead 11 hforecast;|;day ahead 11 am forecast;",
+        r"upscaled|;monitored ?capacity|;dayahead 11 hforecast;|;day ahead (11 am|6 pm) forecast;",
         "Europe/Brussels",
         day_first=True,
         preferred=r"day ahead 11 am forecast|dayahead 11 hforecast|day ahead forecast mw"
@@ -68,10 +68,12 @@ _OPERATORS = (
         _having("nature|perimetre", "heures?"),
         "Europe/Paris",
         day_first=True,
+        preferred=r"eolien( mw)?",  # the sum of onshore and offshore
         actuals=";",
         load_columns=r"prevision j( 1)?( mw)?",
         even_days=True,
     ),
+    Operator("ENTSO-E", _having("resolution code", "area type code"), "UTC"),  # its file library
     Operator("ENTSO-E", r";mtu\b|total load (forecast )?mw", day_first=True),
     Operator("RTS-GMLC", _having("year", "month", "day", "period")),
 )

@@ -28,6 +28,7 @@ class Table:
     titles: dict[str, str]  # as written, with any rows of units under them; empty where a column has none
     above: list[str]  # the lines over the header
     operator: Operator
+    kind: str = ""  # the word that marks these rows as forecast or measured, in a file that holds both
 
     @property
     def where(self) -> str:
@@ -80,19 +81,36 @@ def read_table(file: InMemory, named: Collection[str]) -> Table:
     (line, titles), body = cells.header, cells.body
     width = max(len(row) for _, row in [cells.header, *body])
     titles = ["" if _NO_TITLE.fullmatch(fold(title)) else title for title in titles] + [""] * (width - len(titles))
-    seen, header = Counter[str](), []
-    for position, name in enumerate(map(fold, titles), 1):
-        header.append(name if name and not seen[name] else f"{name}, column {position}".removeprefix(", "))
-        seen[name] += 1
-    operator, under = operator_of(titles), 0
+    names, operator, under = list(map(fold, titles)), operator_of(titles), 0
     while under < min(len(body) - 1, 3) and _continues_header(body[under][1]):
         titles = [f"{title} {more}".strip() for title, more in zip(titles, body[under][1] + [""] * width, strict=False)]
         under += 1
+    counts, seen, header = Counter(names), Counter[str](), []
+    for position, (first, title) in enumerate(zip(names, titles, strict=True), 1):
+        name = fold(title) if first and counts[first] > 1 else first  # the rows under it may tell two apart
+        header.append(name if name and not seen[name] else f"{name}, column {position}".removeprefix(", "))
+        seen[name] += 1
     if not (body := body[under:]):
         raise InputError(f"{file}: the file has no rows.")
     rows, lines = [row + [""] * (width - len(row)) for _, row in body], [line for line, _ in body]
     sheet = Sheet(file.label, header, line, rows, lines, cells.delimiter, line_word=cells.line_word)
     return Table(sheet, dict(zip(header, titles, strict=True)), cells.above, operator)
+
+
+def by_role(table: Table) -> list[Table]:
+    """Two tables, where a column says of each row whether it is a forecast or was measured."""
+    if any(headers.role(table.titles[column]) for column, cells in table.samples.items() if any(map(is_number, cells))):
+        return [table]
+    for column, sample in table.samples.items():
+        if not any(map(headers.role, set(sample[:3]))):
+            continue
+        cells = table.sheet.cells(column)
+        kinds = sorted(set(cells) - {""})
+        if sorted(map(headers.role, kinds)) == sorted(headers.ROLES):
+            # A row that says neither goes with both, to be judged like any other.
+            rows = {kind: [row for row, cell in enumerate(cells) if cell in (kind, "")] for kind in kinds}
+            return [replace(table.with_rows(rows[kind]), kind=kind) for kind in kinds]
+    return [table]
 
 
 def _cells(file: InMemory, named: Collection[str]) -> Cells:
@@ -105,9 +123,9 @@ def _cells(file: InMemory, named: Collection[str]) -> Cells:
     limits.require_at_most(file.text.count("\n"), limits.MAX_SERIES_ROWS, "lines", file.label)
 
     def score(row: list[str], below: list[list[str]]) -> tuple[bool, int, int, int]:
-        known, data = sum(fold(cell) in named or _is_known(cell) for cell in row), sum(map(_is_data, below))
+        known, data = sum(fold(cell) in named or _is_known(cell) for cell in set(row)), sum(map(_is_data, below))
         is_header = len(row) > 1 and not _is_data(row) and (data > 0 or known > 1)
-        return is_header, known * is_header, sum(map(bool, row)), data
+        return is_header, known * is_header, sum(map(bool, row)), min(data, 3)  # one may continue the header
 
     if (cells := read_cells(file.text, file.label, score)) is None:
         raise InputError(f"{file}: the file is empty. It needs a header row with time, forecast_mw and actual_mw.")
@@ -135,5 +153,6 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _continues_header(row: list[str]) -> bool:
-    """As a row of units does."""
-    return not _is_data(row) and not any(map(is_number, row)) and any(headers.unit(cell) for cell in row[1:])
+    """As a row of units does, or the second level of a pandas header."""
+    says_more = any(headers.unit(cell) or (not row[0] and headers.role(cell)) for cell in row[1:])
+    return says_more and not _is_data(row) and not any(map(is_number, row))

@@ -21,7 +21,9 @@ _OF_ISSUE = re.compile(r"updat|publi|issue|creat|modif|export|submi|retriev|\b(r
 _CALENDAR = [re.compile(each) for each in ("year|jahr|annee|yyyy|yr", "month|monat|mois|mo", "day|tag|jour|dd|dy")]
 _HOUR = re.compile(r"(\w+ )?(hours?|hr|he|hh|stunde|heures?|hora|ora|uur)( .*)?|time|zeit|uhrzeit")
 _MINUTE = re.compile(r"minutes?|min")
-_PERIOD = re.compile(r"(\w+ )?(periode?|interval|quarter|viertelstunde|ptu|isp)(?! (length|duration|min))( .*)?")
+_PERIOD = re.compile(
+    r"(\w+ )?(periode?|position|interval|quarter|viertelstunde|ptu|isp)(?! (length|duration|min))( .*)?"
+)
 _ZONE = re.compile(r"(time ?zone|zeitzone|tz|fuseau( horaire)?|utc offset|offset)( von| from| start)?")
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 

@@ -112,6 +112,17 @@ EXPORTS = {
             "France;Données définitives;{a:%F;%H:%M};{a:%FT%T%z};50000;51000;{m};3",
         ),
     ],
+    "entsoe-py": [
+        (",Solar forecast,Wind Onshore forecast\n,MW,MW", "{a},{f},1"),
+        (
+            "Values in MW\n,Biomass,Solar,Solar\n,Actual Aggregated,Actual Aggregated,Actual Consumption",
+            "{a},1,{m},0",
+        ),
+    ],
+    "types under any header": [
+        ("time,Source,Prognostiziert [MW],Tatsächlich [MW]", "{a},Photovoltaic,{f},{m}\n{a},Wind,1,2")
+    ],
+    "a row for each role": [("time,kind,MW", "{a},Day-ahead,{f}\n{a},Measured,{m}")],
     "a column of zones": [
         ("Datum;von;Zeitzone von;bis;Zeitzone bis;Prognose (MW);Ist (MW)", "{a:%d.%m.%Y;%H:%M;%Z};{b:%H:%M;%Z};{f};{m}")
     ],
@@ -277,7 +288,9 @@ def test_a_zip_may_hold_both_files():
         ("", "{a:%F %R},{f},{m}", "", "it has no header row"),
         (OWN, "{a:%F %R},{f},{m}", "#REF!,5,6", 'line 50, time: "#REF!" is not a time'),
         ("time,Solar forecast,MW", "{a:%F %R},{f},", "", "Its columns: time, Solar forecast, MW (empty)."),
-        ("// saved\n[", '{{"time": "{a}"}}', "]", "line 1: is not valid JSON"),
+        ("// saved\n[", '{{"time": "{a}"}}', "]", "line 1: is not valid JSON: it may hold no comment"),
+        ("[", '{{"time": "{a}"}},', "]", "comma"),
+        ("time,forecast,actual", "{a},{f} MW,{m}", "", 'line 2, forecast: "1000 MW" is not a number. Likewise'),
         ("<?xml version='1.0'?>", "<a/>", "", "this is XML"),
         ('{"a": ' * 100, "", "", "nested more than 64 deep"),
         ("[", '{{"time": "{a}"}}', "]", "line 3: is not valid JSON"),
@@ -330,3 +343,42 @@ def test_real_wind_and_load_are_read_like_pv(name, topic):
     ((found,),) = (each.values() for each in read_series([[file]], Subject(topic, topic), [], "UTC"))
     expected = pd.read_csv(file, index_col="time", parse_dates=True).loc[found.index[0] :]
     np.testing.assert_allclose(found[expected.columns], expected)
+
+
+OTHER_SUBJECTS = {
+    "ENTSO-E's load": (
+        "load",
+        ("MTU (CET/CEST),Area,Actual Total Load (MW),Day-ahead Total Load Forecast (MW)", NEW_RANGE + ",NL,{m},{f}"),
+    ),
+    "Elia's load": (
+        "load",
+        ("Datetime;Total Load;Most recent forecast;Day-ahead 6PM forecast;Day-ahead 6PM P10", "{a};{m};1;{f};2"),
+    ),
+    "RTE's wind": (
+        "wind",
+        ("time,forecast_mw", "{a},{f}"),
+        ("Nature\tDate\tHeures\tPrévision J\tEolien\tSolaire\tEolien offshore", "x\t{a:%F\t%R}\t1\t{m}\t2\t3"),
+    ),
+}
+
+
+@pytest.mark.parametrize("export", OTHER_SUBJECTS)
+def test_an_export_of_wind_or_load_needs_no_option(export, caplog):
+    topic, *files = OTHER_SUBJECTS[export]
+    check(read([write(f"{k}.csv", *each) for k, each in enumerate(files)], topic=topic))
+    assert not caplog.text
+
+
+def test_entsoes_file_library_keeps_utc(caplog):
+    header = "DateTime,ResolutionCode,AreaTypeCode,AggregatedGenerationForecast,ActualGenerationOutput"
+    check(read(write("a.csv", header, "{a:%F %T}.000,PT60M,BZN,{f},{m}", zone=UTC), zone="Asia/Tokyo"))
+    assert not caplog.text
+
+
+def test_a_file_of_another_type_is_read_with_a_warning(caplog):
+    check(read(write("a.csv", f"Production Type,{OWN}", "Wind Onshore,{a},{f},{m}")))
+    assert 'its only type is "Wind Onshore", which is read as solar' in caplog.text
+
+
+def test_remarks_on_the_weather_select_no_rows():
+    check(read(changed(write("a.csv", f"Sky,{OWN}", "sun,{a},{f},{m}"), "sun,2024-06-03", "wind,2024-06-03")))

@@ -111,6 +111,16 @@ def test_a_formula_that_gives_empty_text_is_an_empty_cell():
     np.testing.assert_array_equal(load("mine").generators.heat_rate, load("small").generators.heat_rate)
 
 
+def test_a_formula_that_was_never_calculated_is_refused():
+    copy_scenario("small", "mine")
+    Path("mine/gas_loads.csv").unlink()
+    pd.DataFrame({"name": ["a"], "node": [2], "heat_mw": ["=40*2"]}).to_excel(
+        "mine/gas_loads.xlsx", index=False, engine="openpyxl"
+    )
+    with pytest.raises(InputError, match="line 2, heat_mw: .* If it is a formula, open the file"):
+        load("mine")
+
+
 @pytest.fixture
 def with_wind():
     copy_scenario("small", "mine")
