@@ -40,6 +40,7 @@ class Pace:
     leap: float = 15.0
     rounds: int = 60
     relaxed: bool = False  # whether the limits are soft
+    bounding: bool = False  # whether it keeps only the margins that a lower bound keeps
 
 
 COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
@@ -81,7 +82,7 @@ def iterate(
     relaxed, weight, rounds, prices, settled = pace.relaxed, pace.first_weight, 0, None, False
     scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
     memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
-    model = Formulation(problem, point, memory, relaxed)
+    model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         # The pipes' response turns on their flows, so from a cold start it waits for those.
         _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
@@ -98,7 +99,7 @@ def iterate(
         )
         if solution is None and model.held:
             may_hold = False
-            model = Formulation(problem, model.program.point, memory, relaxed)
+            model = Formulation(problem, model.program.point, memory, relaxed, bounding=pace.bounding)
             continue
         if solution is None:
             break
@@ -108,7 +109,7 @@ def iterate(
         turned = newly_held(problem, point, memory.directions, settled) if rounds >= _ROUGH_ROUNDS else {}
         memory = replace(memory, directions={**memory.directions, **turned})
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
-        model = Formulation(problem, point, memory, relaxed)
+        model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
         change = abs(model.merit - merit) / size
         settled = change < pace.settled and not turned
@@ -116,7 +117,7 @@ def iterate(
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         if may_hold and settled and _has_costly_cones(model):
             # The swings have settled, and the rounds that are left only close residuals: far faster without the cones.
-            model = Formulation(problem, point, memory, held=True)
+            model = Formulation(problem, point, memory, held=True, bounding=pace.bounding)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
 

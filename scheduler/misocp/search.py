@@ -70,13 +70,21 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     search.prove(bounds.root_bound(near, search.grid, np.inf), near)  # however late, like the first rounding
     search.report(say)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
-    search.tighten(search.after(_TIGHTENING_SHARE))
-    rounds = _branch(search)
+    rounds, unprovable = 0, search.unprovable_share()
+    if not unprovable:
+        search.tighten(search.after(_TIGHTENING_SHARE))
+        rounds = _branch(search)
     search.report(say)
 
     if search.best is None:
         return _off_grid(continuous, search.grid, proven=search.bound == np.inf)
     proven = bool(np.isfinite(search.bound))
+    note = bounds.assumptions(search.proven_at or search.best, search.grid, search.proven_at is search.best)
+    if unprovable:
+        note += (
+            f" It leaves out the margins of the gas network, which add {unprovable:.2%} to this plan's cost."
+            " So no bound can come within scheduler.mip_gap of this plan, and the search stopped early."
+        )
     return Outcome(
         search.best,
         solver,
@@ -84,9 +92,7 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         converged=search.gap <= settings.scheduler.mip_gap + 1e-6,
         prices=search.prices.get(search.key(search.best.x.h2_fraction.value)),
         bound=search.bound if proven else None,
-        bound_note=bounds.assumptions(search.proven_at or search.best, search.grid, search.proven_at is search.best)
-        if proven
-        else bounds.unproven(np.inf),
+        bound_note=note if proven else bounds.unproven(np.inf),
         h2_bits=search.grid.bits,
         exact=False,
     )
@@ -251,6 +257,21 @@ class Search:
             self.begun = True
             self.tick()
 
+    def unprovable_share(self) -> float:
+        """What the margins that no bound holds add to the best plan's cost, if that alone keeps the gap open; or 0.
+
+        The same plan without them is a solution of the relaxation, so no bound can rise above its cost.
+        """
+        best, mip_gap = self.best, self.problem.scenario.settings.scheduler.mip_gap
+        if not (best and mip_gap and self.problem.trajectory) or self.closed:
+            return 0.0
+        if best.merit - self.start.merit > mip_gap * abs(self.start.merit):  # the rounds may yet find a better plan
+            return 0.0
+        bare = self._along(best.x.h2_fraction.value, best.program.point, replace(sequential.COLD, bounding=True))
+        share = (best.merit - bare.model.merit) / (abs(best.cost) or 1.0)
+        log.debug("without the gas margins: %.3f%% less, %s", 100 * share, "holds" if bare.converged else "fails")
+        return share if bare.converged and share > mip_gap else 0.0
+
     def tighten(self, until: float) -> None:
         mip_gap = self.problem.scenario.settings.scheduler.mip_gap
         if self.best and mip_gap and not self.closed:
@@ -264,16 +285,19 @@ class Search:
         """Offer the sequential plan that has this path of fractions: a solution of every round, with no slack."""
         if (key := self.key(path)) in self.prices:
             return
+        outcome = self._along(path, start, sequential.COLD)
+        log.debug("path %s: %s", self.grid.level(path).ravel(), "holds" if outcome.converged else "fails")
+        if outcome.converged:
+            self.prices[key] = outcome.prices
+            self.offer(self.at(outcome.model.program.point))
+
+    def _along(self, path: Array, start: Point, pace: sequential.Pace) -> Outcome:
         scenario = self.problem.scenario
         network = replace(
             scenario.gas, properties=scenario.gas.properties.model_copy(update={"fixed_h2_fraction": path})
         )
         pinned = replace(self.problem, scenario=replace(scenario, gas=network))
-        outcome = sequential.iterate(pinned, start, np.inf, sequential.COLD, warm=True)
-        log.debug("path %s: %s", self.grid.level(path).ravel(), "holds" if outcome.converged else "fails")
-        if outcome.converged:
-            self.prices[key] = outcome.prices
-            self.offer(self.at(outcome.model.program.point))
+        return sequential.iterate(pinned, start, np.inf, pace, warm=True)
 
 
 def model_path(problem: Problem) -> Path | None:

@@ -287,6 +287,14 @@ def test_the_trajectory_model_keeps_the_promise():
     assert stress(scenario, plan=plan, samples=1000).summary["ejvp"] <= 0.01
 
 
+def test_a_search_stops_when_the_gas_margins_keep_its_gap_open():
+    wide = {"profiles.*.pv_error": 0.08, "uncertainty.hour_correlation": 0.9, "scheduler.horizon_h": 14}
+    plan = schedule(load("small", MISOCP | TRAJECTORY | wide | {"scheduler.h2_bits": 6, "scheduler.time_limit_s": 60}))
+    assert (plan.status, plan.rounds) == ("feasible", 1)
+    share = float(re.search(r"add ([\d.]+)% to this plan's cost", plan.bound_note)[1]) / 100
+    assert 0.005 < share <= plan.gap  # the bound also lies below the plan that has no such margins
+
+
 @pytest.mark.slow
 def test_the_trajectory_model_keeps_the_promise_on_ten_thousand_days():
     scenario = load("small", TRAJECTORY)
