@@ -35,7 +35,8 @@ def start_guest(
     try:
         factory = world.start(_starter(spec), sim_id=name)._async_model_factory
     except (Exception, SystemExit) as error:  # the user's own code runs here
-        cause = "".join(map(str, error.args)) if isinstance(error, ScenarioError) else error
+        # mosaik 3.6 gives its message in pieces. From 3.7, each of its errors is a class that words itself.
+        cause = "".join(map(str, error.args)) if type(error) is ScenarioError else error
         raise InputError(f"{label}: could not be started: {cause}") from error
     Guard(factory._proxy, Messages(scenario, label), clock.first_hour, days_kept)
     models = {key: model for key, model in factory.meta["models"].items() if model["public"]}
