@@ -243,7 +243,7 @@ def _kept(run: Run) -> str:
     """For a result with no counted violation. It claims no more than is true where others were logged."""
     kinds = [*dict.fromkeys(each.kind for each in crossings(run))]
     missed = [f"those on {_listed(limits)}"] if (limits := [x for x in kinds if not _is_target(x)]) else []
-    missed += ["every target for what is left in store"] * (len(limits) < len(kinds))
+    missed += ["every storage target"] * (len(limits) < len(kinds))
     return f"kept the promised limits, but not {', nor '.join(missed)}" if kinds else "crossed no limit"
 
 

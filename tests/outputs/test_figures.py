@@ -82,6 +82,17 @@ def test_reactive_output_beyond_its_limit_has_its_own_axis():
     assert "no limit" not in page.headline and "74.6 Mvar above its 20 Mvar limit" in page.findings[0]
 
 
+def test_a_missed_target_is_not_called_clean_and_several_share_a_line(results):
+    def only_targets(file):
+        kinds = file["violations/kind"]
+        kinds[...] = np.resize(np.array(["storage_target", "line_pack_target"], dtype=object), len(kinds))
+
+    page = reporting.contents(changed(results["run"], only_targets))
+    assert page.headline.endswith("kept the promised limits, but not every storage target.")
+    (finding,) = page.findings
+    assert "storage" in finding and "line pack" in finding
+
+
 def test_a_blackout_is_named_under_the_map():
     result = run_of("shunt-blackout", "case.m")
     assert marked_hours(result.figure("power_balance")) == {12, 13}
