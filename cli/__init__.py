@@ -58,6 +58,7 @@ def _is_data(word: str) -> bool:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status: 0 done, 1 could not write, 2 bad input, 3 no feasible plan, 130 interrupted."""
     log, handler = logging.getLogger("hcng"), logging.StreamHandler()
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -66,6 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(_report(error))
     finally:
         log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _report(error: Exception) -> int:
