@@ -33,6 +33,18 @@ TRAJECTORY = {"scheduler.method": "misocp", "uncertainty.model": "trajectory"}
 TINY = MISOCP | {"scheduler.horizon_h": 3, "scheduler.h2_bits": 2, "scheduler.mip_gap": 1e-6, "grid.load_scale": 0.6}
 
 
+def gurobi_starts():
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}):
+            return True
+    except gurobipy.GurobiError:
+        return False
+
+
+needs_gurobi = pytest.mark.skipif(not gurobi_starts(), reason="the free licence of this gurobipy release has expired")
+SOLVERS = [pytest.param("gurobi", marks=needs_gurobi), "scip"]
+
+
 def tiny(folder, ends="a,b"):
     """One pipe and one station. The sun is out in hour 0 and uncertain in hour 2."""
     edited(folder)
@@ -83,7 +95,7 @@ def enumerated(folder):
     return search.best
 
 
-@pytest.mark.parametrize("solver", ["gurobi", "scip"])
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("ends", [pytest.param("a,b", marks=pytest.mark.slow), "b,a"])
 def test_each_solver_finds_the_best_path_unaided(tmp_path, monkeypatch, enumerated, solver, ends):
     monkeypatch.setattr(misocp.Search, "follow", lambda *_: None)  # so the plan is the cone programs' own
@@ -98,6 +110,7 @@ def test_each_solver_finds_the_best_path_unaided(tmp_path, monkeypatch, enumerat
 
 
 @pytest.mark.parametrize("number", [0, 1])
+@needs_gurobi
 def test_gurobi_and_scip_agree_on_one_model(folder, number):
     search, start = search_of(load(folder, TINY))
     conic = (
@@ -111,6 +124,7 @@ def test_gurobi_and_scip_agree_on_one_model(folder, number):
     assert solve_continuous(conic, False, 10).bound < scip.bound
 
 
+@needs_gurobi
 def test_gurobi_and_scip_run_the_published_procedure_alike(hcng, folder):
     plans = {}
     for solver in ("gurobi", "scip"):
@@ -123,12 +137,14 @@ def test_gurobi_and_scip_run_the_published_procedure_alike(hcng, folder):
 
 
 @pytest.mark.slow
+@needs_gurobi
 def test_auto_says_once_which_solver_it_took(hcng, folder):
     status, out, err = hcng("run", folder, "--json", *sets(TINY | {"uncertainty.bound": "none"}))
     assert (status, json.loads(out)["hours"]) == (0, 24)
     assert err.count("Solving with Gurobi") == 1
 
 
+@needs_gurobi
 def test_a_licence_too_small_is_explained(hcng):
     with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
         model.addVars(3000)
@@ -156,6 +172,7 @@ def test_a_short_time_limit_still_gives_a_plan_that_simulates(hcng, small_paper_
 
 
 @pytest.mark.parametrize("ending", ["lp", "mps"])
+@needs_gurobi
 def test_a_written_model_solves_to_the_same_cost(folder, ending):
     scenario = load(folder, TINY | {"scheduler.write_model": f"out/model.{ending}"})
     plan = schedule(scenario)
@@ -192,13 +209,13 @@ def test_a_fixed_fraction_needs_no_bits(folder):
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(other.cost, rel=1e-5))
 
 
-def test_a_grid_alone_is_a_plain_quadratic_program(tmp_path):
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_grid_alone_is_a_plain_quadratic_program(tmp_path, solver):
     folder = tiny(tmp_path / "tiny")
     for name in ("gas_nodes", "pipes", "compressors", "gas_sources", "gas_loads", "stations"):
         (folder / f"{name}.csv").unlink()
     expected = schedule(load(folder, TINY | {"scheduler.method": "sequential", "uncertainty.model": "paper"})).cost
-    for solver in ("gurobi", "scip"):
-        assert schedule(load(folder, TINY | {"scheduler.solver": solver})).cost == pytest.approx(expected, rel=1e-5)
+    assert schedule(load(folder, TINY | {"scheduler.solver": solver})).cost == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("level", range(8))
