@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 
 Source = str | Path | InMemory
 Series = dict[str, pd.DataFrame]
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def read_series(
@@ -118,7 +119,7 @@ def _read(layout: Layout, options: Options, elements: Sequence[str], time_zone: 
     values = np.column_stack(
         [numbers[each] for role in ROLES for each in layout.columns.get(role, {}).values()] or [*numbers.values()]
     )
-    clock = find_clock(table, layout.time, times, np.isfinite(values).any(axis=1), options, time_zone, overrule)
+    clock = find_clock(table, layout.time, times, np.isfinite(values).sum(axis=1) > 0, options, time_zone, overrule)
     at_s = _seconds(layout, clock, values, times.mark_ends, options)
     units, doubts = _units(layout, options)
     pieces = list(_pieces(layout, at_s, numbers, units, times.mark_ends))

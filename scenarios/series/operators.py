@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..reading.sheet import words
 
@@ -28,7 +29,7 @@ class Operator:
     even_days: bool = False  # whether it fills the hour that clocks skip, and leaves out the one that they repeat
 
 
-_SMARD = {
+_SMARD: dict[str, Any] = {
     "time_zone": "Europe/Berlin",
     "forecasts": r";photovolta\w+ [ua]nd wind",
     "actuals": r";(biomass|braunkohle|lignite)",
