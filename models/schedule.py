@@ -177,7 +177,13 @@ class NoFeasiblePlan(RuntimeError):
 
     def __str__(self) -> str:
         first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
-        return "\n".join([f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)])
+        lines = [f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)]
+        if any(each.kind == "power_flow_failed" for each in self.schedule.shortfalls):
+            lines.append(
+                "  A plan keeps the grid file's voltage set-points, and another dispatch or other set-points may have "
+                "an AC solution. grid.power_flow=dc plans without one."
+            )
+        return "\n".join(lines)
 
 
 def hour_spans(hours: Sequence[int]) -> str:

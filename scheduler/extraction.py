@@ -42,7 +42,7 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     if bound is not None and bound > cost + _BOUND_TOLERANCE * abs(cost):
         bound, note = None, "There is no lower bound: the solver's lies above this plan's cost, so it is not trusted."
     bound = None if bound is None else min(bound, cost)
-    shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()))
+    shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()), *_unsolved(model))
     return Schedule(
         dispatch=Dispatch.of({key: values[key] for key in layout.scheduled}),
         status="relaxed" if shortfalls else "optimal" if outcome.converged else "feasible",
@@ -132,8 +132,8 @@ def _broken_laws(model: Formulation) -> list[Shortfall]:
     """Where the final point misses the physics: at the time limit, or where no operating point exists."""
     network, found = model.problem.scenario.gas, []
     names = {"node": network.nodes.name, "pipe": network.pipes.name, "ratio": network.compressors.name}
-    for law, expr in model.residuals.items():
-        missed = np.abs(expr.value)
+    for law in model.residuals:
+        missed = model.missed(law)
         if missed.max(initial=0.0) > 100 * MAX_RESIDUAL:
             element = int(missed.max(axis=0).argmax())
             hours = np.flatnonzero(missed[:, element] > 100 * MAX_RESIDUAL) + model.problem.hours - len(missed)
@@ -141,3 +141,12 @@ def _broken_laws(model: Formulation) -> list[Shortfall]:
             hours += model.problem.forecast.first_hour
             found.append(Shortfall("gas_law", place, tuple(hours.tolist()), 0.0, float(missed.max())))
     return found
+
+
+def _unsolved(model: Formulation) -> list[Shortfall]:
+    """The hours in which the planned dispatch has no AC power flow, so that its losses and loadings are unknown."""
+    voltage_pu, problem = model.allowance.voltage_pu, model.problem
+    if voltage_pu is None or not (failed := np.isnan(voltage_pu[: problem.hours, 0])).any():
+        return []
+    hours = np.flatnonzero(failed) + problem.forecast.first_hour
+    return [Shortfall("power_flow_failed", "system", tuple(hours.tolist()), 0.0, 1.0)]

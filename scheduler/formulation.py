@@ -74,7 +74,13 @@ class Formulation:
 
     @property
     def max_residual(self) -> float:
-        return max(float(np.abs(law.value).max(initial=0.0)) for law in self.residuals.values())
+        return max(float(self.missed(name).max(initial=0.0)) for name in self.residuals)
+
+    def missed(self, law: str) -> Array:
+        """The size of a residual, as it would be in a network of full size. One in bar is the same at any size."""
+        layout = self.problem.scenario.layout
+        size = min(layout.sizes) if law in layout.kinds else layout.sizes.gas
+        return np.abs(self.residuals[law].value) / (1.0 if law.startswith(("pipe", "ratio")) else size)
 
     @property
     def merit(self) -> float:

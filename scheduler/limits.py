@@ -16,6 +16,7 @@ from .model.problem import Problem
 Watched = dict[str, Mask]
 PENALTY = 200.0  # times what the energy is worth
 _NEAR = 0.02  # of the range between the limits
+_RANKS = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 40, "target": 0.02}  # by a kind's last word
 _RAMP_WEIGHT = 30.0
 _MARGIN_WEIGHT = 0.1  # losing a margin is less bad than crossing the limit for certain
 
@@ -137,12 +138,12 @@ class Limits:
     def weight(self, kind: str) -> float:
         """The penalty per unit and hour: far above what energy costs, highest for shedding and lowest for a target."""
         problem = self.problem
-        hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
+        hourly_gas_mwh = problem.mwh_per("kNm3") * problem.gas_size_knm3_per_h
         unit = self.kinds[kind].unit
-        worth = {"bar": hourly_gas_bill / problem.pressure_size_bar, "": 3 * hourly_gas_bill}
-        worth = worth.get(unit) or problem.energy_price * problem.mwh_per(unit)
-        rank = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 30, "target": 0.02}
-        return PENALTY * worth * rank.get(kind.rpartition("_")[2], 1.0)
+        mwh = {"bar": hourly_gas_mwh / problem.pressure_size_bar, "": 3 * hourly_gas_mwh}.get(unit)
+        rank = _RANKS.get(kind.rpartition("_")[2], 1.0)
+        rank *= {"power_shed": problem.shed_bias, "gas_shed": 1 / problem.shed_bias}.get(kind, 1.0)
+        return PENALTY * problem.dearest_price * (mwh or problem.mwh_per(unit)) * rank
 
     def worst_excess(self) -> float:
         """In units of what a simulation would count."""

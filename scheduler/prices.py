@@ -36,7 +36,7 @@ def _where_idle(model: Formulation, per_mwh: Array) -> Array:
     network, units = scenario.gas, scenario.gas.compressors
     passing = sum(gas_feeds(model.problem, x.values))
     passing = passing + x.compressor_flow.value @ np.abs(network.compressor_incidence)
-    idle = (np.abs(passing) < _IDLE_KNM3_PER_H) & ~network.pipe_incidence.any(axis=0)
+    idle = (np.abs(passing) < _IDLE_KNM3_PER_H * scenario.layout.sizes.gas) & ~network.pipe_incidence.any(axis=0)
     cheapest = np.full(per_mwh.shape, np.nan)
     for node, per_knm3 in model.problem.gas_offers:
         np.fmin.at(cheapest.T, node, per_knm3.T / network.properties.hhv_kwh_per_nm3)

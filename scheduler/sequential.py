@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+import numpy as np
+
 from ..models.devices.declaration import POWER
 from ..models.errors import SolverError
 from .algebra import convex
@@ -17,13 +19,15 @@ from .model.directions import discourage_both_ways, newly_held
 from .model.losses import no_allowance
 from .model.physics import diluted, remixed
 from .model.problem import Problem
-from .prices import nodal_prices
+from .prices import Prices, nodal_prices
 
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
+_OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
+_LESS = 1e-4
 _MANY_CONES = 150
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
@@ -62,7 +66,21 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
     relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
     if not relaxed.rounds:
         raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
-    return relaxed if relaxed.rounds > strict.rounds else strict
+    return _outbidding_spares(relaxed, deadline) if relaxed.rounds > strict.rounds else strict
+
+
+def _outbidding_spares(outcome: Outcome, deadline: float) -> Outcome:
+    """A limit never gives way to save money, so where something far dearer stands by, try with weights above it."""
+    problem = outcome.model.problem
+    price, prices = problem.dearest_price, problem.all_prices
+    while outcome.model.limits.shortfalls() and len(dearer := prices[prices > _OUTBID * price]):
+        price = float(dearer[dearer <= _OUTBID**2 * dearer[0]].max())
+        before, start = outcome.model, outcome.model.program.point
+        trial = iterate(replace(problem, outbid_price=price), start, deadline, RELAXED, rounds_before=outcome.rounds)
+        left, earlier = (each.limits.penalty / each.problem.dearest_price for each in (trial.model, before))
+        if trial.converged and left < (1 - _LESS) * earlier:
+            outcome = trial
+    return outcome
 
 
 def _sketch(problem: Problem, deadline: float) -> Point | None:
@@ -80,18 +98,22 @@ def iterate(
     """Rounds from this point, until they converge, fail or run out."""
     solver = choice = problem.scenario.settings.scheduler.solver
     relaxed, weight, rounds, prices, settled = pace.relaxed, pace.first_weight, 0, None, False
-    scale = PENALTY if relaxed else 1.0  # of the multipliers, and with them of the curvature
+    scale = PENALTY * problem.dearest_price / problem.energy_price if relaxed else 1.0  # of the multipliers
+    sizes = problem.scenario.layout.sizes
     memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
     model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         # The pipes' response turns on their flows, so from a cold start it waits for those.
         _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
         _keep_near(model, weight * scale)
+        _keep_injections_near(model, weight, prices)
         discourage_both_ways(model.program, problem, model.x)
         solution = convex.solve(
             model.program,
             choice,
             problem.energy_price * scale,
+            size=min(sizes),
+            least_price=problem.least_price,
             # After the first rounds, a failure is more often the solver's than the problem's.
             persist=relaxed or (rounds > _ROUGH_ROUNDS and not model.held),
             rough=rounds < _ROUGH_ROUNDS,
@@ -110,7 +132,7 @@ def iterate(
         memory = replace(memory, directions={**memory.directions, **turned})
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
-        size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price
+        size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
         change = abs(model.merit - merit) / size
         settled = change < pace.settled and not turned
         if change < pace.converged and not turned and _is_exact(model, relaxed):
@@ -130,7 +152,8 @@ def _has_costly_cones(model: Formulation) -> bool:
 
 def _is_exact(model: Formulation, relaxed: bool) -> bool:
     holds = relaxed or model.limits.worst_excess() < _MAX_EXCESS
-    return holds and model.imbalance_mw < _MAX_IMBALANCE_MW and model.max_residual < MAX_RESIDUAL
+    balanced = model.imbalance_mw < _MAX_IMBALANCE_MW * model.problem.scenario.layout.sizes.power
+    return holds and balanced and model.max_residual < MAX_RESIDUAL
 
 
 def _impose_laws(model: Formulation, relaxed: bool, with_response: bool) -> None:
@@ -160,8 +183,15 @@ def _keep_near(model: Formulation, weight: float) -> None:
         per_mw2 = 10 * weight * problem.energy_price / problem.band_mw.max()
         for lever in problem.fleet.responders:
             program.minimise_squares(model.x.swings[lever.key].step, per_mw2 * problem.mwh_per(lever.info.unit) ** 2)
-    if problem.scenario.settings.grid.power_flow == "ac":  # whose losses are nonlinear in the injections
-        for lever in (each for each in problem.fleet.levers if POWER in each.info.carriers):
-            program.minimise_squares(
-                model.x.devices[lever.key].step, weight * problem.energy_price / problem.power_size_mw
-            )
+
+
+def _keep_injections_near(model: Formulation, weight: float, prices: Prices | None) -> None:
+    """AC losses are nonlinear in the injections, and are worth each hour's own price."""
+    problem = model.problem
+    if problem.scenario.settings.grid.power_flow == "dc":
+        return
+    price = min(problem.least_price, problem.energy_price)
+    if prices:
+        price = np.maximum(np.abs(prices.power_per_mwh).mean(axis=1, keepdims=True), price)
+    for lever in (each for each in problem.fleet.levers if POWER in each.info.carriers):
+        model.program.minimise_squares(model.x.devices[lever.key].step, weight * price / problem.power_size_mw)

@@ -55,8 +55,11 @@ def _links(random, count, loops):
     return [link if random.random() < 0.5 else link[::-1] for link in links]
 
 
-def random_network(folder, seed):
-    """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor and batteries."""
+def random_network(folder, seed, odd_loads=False):
+    """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor and batteries.
+
+    With `odd_loads`, one bus has a shunt and another a negative load.
+    """
     random = np.random.default_rng(seed)
     uniform, pick = random.uniform, lambda count: int(random.integers(count))
     folder = edited(folder)
@@ -65,6 +68,9 @@ def random_network(folder, seed):
     buses = 3 + pick(4)
     load = uniform(10, 50, buses) * size
     bus_rows = [f"{k + 1} {3 if k == 0 else 2} {load[k]} {load[k] / 5} 0 0 1 1 0 110 1 1.1 0.9;" for k in range(buses)]
+    if odd_loads:
+        bus_rows[1] = bus_rows[1].replace(" 0 0 1 1 0 110", f" {load[1] / 20} 0 1 1 0 110")
+        bus_rows[2] = bus_rows[2].replace(f" {load[2]} ", f" {-load[2] / 10} ")
     gen_rows = [f"{k + 1} 0 0 999 -999 1 100 1 99 0;" for k in range(buses)]
     branch_rows = [
         f"{a + 1} {b + 1} {0.003 / size} {uniform(0.01, 0.05) / size} 0 {load.sum() * uniform(0.5, 1.2)} 0 0 0 0 1;"

@@ -34,19 +34,21 @@ def tolerance_mw(network: AcNetwork, size: float) -> float:
 
 
 def solve_voltages(
-    network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None, size: float = 1.0
+    network: AcNetwork, injection_mva: Complex, start_pu: Complex | None = None, size: float = 1.0, retry: bool = False
 ) -> Complex:
     """Points x nodes; NaN where there is no solution.
 
     The points are alike, so they share one Jacobian. Any that this fails for get their own, unless
-    they failed last time too, which `start_pu` shows as NaN.
+    they failed last time too, which `start_pu` shows as NaN, and are not to `retry`.
     """
     start = np.broadcast_to(network.start_pu, injection_mva.shape)
     start = start if start_pu is None else np.where(np.isfinite(start_pu), start_pu, start)
     within_mw = tolerance_mw(network, size)
     with np.errstate(all="ignore"):
         voltage = _chord(network, injection_mva, start, _STEPS, within_mw)
-        for point in np.flatnonzero(np.isnan(voltage[:, 0]) & (start_pu is None or np.isfinite(start_pu[:, 0]))):
+        for point in np.flatnonzero(
+            np.isnan(voltage[:, 0]) & (retry or start_pu is None or np.isfinite(start_pu[:, 0]))
+        ):
             voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1, within_mw)[0]
     return voltage
 

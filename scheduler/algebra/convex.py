@@ -1,14 +1,19 @@
 """Hand a convex quadratic program to PIQP or Clarabel."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...models.arrays import Array
 from .program import Program
+
+_DEAR = 2e3  # times the typical price
+_IDLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,35 +24,82 @@ class Solution:
     solver: str
 
 
+class _Objective(NamedTuple):
+    """In units of `cost_unit`."""
+
+    quadratic: Any
+    linear: Array
+    cost_unit: float
+
+
 def solve(
-    program: Program, solver: str, cost_unit: float, persist: bool, rough: bool = False, rescale: bool = True
+    program: Program,
+    solver: str,
+    price: float,
+    persist: bool,
+    rough: bool = False,
+    rescale: bool = True,
+    size: float = 1.0,
+    least_price: float = np.inf,
 ) -> Solution | None:
-    """None if the program is infeasible or the solver fails.
+    """None if the program is infeasible or the solver fails. `price` is a typical one, and `size` a typical quantity.
 
     `auto` takes PIQP, which is faster; with `persist`, it tries Clarabel where PIQP fails.
     A `rough` solution is good enough to linearise at. PIQP should not `rescale` rows that are nearly empty.
+    Choices that turn on prices as low as `least_price` are still made right.
     """
-    if solver == "clarabel":
-        return _clarabel(program, cost_unit)
-    found = _piqp(program, cost_unit, rough, rescale)
-    return _clarabel(program, cost_unit) if found is None and persist and solver == "auto" else found
+    quadratic, linear, _ = program.objective()
+
+    def attempt(slopes: Array, price: float) -> Solution | None:
+        objective = _Objective(quadratic / (price * size), slopes / (price * size), price * size)
+        found = None if solver == "clarabel" else _piqp(program, objective, rough, rescale, size)
+        retry = solver == "clarabel" or (persist and solver == "auto")
+        return _clarabel(program, objective) if found is None and retry else found
+
+    def capped(slopes: Array, price: float) -> Solution | None:
+        """A price far above the others drowns their digits. What stays idle at a lower price is idle at its own."""
+        rest = np.where(slopes > 0, *program.bounds())
+        dear = (np.abs(slopes) > _DEAR * price) & np.isfinite(rest)
+        found = attempt(np.where(dear, np.sign(slopes) * _DEAR * price, slopes), price) if dear.any() else None
+        if found and np.abs(found.step - rest)[dear].max() < _IDLE * size:
+            return replace(found, step=np.where(dear, rest, found.step))
+        return attempt(slopes, price)
+
+    found = capped(linear, price)
+    while found and price > _DEAR * least_price:
+        price = max(price / _DEAR, least_price)
+        found = _refined(program, linear, found, _DEAR * price, size, partial(capped, price=price)) or found
+    return found
 
 
-def _piqp(program: Program, cost_unit: float, rough: bool, rescale: bool) -> Solution | None:
+def _refined(
+    program: Program, linear: Array, known: Solution, cap: float, size: float, solve: Callable[[Array], Solution | None]
+) -> Solution | None:
+    """Taking the known multipliers out of the cost leaves the same program with only its small prices."""
+    equalities, ranges = (rows.matrix(program.size) for rows in (program.equalities, program.ranges))
+    excess = known.range_duals - np.clip(known.range_duals, -cap, cap)
+    found = solve(linear + equalities.T @ known.duals + ranges.T @ excess)
+    if found is None:
+        return None
+    slack = ranges @ found.step - np.where(excess < 0, *program.range_bounds())
+    if np.abs(slack[excess != 0]).max(initial=0.0) > _IDLE * size:  # a limit that bound no longer does
+        return None
+    return replace(found, duals=known.duals + found.duals, range_duals=excess + found.range_duals)
+
+
+def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, share: float) -> Solution | None:
     import piqp
 
-    size = program.size
-    quadratic, linear, _ = program.objective()
+    size, (quadratic, linear, cost_unit) = program.size, objective
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.max_iter, settings.preconditioner_iter = 80, 10 * rescale
-    settings.eps_abs, settings.eps_rel = 1e-7, 1e-9
+    settings.eps_abs, settings.eps_rel = 1e-7 * max(share, 1e-2), 1e-9
     settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-6 if rough else 1e-8
-    if hasattr(settings, "eps_primal_inf"):  # from 0.7; its default calls feasible networks infeasible
-        settings.eps_primal_inf = 1e-9
+    settings.eps_primal_inf = 1e-9  # its default calls feasible networks infeasible
     solver.setup(
-        quadratic / cost_unit,
-        linear / cost_unit,
+        quadratic,
+        linear,
         program.equalities.matrix(size),
         -program.equalities.values,
         program.ranges.matrix(size),
@@ -61,18 +113,18 @@ def _piqp(program: Program, cost_unit: float, rough: bool, rescale: bool) -> Sol
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 
-def _clarabel(program: Program, cost_unit: float) -> Solution | None:
+def _clarabel(program: Program, objective: _Objective) -> Solution | None:
     clarabel: Any = import_module("clarabel")  # it has no annotations
     size, equalities = program.size, program.equalities.count
-    quadratic, linear, _ = program.objective()
+    quadratic, linear, cost_unit = objective
     rows: Any = sparse.vstack([program.ranges.matrix(size), sparse.identity(size)], format="csr")
     lower, upper = (np.concatenate(pair) for pair in zip(program.range_bounds(), program.bounds(), strict=True))
     capped, floored = np.isfinite(upper), np.isfinite(lower)
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method, settings.tol_gap_abs = False, "qdldl", 1e-4
     found = clarabel.DefaultSolver(
-        sparse.triu(quadratic / cost_unit, format="csc"),
-        linear / cost_unit,
+        sparse.triu(quadratic, format="csc"),
+        linear,
         sparse.vstack([program.equalities.matrix(size), -rows[floored], rows[capped]], format="csc"),
         np.concatenate([-program.equalities.values, -lower[floored], upper[capped]]),
         [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(int(floored.sum() + capped.sum()))],

@@ -25,11 +25,11 @@ def discourage_both_ways(program: Program, problem: Problem, x: Decisions) -> No
 
 def newly_held(problem: Problem, point: Point, held: Directions, settled: bool) -> Directions:
     """The directions of the controls that this point runs both ways. Until the cost has `settled`, only if plainly."""
-    found = {}
+    found, least = {}, _ANY * min(problem.scenario.layout.sizes)
     for lever in (each for each in problem.fleet.levers if each.info.two_way):
         both = np.minimum(point[lever.key + FORWARD], point[lever.key + BACKWARD])
-        wasteful = (divide(both, lever.upper - lever.lower) > _PLAIN) | (settled & (both > _ANY))
+        wasteful = (divide(both, lever.upper - lever.lower) > _PLAIN) | (settled & (both > least))
         if wasteful.any():  # with no net flow, it is the taking in that was wanted
-            way = np.where(point[lever.key] * (lever.info.sign or 1) > _ANY, 1, -1) * (lever.info.sign or 1)
+            way = np.where(point[lever.key] * (lever.info.sign or 1) > least, 1, -1) * (lever.info.sign or 1)
             found[lever.key] = np.where(wasteful, way, held.get(lever.key, 0))
     return found

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, total
+from ...models.arrays import Array, divide, total
 from ...models.grid.ac_flow import Complex, solve_voltages
+from ...models.grid.network import Grid
 from .decisions import Decisions
 from .problem import Problem
+
+_LOSS_GUESSES = (1.0, 1.3, 1.7, 1.0)  # times the losses of the DC flows; the last is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,7 @@ class Allowance:
     above_mw: Array
     below_mw: Array
     voltage_pu: Complex | None = None  # where the next power flows start
+    guesses: int = 0  # the rounds so far in which some hour had no solution
 
 
 def no_allowance(problem: Problem) -> Allowance:
@@ -43,15 +47,26 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     dc_mw += side * fleet.injected_flow_mw(swings, moves=True)[hour]
     scale = grid.served_scale(fleet.load_scale, x.shed_mw.value)[hour]
     injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
-    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu, scenario.layout.sizes.power)
+    retry = earlier.guesses < len(_LOSS_GUESSES)
+    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu, scenario.layout.sizes.power, retry)
 
     from_mw = (voltage[:, grid.from_node] * (grid.ac.from_admittance @ voltage.T).T.conj()).real
     to_mw = (voltage[:, grid.to_node] * (grid.ac.to_admittance @ voltage.T).T.conj()).real
     absorbed = (voltage * (grid.ac.node_admittance @ voltage.T).T.conj() + grid.ac.fixed_mva).real
-    # An hour with no AC solution gets no allowance; the simulation will record its failure.
-    loss_mw = np.nan_to_num(total(absorbed[:hours, grid.node_energised]) - grid.total_fixed_mw)
+    loss_mw = total(absorbed[:hours, grid.node_energised]) - grid.total_fixed_mw
+    guesses = earlier.guesses
+    if np.isnan(loss_mw).any():
+        # The flow may fail only because the reference bus is left with all the losses, so provide for them and retry.
+        guess_mw = _LOSS_GUESSES[min(guesses, len(_LOSS_GUESSES) - 1)] * total(dc_mw[:hours] ** 2 * _resistance(grid))
+        loss_mw, guesses = np.where(np.isnan(loss_mw), guess_mw, loss_mw), guesses + 1
     gaps = np.nan_to_num(np.stack([from_mw, -to_mw]) - dc_mw)
     above, below = np.zeros((2, hours, len(grid.branch_name)))
     np.maximum.at(above, hour, gaps.max(axis=0))
     np.maximum.at(below, hour, -gaps.min(axis=0))
-    return Allowance(loss_mw, above, below, voltage)
+    return Allowance(loss_mw, above, below, voltage, guesses)
+
+
+def _resistance(grid: Grid) -> Array:
+    """Of each branch, as MW lost per MW squared."""
+    across = np.asarray(grid.ac.from_admittance.tocsr()[np.arange(len(grid.to_node)), grid.to_node]).ravel()
+    return divide(np.abs(across.real), np.abs(across) ** 2)

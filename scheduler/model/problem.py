@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide, total
-from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
+from ...models.devices.declaration import COST, FUEL, NATURAL_GAS, POWER
 from ...models.errors import InputError
 from ...models.fleet import Fleet, Lever
 from ...models.gas import network as gas
@@ -16,6 +16,10 @@ from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY, Forecast, State
 from ...models.uncertainty import risk
 from ...models.uncertainty.pv import site_factor
+from . import merit
+
+_SPARE = 10.0  # times the marginal price: an offer beyond this is a spare, which sets no price
+_WORST_HEAT_RATE = 8.0  # a wider ratio of the prices of shedding would change no choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Problem:
     base_radius: float | None = None  # for bounds that depend on the problem, not on the settings alone
     stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
     renews: bool = False  # whether it starts from a plan that covers at least half of its hours
+    outbid_price: float = 0.0  # where soft limits must outweigh something dearer than was expected
 
     def evenly_mixed(self) -> Self:
         """The same problem with one hydrogen fraction for the whole network."""
@@ -124,18 +129,62 @@ class Problem:
         return self.scenario.electric_load_mw(self.forecast.load_scale)
 
     @cached_property
+    def gas_order(self) -> merit.MeritOrder:
+        return merit.of_gas(self.fleet, self.hours)
+
+    @cached_property
+    def power_order(self) -> merit.MeritOrder:
+        needed_mw = self.load_mw + self.scenario.grid.total_fixed_mw - total(self.forecast.pv_mw)
+        return merit.of_power(self.fleet, needed_mw, self.gas_order.typical_price or 0.0)
+
+    @cached_property
     def energy_price(self) -> float:
-        """A typical price per MWh. With the sizes below it sets every weight, so that none depends on the network."""
-        prices = [self.scenario.cost_curves.cost_per_mwh]
-        for lever in (each for each in self.fleet.levers if not each.info.stocked):  # storing makes no energy
-            average = self.fleet.slope(COST, lever) + self.fleet.square_cost(lever) * lever.upper
-            prices.append(np.atleast_2d(average).mean(axis=0) / self.mwh_per(lever.info.unit))
-        prices = np.concatenate(prices)
-        return float(np.median(np.abs(prices[prices != 0]))) if prices.any() else 1.0
+        """A typical price of power per MWh. With the sizes below it sets every weight, whatever the network."""
+        return self.power_order.typical_price or self.gas_order.typical_price or self._least_other_price
+
+    @property
+    def _least_other_price(self) -> float:
+        """Where all energy is free, reserve or storage may still have a price."""
+        sizes = np.concatenate([np.abs(each).ravel() for each in self._other_prices])
+        return float(sizes[sizes > 0].min()) if sizes.any() else 1.0
+
+    @property
+    def _other_prices(self) -> list[Array]:
+        return [
+            price / self.mwh_per(each.info.unit)
+            for each in self.fleet.levers
+            for price in (self.fleet.slope(COST, each), *each.reserve_prices)
+        ]
+
+    @cached_property
+    def all_prices(self) -> Array:
+        """Every price per MWh in the problem, in size, from the lowest."""
+        others = (np.abs(each).ravel() for each in self._other_prices)
+        return np.unique(np.concatenate([self.power_order.prices, self.gas_order.prices, *others]))
+
+    @cached_property
+    def least_price(self) -> float:
+        """Per MWh, the lowest at which a choice is expected to turn."""
+        return float(min(each.marginal_prices.min(initial=np.inf) for each in (self.power_order, self.gas_order)))
+
+    @cached_property
+    def dearest_price(self) -> float:
+        """Per MWh, of what the plan is expected to need. Soft limits are weighed against it."""
+        needed = (order.marginal_prices.max(initial=0.0) for order in (self.power_order, self.gas_order))
+        return self.outbid_price or float(max(self.energy_price, *needed))
+
+    @cached_property
+    def shed_bias(self) -> float:
+        """Where gas can be burnt for power, the two are shed in the ratio of their prices. This is its root."""
+        prices, fleet = self.scenario.settings.prices, self.fleet
+        if not any(each.moves_gas.any() and {POWER, FUEL} <= set(each.info.carriers) for each in fleet.levers):
+            return 1.0
+        ratio = divide(prices.shed_power_per_mwh, prices.shed_gas_per_mwh, np.inf if prices.shed_power_per_mwh else 1.0)
+        return float(np.clip(ratio, 1 / _WORST_HEAT_RATE, _WORST_HEAT_RATE)) ** 0.5
 
     @cached_property
     def power_size_mw(self) -> float:
-        return max(float(self.load_mw.mean()), float(self.scenario.plants.capacity_mw.sum())) or 1.0
+        return max(float(self.fleet.sheddable_mw.mean()), float(self.scenario.plants.capacity_mw.sum())) or 1.0
 
     @cached_property
     def gas_size_knm3_per_h(self) -> float:
@@ -158,12 +207,13 @@ class Problem:
 
     @cached_property
     def dearest_gas_per_knm3(self) -> float:
-        return max((float(np.nanmax(price, initial=0.0)) for _, price in self.gas_offers), default=0.0)
+        usual = (price[price <= _SPARE * self.gas_price] for _, price in self.gas_offers)
+        return max((float(price.max(initial=0.0)) for price in usual), default=0.0)
 
     @cached_property
     def gas_price(self) -> float:
         """A typical price per kNm3."""
-        return self.energy_price * self.scenario.gas.properties.hhv_kwh_per_nm3
+        return (self.gas_order.typical_price or self.energy_price) * self.scenario.gas.properties.hhv_kwh_per_nm3
 
     @cached_property
     def pressure_size_bar(self) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 import pytest
-from networks import DC
+from networks import DC, shared
 
 import hcng
 
@@ -144,3 +144,31 @@ def test_a_village_that_sheds_a_third_of_its_load_is_violated():
 
 def test_the_look_ahead_holds_the_last_day():
     assert hcng.run(FAULTS / "look-ahead-wraps-round", days=2).summary["realised_cost"] == pytest.approx(40_000)
+
+
+def test_load_is_shed_only_when_every_unit_is_at_its_most():
+    result = hcng.run(FAULTS / "shed-while-unit-idle")
+    np.testing.assert_allclose(result.array("realised/system/shed_mw")[:, 0], 40 * (np.arange(24) == 18), atol=1e-4)
+    assert result.summary["realised_cost"] == pytest.approx(289_614.4, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_grid_whose_lossless_dispatch_has_no_power_flow_gets_a_plan_that_has():
+    hcng.import_scenario("s", shared("data/grids/pglib_opf_case300_ieee.m"))
+    result, realised = run()
+    assert "power_flow_failed" not in result.summary["violations"]
+    np.testing.assert_allclose(realised("system/balancing_mw"), 0, atol=0.01)
+    assert 517_586 < result.summary["scheduled_cost"] / 24 < 565_220  # PGLib's DC and AC optima
+
+
+def test_losses_are_provided_for_where_the_reference_bus_could_not_send_them():
+    """The line from the reference carries at most 2 MW, and the other loses more than that."""
+    Path("case.m").write_text(
+        "mpc.baseMVA = 100; mpc.gen = [1 0 0 99 -99 1 100 1 0 0; 2 0 0 99 -99 1 100 1 200 0];"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 2 0 0 0 0 1 1 0 1 1 1.1 0.9; 3 1 100 0 0 0 1 1 0 1 1 1.1 0.9];"
+        "mpc.branch = [1 2 0 50 0 0 0 0 0 0 1; 2 3 0.05 0.05 0 0 0 0 0 0 1];"
+    )
+    hcng.import_scenario("s", "case.m")
+    result, realised = run()
+    assert result.summary["violations"] == {}
+    np.testing.assert_allclose(realised("system/loss_mw"), 5 / realised("buses/vm_pu")[:, 2:] ** 2, atol=1e-3)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from networks import DC, PAPER_DC, SEEDS, edited, random_network, shared
 from own_kinds import with_own_kinds
 
-from hcng.models import InputError
+from hcng.models import InputError, NoFeasiblePlan
 from hcng.scenarios import load
 from hcng.scheduler import schedule
 from hcng.sim import plan_day, run, stress
@@ -47,7 +47,7 @@ def test_with_no_error_the_simulation_reproduces_the_plan(request, name):
 @settings(max_examples=10)
 @given(seed=SEEDS, model=st.sampled_from(["paper", "trajectory"]))
 def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, model):
-    folder = random_network(tmp_path_factory.mktemp("net") / "s", seed)
+    folder = random_network(tmp_path_factory.mktemp("net") / "s", seed, odd_loads=seed % 2)
     scenario = with_own_kinds(load(folder, DC | {"uncertainty.model": model}), seed)
     plan = schedule(scenario, relax=True)
     calm = run(with_error(scenario, 0), plan=plan)
@@ -134,6 +134,9 @@ def test_a_failed_power_flow_is_recorded_and_not_passed_off_as_a_result(tmp_path
         np.testing.assert_array_equal(np.flatnonzero(np.isnan(result.array(path)).any(axis=1)), failed)
     assert result.summary["days_violated"] == 1
     assert np.isfinite(result.summary["realised_cost"])
+    with pytest.raises(NoFeasiblePlan, match="the power flow has no solution in hours") as refused:
+        schedule(load(tmp_path / "s"))
+    assert [each.hours for each in refused.value.schedule.shortfalls] == [tuple(failed)]
 
 
 def test_a_failed_gas_solve_is_recorded_and_the_line_pack_carries_on(small, small_plan, monkeypatch):
