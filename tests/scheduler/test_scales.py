@@ -1,5 +1,7 @@
 """No weight or tolerance may change an answer, whatever the sizes and prices."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,10 +46,12 @@ def test_an_idle_dear_unit_changes_nothing(tmp_path_factory, seed, price, power_
 
 
 def one_bus(load_mw, chosen=(), **tables):
-    text = "mpc.baseMVA = 100; mpc.gen = [1 0 0 99 -99 1 100 1 0 0]; mpc.branch = [1 2 0 0.001 0 0 0 0 0 0 1];"
-    with open("case.m", "w") as file:
-        file.write(text + "mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 1 1 0 0 0 1 1 0 1 1 1.1 0.9];")
-    profiles = pd.DataFrame({"hour": range(24), "load": load_mw})
+    peak_mw = float(np.max(load_mw))
+    Path("case.m").write_text(
+        "mpc.baseMVA = 100; mpc.gen = [1 0 0 99 -99 1 100 1 0 0]; mpc.branch = [1 2 0 0.001 0 0 0 0 0 0 1];"
+        f"mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 1 {peak_mw} 0 0 0 1 1 0 1 1 1.1 0.9];"
+    )
+    profiles = pd.DataFrame({"hour": range(24), "load": load_mw / peak_mw})
     return hcng.build(DC | {"grid.load_profile": "load"} | dict(chosen), grid="case.m", profiles=profiles, **tables)
 
 
@@ -67,13 +71,15 @@ def test_prices_over_nine_orders_of_magnitude_give_the_merit_order(seed, size, p
 @pytest.mark.parametrize(("power_price", "shed_mw", "served_mw"), [(5000, 0, 50), (1500, 30, 110)])
 def test_scarce_gas_goes_where_shedding_costs_more(power_price, shed_mw, served_mw):
     """110 MW of gas, for a 110 MW gas load and a unit that needs 60 MW to serve the grid."""
+    pipe = {"length_km": 0.001, "diameter_m": 0.1, "friction": 0.01}  # it stores next to nothing
     scenario = one_bus(
         30,
         {"prices.shed_power_per_mwh": power_price, "prices.shed_gas_per_mwh": 1000},
         generators=[{"name": "fired", "bus": 1, "p_max_mw": 50, "gas_node": "n", "heat_rate": 2}],
-        gas_nodes=[{"name": "n", "p_min_bar": 30, "p_max_bar": 60, "p_initial_bar": 50}],
+        gas_nodes=[{"name": name, "p_min_bar": 50, "p_max_bar": 60, "initial_bar": 50} for name in "nm"],
+        pipes=[{"name": "stub", "from_node": "n", "to_node": "m", "max_flow_knm3_per_h": 10} | pipe],
         gas_sources=[{"name": "well", "node": "n", "max_knm3_per_h": 10, "price_per_knm3": 300}],
-        gas_loads=[{"name": "town", "node": "n", "demand_mw": 110}],
+        gas_loads=[{"name": "town", "node": "n", "heat_mw": 110}],
     )
     day = hcng.schedule(scenario, relax=True).dispatch
     np.testing.assert_allclose(day.shed_mw, shed_mw, atol=1e-3)
