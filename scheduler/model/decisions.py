@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import Array
-from ...models.devices.declaration import NATURAL_GAS
-from ...models.devices.linear import BACKWARD, FORWARD
+from ...models.arrays import Array, total
+from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
+from ...models.devices.linear import BACKWARD, FORWARD, summed
 from ...models.fleet import Lever
 from ...models.gas import network as gas
 from ...models.gas import quality
@@ -147,9 +147,26 @@ def cold_start(problem: Problem) -> dict[str, Array]:
     return {
         **{lever.key: np.full(len(lever.names), each_supplies) for lever in suppliers},
         **{lever.key: lever.upper for lever in fleet.levers if lever.info.curtailable or lever.info.demand},
-        **problem.power_order.outputs,
+        **_merit_order_mw(problem),
         **{store.key: problem.before[store.key] for store in fleet.stores},
         "pressure": state.pressure_bar,
         "h2_fraction": state.h2_fraction,
         "pipe_flow": gas.pipe_flow_knm3_per_h(problem.scenario.gas, state.pressure_bar, state.h2_fraction),
     }
+
+
+def _merit_order_mw(problem: Problem) -> dict[str, Array]:
+    """Economic dispatch with no network, by bisection on each hour's price."""
+    fleet = problem.fleet
+    gas_price = problem.dearest_gas_per_knm3 / problem.scenario.gas.properties.hhv_kwh_per_nm3
+    units = [
+        (each, fleet.slope(COST, each) + fleet.slope(FUEL, each) * gas_price, 2 * fleet.square_cost(each) + 1e-3)
+        for each in fleet.levers
+        if each.info.sign > 0 and not (each.info.stocked or each.info.curtailable)
+    ]
+    needed_mw = problem.load_mw - total(problem.forecast.pv_mw)
+    price, output_mw = np.zeros((problem.hours, 1)), {}
+    for step in 8 * problem.energy_price * 0.5 ** np.arange(16):
+        output_mw = {each.key: np.clip((price - first) / slope, each.lower, each.upper) for each, first, slope in units}
+        price += np.where(summed([total(each) for each in output_mw.values()]) < needed_mw, step, -step)
+    return output_mw

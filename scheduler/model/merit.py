@@ -1,4 +1,4 @@
-"""Merit orders with no network. They give a plan its first point, and the prices by which all its weights are set.
+"""Merit orders with no network. They give the marginal prices by which all of a plan's weights are set.
 
 A price that is marginal does not depend on how the other prices in a table are spread, as their median would.
 """
@@ -22,8 +22,6 @@ _TIE = 1e-3  # units of one price share the load over this much of it
 class Offer(NamedTuple):
     """One control's supply, as hours x elements. The price per MWh rises evenly from its least output to its most."""
 
-    key: str
-    mw_per_unit: Array | float
     least_mw: Array
     most_mw: Array
     first_price: Array
@@ -38,7 +36,7 @@ class MeritOrder:
     @cached_property
     def _stacked(self) -> list[Array]:
         blank = 0 * self.needed_mw
-        return [np.hstack([blank[:, :0], *(blank + offer[k] for offer in self.offers)]) for k in range(2, 6)]
+        return [np.hstack([blank[:, :0], *(blank + offer[k] for offer in self.offers)]) for k in range(4)]
 
     def _supply_mw(self, price: Array) -> Array:
         least, most, first, last = self._stacked
@@ -52,13 +50,6 @@ class MeritOrder:
         for step in 32 * 0.5 ** np.arange(_STEPS):
             level += np.where(total(self._supply_mw(_FREE * np.sinh(level))) < self.needed_mw, step, -step)
         return _FREE * np.sinh(level)
-
-    @property
-    def outputs(self) -> dict[str, Array]:
-        """By key."""
-        ends = np.cumsum([offer.most_mw.shape[-1] for offer in self.offers], dtype=int)
-        parts = np.split(self._supply_mw(self._clearing), ends, axis=1)
-        return {offer.key: divide(mw, offer.mw_per_unit) for offer, mw in zip(self.offers, parts, strict=False)}
 
     @cached_property
     def prices(self) -> Array:
@@ -90,7 +81,7 @@ def _offer(fleet: Fleet, lever: Lever, mw_per_unit: Array | float, extra: Array 
         for end, pick in zip(ends, (np.minimum, np.maximum), strict=True):
             end[..., curved] += pick.reduceat(curves.cost_per_mwh, first)
     bounds = (bound * mw_per_unit for bound in (lever.lower, lever.upper))
-    return Offer(lever.key, mw_per_unit, *bounds, *(divide(end, mw_per_unit) for end in ends))
+    return Offer(*bounds, *(divide(end, mw_per_unit) for end in ends))
 
 
 def _makers(fleet: Fleet) -> Iterator[Lever]:

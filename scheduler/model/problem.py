@@ -139,8 +139,15 @@ class Problem:
 
     @cached_property
     def energy_price(self) -> float:
-        """A typical price of power per MWh. With the sizes below it sets every weight, whatever the network."""
-        return self.power_order.typical_price or self.gas_order.typical_price or self._least_other_price
+        """A typical price per MWh: the median of those near the margin. With the sizes below it sets every weight."""
+        marginal = self.power_order.typical_price or self.gas_order.typical_price or self._least_other_price
+        prices = [self.scenario.cost_curves.cost_per_mwh]
+        for lever in (each for each in self.fleet.levers if not each.info.stocked):  # storing makes no energy
+            average = self.fleet.slope(COST, lever) + self.fleet.square_cost(lever) * lever.upper
+            prices.append(np.atleast_2d(average).mean(axis=0) / self.mwh_per(lever.info.unit))
+        sizes = np.abs(np.concatenate(prices))
+        near = sizes[(sizes > marginal / _SPARE) & (sizes < marginal * _SPARE)]
+        return float(np.median(near)) if len(near) else marginal
 
     @property
     def _least_other_price(self) -> float:
@@ -213,7 +220,8 @@ class Problem:
     @cached_property
     def gas_price(self) -> float:
         """A typical price per kNm3."""
-        return (self.gas_order.typical_price or self.energy_price) * self.scenario.gas.properties.hhv_kwh_per_nm3
+        marginal = self.gas_order.typical_price or self.energy_price
+        return float(np.clip(self.energy_price, marginal / 2, 2 * marginal)) * self.mwh_per("kNm3")
 
     @cached_property
     def pressure_size_bar(self) -> float:
