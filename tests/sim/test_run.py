@@ -127,16 +127,18 @@ def test_gas_that_runs_out_is_shed_and_the_units_that_burn_it_are_replaced(tmp_p
 
 
 def test_a_failed_power_flow_is_recorded_and_not_passed_off_as_a_result(tmp_path):
-    result = run(edited(tmp_path / "s", ("grid.m", "2 1 70 20", "2 1 70 3900")))
+    scenario = load(edited(tmp_path / "s", ("grid.m", "2 1 70 20", "2 1 70 3900")), {"uncertainty.bound": "none"})
+    with pytest.raises(NoFeasiblePlan, match="the power flow has no solution in hours") as refused:
+        schedule(scenario)
+    plan = refused.value.schedule
+    result = run(scenario, plan=plan)
     failed = result.violations.query("kind == 'power_flow_failed'").hour.to_numpy()
     assert 0 < len(failed) < 24, "the voltage should collapse at peak load only"
     for path in ("realised/branches/p_mw", "realised/buses/vm_pu"):
         np.testing.assert_array_equal(np.flatnonzero(np.isnan(result.array(path)).any(axis=1)), failed)
     assert result.summary["days_violated"] == 1
     assert np.isfinite(result.summary["realised_cost"])
-    with pytest.raises(NoFeasiblePlan, match="the power flow has no solution in hours") as refused:
-        schedule(load(tmp_path / "s"))
-    assert [each.hours for each in refused.value.schedule.shortfalls] == [tuple(failed)]
+    assert [each.hours for each in plan.shortfalls if each.kind == "power_flow_failed"] == [tuple(failed)]
 
 
 def test_a_failed_gas_solve_is_recorded_and_the_line_pack_carries_on(small, small_plan, monkeypatch):
