@@ -73,7 +73,7 @@ def _of_control(run: Result, about: Description, control: ControlInfo) -> Iterat
     )
     least, most = bounds(run, about, control)
     for k, name in enumerate(run.layout.names[about.table]):
-        hourly = (each[:, k] for each in (values, planned, down, up))
+        hourly = values[:, k], planned[:, k], down[:, k], up[:, k]
         yield Unit(about, control, name, *hourly, float(least[k]), float(most[k]), crossed_at(run, path, name))
 
 

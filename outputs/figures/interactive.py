@@ -155,7 +155,7 @@ def _marks(plot: Plot, series: Series, first: bool) -> Spec:
     """With notes, a point for each. With too many for that, a value or a gap for every step, which packs well."""
     assert plot.start
     offset_h, y, _ = plot.points(series)
-    trace = {"type": "scatter", "mode": "markers", "name": text(series.name), "legendgroup": text(series.name)}
+    trace: Spec = {"type": "scatter", "mode": "markers", "name": text(series.name), "legendgroup": text(series.name)}
     trace |= {"showlegend": first, "cliponaxis": False}
     trace["marker"] = _marker(series.style == "cross", 10 if np.isfinite(y).sum() <= 60 else 7)
     if not series.notes:

@@ -130,7 +130,7 @@ def _spots(run: Result, table: str, places: dict[tuple[str, str], Array], positi
     spots = Spots(
         tuple(each.label for each in own),
         np.array([each.rule.counted for each in own], dtype=bool),
-        np.reshape([places.get((each.table, each.element), (np.nan, np.nan)) for each in own], (-1, 2)),
+        np.array([places.get((each.table, each.element), (np.nan, np.nan)) for each in own]).reshape(-1, 2),
         crossed,
     )
     return spots, int(own[0].hours[own[0].worst]) if own else None

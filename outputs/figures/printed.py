@@ -169,7 +169,7 @@ def _plot(axes: Any, plot: Plot) -> Legend:
             drawn = axes.fill_between(x, low, stacked[below], step=step, alpha=0.85, lw=0, **look)
         elif low is not None:
             opacity, width = (0.4, 0) if series.faint else (0.6, 0.6)
-            if step:  # by its corners, or the last step before a gap would be lost
+            if step and x is not None:  # by its corners, or the last step before a gap would be lost
                 x, low, y = np.repeat(x, 2)[1:], np.repeat(low, 2)[:-1], np.repeat(y, 2)[:-1]
             drawn = axes.fill_between(x, low, y, alpha=opacity, lw=width, **look)
         else:

@@ -47,7 +47,7 @@ def frame(run: Result, path: str) -> pd.DataFrame:
             else:
                 values, names = item[: run.hours], item.parent["name"].asstr()[()]
             found = pd.DataFrame(values, run.time, pd.Index(names))
-            units = dict.fromkeys(names, item.attrs.get("units", ""))
+            units = dict.fromkeys(names, str(item.attrs.get("units", "")))
     found.attrs["units"] = {name: unit.replace(MONEY, run.currency or MONEY) for name, unit in units.items()}
     return found
 

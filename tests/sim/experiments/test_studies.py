@@ -126,7 +126,7 @@ def test_a_sweep_over_two_keys_is_a_grid_of_plans_and_is_drawn_as_one(hcng, smal
     result = open_run("small-sweep.h5")
     grid, curves = result.figure("study_cost_grid"), result.figure("study_cost")
     assert (grid.x_label, grid.columns, grid.labels) == (
-        "stations.h2.storage_max_knm3",
+        "stations.h2.storage_max_knm3 (kNm³)",
         ("64", "80", "96"),
         ("none", "split"),
     )
