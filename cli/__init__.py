@@ -9,13 +9,13 @@ from typing import Annotated
 import typer
 
 from . import operate, prepare, results, risk
+from .options import SERIES_FLAGS
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (*operate.COMMANDS, *risk.COMMANDS, *results.COMMANDS, *prepare.COMMANDS):
     app.command(command.__name__.rstrip("_"))(command)
 
 _MAX_PROBLEMS = 200
-_FILE_LISTS = ("--pv", "--pv-history")
 _DATA_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".zip", ".gz")
 _SCENARIO_ENDINGS = ("", ".toml", ".h5", ".hdf5")
 
@@ -42,10 +42,10 @@ def _spread_file_lists(arguments: Sequence[str]) -> list[str]:
     """Let `--pv a.csv b.csv` stand for `--pv a.csv --pv b.csv`."""
     spread: list[str] = []
     for word in arguments:
-        if len(spread) > 1 and spread[-2] in _FILE_LISTS and _is_data(word):
+        if len(spread) > 1 and spread[-2] in SERIES_FLAGS and _is_data(word):
             spread.append(spread[-2])
         flag, equals, value = word.partition("=")
-        spread += [flag, value] if equals and flag in _FILE_LISTS else [word]
+        spread += [flag, value] if equals and flag in SERIES_FLAGS else [word]
     return spread
 
 

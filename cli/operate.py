@@ -36,8 +36,11 @@ def run(
     *,
     weather: dict[str, Any],
     plan: Plan = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Seed of the PV errors and outages. Default: 0.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Seed of the errors and outages. Default: 0.")] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on the unfinished run in the result file.")] = False,
+    price_of_safety: Annotated[
+        bool, Option("--price-of-safety", help="Run the days again with a perfect forecast, and compare the costs.")
+    ] = False,
     simulator: Annotated[
         list[str] | None,
         Option(metavar="NAME=SPEC", help="Your own mosaik simulator: module:Class, cmd:COMMAND or connect:HOST:PORT."),
@@ -64,6 +67,7 @@ def run(
             overrides=overrides or (),
             simulators=_simulators(simulator or []),
             resume=resume,
+            price_of_safety=price_of_safety,
             days=days,
             **weather,
             plan=plan,

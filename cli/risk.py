@@ -1,5 +1,6 @@
 """The stress test and the studies."""
 
+import re
 from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
@@ -25,12 +26,12 @@ _LAWS = "gaussian, student, skewed, clouds, worst-case, history or paper"
 @with_weather
 def stress(
     scenario: ScenarioName,
-    samples: Annotated[int, Option(metavar="N", help="How many PV days to replay.")] = 10_000,
-    errors: Annotated[str, Option(metavar="KIND", help=f"The law of the PV error: {_LAWS}.")] = "gaussian",
+    samples: Annotated[int, Option(metavar="N", help="How many days to replay.")] = 10_000,
+    errors: Annotated[str, Option(metavar="KIND", help=f"The law of the error: {_LAWS}.")] = "gaussian",
     scale: Annotated[
         list[str] | None, Option(metavar="X[,X...]", help="Multiply the errors. Several factors give a curve.")
     ] = None,
-    worst: Annotated[int, Option(metavar="N", help="How many of the worst days to save as PV files.")] = 5,
+    worst: Annotated[int, Option(metavar="N", help="How many of the worst days to save as series files.")] = 5,
     seed: Seed = 0,
     *,
     weather: dict[str, Any],
@@ -43,8 +44,9 @@ def stress(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Replay one plan on thousands of PV days, and count the days on which it crosses a limit."""
+    """Replay one plan on thousands of days, and count the days on which it crosses a limit."""
     from .. import scenarios, sim
+    from ..scenarios.weather.subjects import ending_of
 
     try:
         scales = [float(each) for text in scale or ["1"] for each in text.split(",")]
@@ -70,7 +72,9 @@ def stress(
     summary = result.summary
     display.show(summary, as_json)
     if summary["worst_days"] and not as_json:
-        words = ["hcng", "run", scenario, "--plan", summary["file"], "--pv", summary["worst_days"][0]]
+        words = ["hcng", "run", scenario, "--plan", summary["file"]]
+        base = re.sub(r"(-[a-z]+)?\.csv$", "", summary["worst_days"][0])
+        words += [word for each in result.options["series"] for word in (f"--{each}", f"{base}{ending_of(each)}.csv")]
         print(
             "Replay the worst day in full:",
             command_line(words + [w for each in overrides or () for w in ("--set", each)]),
@@ -84,9 +88,9 @@ def study(
     vary: Annotated[
         list[str] | None, Option(metavar="KEY=A,B,...", help="For a sweep: a key or cell, and its values. Up to two.")
     ] = None,
-    samples: Annotated[int, Option(metavar="N", help="How many PV days to test each plan on.")] = 10_000,
+    samples: Annotated[int, Option(metavar="N", help="How many days to test each plan on.")] = 10_000,
     errors: Annotated[
-        str, Option(metavar="KIND", help="The law of the PV error on the exact physics, as for stress.")
+        str, Option(metavar="KIND", help="The law of the error on the exact physics, as for stress.")
     ] = "gaussian",
     seed: Seed = 0,
     *,

@@ -33,6 +33,8 @@ class Lever:
     may_respond: Mask | bool
     moves_gas: Mask  # the elements at which it feeds or takes gas
     settles: bool
+    area: Index  # whose error each element answers
+    weather_key: str  # for a plant: the hourly parameter that it follows
 
     @property
     def key(self) -> str:
@@ -91,7 +93,8 @@ class Port:
 class Group:
     """The devices of one kind."""
 
-    def __init__(self, table: Devices, settings: Any, hourly: Mapping[str, Array]) -> None:
+    def __init__(self, table: Devices, scenario: Scenario, hourly: Mapping[str, Array]) -> None:
+        settings = scenario.settings
         self.about = about = describe(type(table))
         self.table, kind, blank = table, type(table), np.zeros(len(table))
         # A parameter that is not given is NaN, so that whatever needs it shows.
@@ -109,6 +112,8 @@ class Group:
                 law = Linear(law.slopes, law.constant * np.any([*table.running.values()], axis=0), law.squares)
             self.ports.append(Port(flow, table.name, node, law * (node >= 0) if (node < 0).any() else law))
 
+        buses = [port.node for port in self.ports if port.info.carrier == POWER]
+        area = scenario.grid.bus_area[buses[0]] if buses else blank.astype(np.intp)
         self.levers = []
         for info in about.controls:
             control, running = getattr(kind, info.name), table.running.get(info.name)
@@ -126,9 +131,12 @@ class Group:
                     upper,
                     value(np.inf if control.ramp is None else control.ramp),
                     tuple(map(value, control.reserve_prices or (0.0, 0.0))) if info.reserved else (),
-                    info.responds and table.responders(info.name, settings.policy.responders),
+                    (info.responds and table.responders(info.name, settings.policy.responders))
+                    or (info.curtailable and settings.curtails),
                     moves_gas,
                     about.settles(info),
+                    area,
+                    next((each.key for each in about.hourly if each.uncertain), ""),
                 )
             )
 
@@ -142,10 +150,11 @@ class Group:
 class Fleet:
     def __init__(self, scenario: Scenario, hourly: Mapping[str, Array] = {}, groups: list[Group] | None = None) -> None:
         self.scenario, self.load_scale = scenario, hourly.get("load_scale", np.ones(1))
-        self.groups = groups or [Group(table, scenario.settings, hourly) for table in scenario.devices]
+        self.groups = groups or [Group(table, scenario, hourly) for table in scenario.devices]
         self.levers = [lever for group in self.groups for lever in group.levers]
         self.stores = [store for group in self.groups for store in group.stores]
         self.responders = [lever for lever in self.levers if lever.info.responds]
+        self.plants = [lever for lever in self.levers if lever.info.curtailable]
 
     def at(self, hourly: Mapping[str, Array]) -> Self:
         """In a simulated hour. Kinds with none of these parameters are not worked out again."""
@@ -154,7 +163,7 @@ class Fleet:
             table, given = group.table, [each for each in group.about.hourly if each.key in hourly]
             for each in (each for each in given if each.uncertain):  # whatever the sky offers, a rating holds
                 hourly[each.key] = np.minimum(hourly[each.key], table.value_of(getattr(type(table), each.name).rated))
-            groups.append(Group(table, self.scenario.settings, hourly) if given else group)
+            groups.append(Group(table, self.scenario, hourly) if given else group)
         return type(self)(self.scenario, hourly, groups)
 
     @property
@@ -191,6 +200,11 @@ class Fleet:
     def at_gas_nodes(self, carrier: str, values: Values, moves: bool = False) -> Quantity:
         size = len(self.scenario.gas.nodes)
         return self._spread(carrier, values, lambda flow, node: flow @ placement(node, size), moves)
+
+    def in_areas(self, lever: Lever, values: Quantity) -> Quantity:
+        """The sum over each balancing area."""
+        areas = self.scenario.grid.areas
+        return total(values) if areas == 1 else values @ placement(lever.area, areas)
 
     def span_at_gas_nodes(self, carrier: str, ranges: Ranges | None = None) -> tuple[Array, Array]:
         """The least and the most, with controls within these ranges; by default, their own."""

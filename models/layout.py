@@ -32,6 +32,7 @@ _BOTH = {
     "branch_p_mw": Place("branches", "p_mw", "MW"),
     "shed_mw": Place("system", "shed_mw", "MW"),
     "loss_mw": Place("system", "loss_mw", "MW"),
+    "load_scale": Place("system", "load_scale", "1"),
 }
 _REALISED = _BOTH | {
     "branch_in_service": Place("branches", "in_service", "1"),
@@ -40,6 +41,7 @@ _REALISED = _BOTH | {
     "vm_pu": Place("buses", "vm_pu", "pu"),
     "load_mw": Place("system", "load_mw", "MW"),
     "balancing_mw": Place("system", "balancing_mw", "MW"),
+    "error_mw": Place("system", "error_mw", "MW"),
 }
 _SCHEDULED = _BOTH | {
     "compressor_ratio": Place("compressors", "ratio", "1"),
@@ -50,9 +52,16 @@ _SCHEDULED = _BOTH | {
     "branch_margin_mw": Place("branches", "margin_mw", "MW"),
     "power_price_per_mwh": Place("buses", "price_per_mwh", f"{MONEY}/MWh"),
     "gas_price_per_mwh": Place("gas_nodes", "price_per_mwh", f"{MONEY}/MWh"),
+    "load_sigma_mw": Place("system", "load_sigma_mw", "MW"),
+    "load_skew": Place("system", "load_skew", "1"),
+    "band_surplus_mw": Place("system", "band_surplus_mw", "MW"),
+    "band_deficit_mw": Place("system", "band_deficit_mw", "MW"),
+    "ceiling_mw": Place("system", "ceiling_mw", "MW"),
     "cost": Place("system", "cost", MONEY),
     "reserve_cost": Place("system", "reserve_cost", MONEY),
 }
+# What a plan holds for a quantity that it does not give, where that is not zero.
+UNSET = dict.fromkeys(("load_scale", "band_surplus_mw", "band_deficit_mw", "ceiling_mw"), float("nan"))
 SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
 # By key, what a controller sets besides the devices' controls, and the attribute that carries it.
 NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw", "compressor_ratio": "compressor_ratio"}
@@ -72,9 +81,11 @@ def _of_devices(devices: Iterable[Description], planned: bool) -> dict[str, Plac
         quantities |= {each.key: (each.name, each.unit) for each in about.hourly if each.uncertain or not planned}
         if planned:
             quantities |= {each.sigma_key: ("sigma_mw", each.unit) for each in about.hourly if each.uncertain}
+            quantities |= {each.skew_key: ("skew", "1") for each in about.hourly if each.uncertain}
             quantities |= {each.margin_key: (each.margin_name, each.unit) for each in about.stocks}
             for each in about.controls:
-                quantities |= {each.gain_key: (f"{each.prefix}gain", f"{each.unit}/MW")} if each.responds else {}
+                if each.responds or each.curtailable:
+                    quantities[each.gain_key] = f"{each.prefix}gain", f"{each.unit}/MW"
                 for way in ("up", "down") if each.reserved else ():
                     quantities[each.reserve_key(way)] = f"{each.prefix}reserve_{way}", each.unit
         elif about.outage:
@@ -88,14 +99,18 @@ class Layout:
     devices: Sequence[Description]
     names: Mapping[str, Names]  # of the elements, by table
     sizes: Sizes = Sizes()
+    absent: frozenset[str] = frozenset()  # the keys that a file of an earlier release lacks
 
     @cached_property
     def realised(self) -> dict[str, Place]:
-        return _of_devices(self.devices, planned=False) | _REALISED
+        return self._present(_of_devices(self.devices, planned=False) | _REALISED)
 
     @cached_property
     def scheduled(self) -> dict[str, Place]:
-        return _of_devices(self.devices, planned=True) | _SCHEDULED
+        return self._present(_of_devices(self.devices, planned=True) | _SCHEDULED)
+
+    def _present(self, places: dict[str, Place]) -> dict[str, Place]:
+        return {key: place for key, place in places.items() if key not in self.absent}
 
     @cached_property
     def cost_items(self) -> Names:
@@ -109,6 +124,11 @@ class Layout:
     @cached_property
     def hourly_keys(self) -> Names:
         return tuple(each.key for about in self.devices for each in about.hourly)
+
+    @cached_property
+    def weather_keys(self) -> Names:
+        """The hourly parameters that are forecast with an error."""
+        return tuple(each.key for about in self.devices for each in about.hourly if each.uncertain)
 
     @cached_property
     def stock_keys(self) -> Names:

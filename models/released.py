@@ -11,6 +11,11 @@ sys.modules[f"{__package__}.error_laws"] = error_laws
 
 # Their order seeds the random failures, and is stored with an unfinished run.
 OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
+# The quantities that its result files lack.
+ADDED_KEYS = frozenset(
+    {"pv_gain", "pv_skew", "load_scale", "load_sigma_mw", "load_skew"}
+    | {"band_surplus_mw", "band_deficit_mw", "ceiling_mw", "error_mw"}
+)
 
 
 class GridLaws:

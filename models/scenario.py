@@ -81,6 +81,11 @@ class Scenario(Record, ScenarioLaws):
         added = (table for name in self._added if len(table := getattr(self, name)))
         return (self.generators, self.plants, self.stations, self.gas.sources, self.gas.loads, *added)
 
+    @property
+    def all_plants(self) -> tuple[Plants, ...]:
+        """The tables whose output follows the weather: PV, and then any wind."""
+        return tuple(table for table in self.devices if isinstance(table, Plants))
+
     def with_devices(self, tables: Mapping[str, Devices]) -> Self:
         """With these in place of the tables of the same names."""
 
@@ -112,7 +117,7 @@ class Scenario(Record, ScenarioLaws):
         grid, loads, units = self.settings.grid, self.gas.loads, self.generators
         power_mw = (self.grid.drawn_mw + self.grid.stranded_mw) * grid.load_scale * peak(grid.load_profile or "")
         gas_mw = loads.heat_mw @ np.array([peak(name) for name in loads.profile])
-        power_mw = power_mw or self.plants.capacity_mw.sum()
+        power_mw = power_mw or sum(each.capacity_mw.sum() for each in self.all_plants)
         gas_mw += units.heat_rate.max(initial=0.0) * min(power_mw, units.p_max_mw[units.gas_fired].sum())
         return Sizes(*(min(float(size_mw) / FULL_SIZE_MW, 1.0) or 1.0 for size_mw in (power_mw, gas_mw)))
 
@@ -163,7 +168,7 @@ class Scenario(Record, ScenarioLaws):
         return datetime.combine(day, time(), ZoneInfo(self.settings.time_zone)).astimezone(UTC)
 
     def forecast(self, hours: int = HOURS_PER_DAY, start: date = DEFAULT_START) -> Forecast:
-        """Demand, PV and every other hourly parameter, from the scenario's own profiles."""
+        """Demand, weather and every other hourly parameter, from the scenario's own profiles."""
         rows, grid, uncertainty = self._rows(hours, start), self.settings.grid, self.settings.uncertainty
         hourly = {}
         for table, about in zip(self.devices, self.layout.devices, strict=True):
@@ -173,7 +178,14 @@ class Scenario(Record, ScenarioLaws):
                 hourly[info.key] = rated * self._columns(table.value_of(series.profile), rows, 1.0)
                 if info.uncertain:
                     hourly[info.sigma_key] = rated * self._columns(table.value_of(series.error_profile), rows, 0.0)
-        sites = np.full((len(self.plants),) * 2, uncertainty.site_correlation)
+                    hourly[info.skew_key] = 0 * hourly[info.key]
+        counts = [len(table) for table in self.all_plants]
+        if grid.load_error_profile:
+            rated_mw = abs(self.electric_load_mw(grid.load_scale))
+            hourly["load_sigma_mw"] = rated_mw * self._columns((grid.load_error_profile,), rows, 0.0)
+            counts.append(1)
+        kind = np.repeat(np.arange(len(counts)), counts)
+        sites = uncertainty.site_correlation * (kind == kind[:, None])
         np.fill_diagonal(sites, 1.0)
         return Forecast.of(
             {

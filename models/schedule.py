@@ -1,4 +1,4 @@
-"""A plan: what each device should do, how it answers a PV error, and how the plan was found."""
+"""A plan: what each device should do, how it answers a forecast error, and how the plan was found."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,17 +9,19 @@ import numpy as np
 
 from .arrays import Array, Names
 from .errors import InputError, did_you_mean
-from .layout import BUILT_IN_KINDS, Layout
+from .layout import BUILT_IN_KINDS, UNSET, Layout
 from .tables.display import Shown
 from .tables.records import Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_LEFT_OUT: Any = None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dispatch(Record):
-    """Hours x elements, or elements alone for one hour. Gains are per MW of total PV error.
+    """Hours x elements, or elements alone for one hour. Gains are per MW of net error in their area.
 
     Further kinds of device add a field for each of their quantities: see `layout`.
     """
@@ -66,6 +68,21 @@ class Dispatch(Record):
     # What the hour is planned to cost, in all and for reserve alone.
     cost: Array
     reserve_cost: Array
+    # Where these are left out, the load is certain and plants answer no error.
+    pv_gain: Array = _LEFT_OUT
+    pv_skew: Array = _LEFT_OUT
+    load_scale: Array = _LEFT_OUT
+    load_sigma_mw: Array = _LEFT_OUT
+    load_skew: Array = _LEFT_OUT
+    # By area: the net errors that it is made for, and the surplus above which plants are curtailed.
+    band_surplus_mw: Array = _LEFT_OUT
+    band_deficit_mw: Array = _LEFT_OUT
+    ceiling_mw: Array = _LEFT_OUT
+
+    def __post_init__(self) -> None:
+        for key in [key for key, value in vars(self).items() if value is _LEFT_OUT]:
+            like = self.pv_p_mw if key.startswith("pv_") else self.cost
+            vars(self)[key] = np.full(np.shape(like), UNSET.get(key, 0.0))
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -93,7 +110,7 @@ class Shortfall:
     hours: tuple[int, ...]
     limit: float
     amount: float  # the worst of those hours; negative below a floor
-    margin_only: bool = False  # the planned value holds, but not with its margin for PV error
+    margin_only: bool = False  # the planned value holds, but not with its margin for forecast error
     clause: str = ""  # in words, for a kind of limit that is a user's own
 
     def __str__(self) -> str:
@@ -117,6 +134,8 @@ class Schedule(Shown):
     lower_bound: float | None = None  # on the cost of any plan
     bound_note: str = ""  # what that bound assumes, or why there is none
     h2_bits: int | None = None  # of the MISOCP's grid of hydrogen fractions
+    band_kept: float | None = None  # the share of the band that every limit still has room for
+    risk_left: float | None = None  # what the bound gives for that share, where it is less than all
 
     @property
     def cost(self) -> float:
@@ -128,7 +147,7 @@ class Schedule(Shown):
 
     def summary(self) -> dict[str, Any]:
         keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual")
-        keys += ("gap", "lower_bound", "bound_note", "h2_bits")
+        keys += ("gap", "lower_bound", "bound_note", "h2_bits", "band_kept", "risk_left")
         return {key: getattr(self, key) for key in keys} | {"shortfalls": [str(item) for item in self.shortfalls]}
 
     @property
@@ -178,6 +197,8 @@ class NoFeasiblePlan(RuntimeError):
     def __str__(self) -> str:
         first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
         lines = [f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)]
+        if (kept := self.schedule.band_kept) and kept < 1 and (risk := self.schedule.risk_left) is not None:
+            lines.append(f"  The system can hold {kept:.0%} of the band, which leaves a risk of {risk:.1%}.")
         if any(each.kind == "power_flow_failed" for each in self.schedule.shortfalls):
             lines.append(
                 "  A plan keeps the grid file's voltage set-points, and another dispatch or other set-points may have "

@@ -27,6 +27,7 @@ class Section(Shown, BaseModel):
 class GridSettings(Section):
     network: str | None = None
     load_profile: str | None = None
+    load_error_profile: str | None = None  # the error's standard deviation, as a share of the rated load
     load_scale: NonNegative = 1.0
     power_flow: Literal["ac", "dc"] = "ac"
     enforce_q_limits: bool = False
@@ -47,8 +48,18 @@ class GasSettings(Section):
 class UncertaintySettings(Section):
     model: Literal["trajectory", "paper"] = "trajectory"
     bound: Literal[
-        "split", "two-sided", "calibrated", "bonferroni", "optimized-bonferroni", "outer", "normal", "moment", "none"
+        "split",
+        "adaptive",
+        "two-sided",
+        "calibrated",
+        "bonferroni",
+        "optimized-bonferroni",
+        "outer",
+        "normal",
+        "moment",
+        "none",
     ] = "split"
+    fit: Literal["learning", "fixed"] = "learning"
     risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
     gamma1: NonNegative = 0.1
     gamma2: Annotated[float, Field(ge=1)] = 1.1
@@ -58,6 +69,7 @@ class UncertaintySettings(Section):
 
 class PolicySettings(Section):
     responders: Literal["all", "non-gas", "p2h"] = "all"
+    curtailment: bool = True  # whether plants may answer an error
 
 
 class SchedulerSettings(Section):
@@ -102,3 +114,13 @@ class Settings(Section):
     scheduler: SchedulerSettings = SchedulerSettings()
     prices: Prices = Prices()
     emissions: Emissions = Emissions()
+
+    @property
+    def curtails(self) -> bool:
+        """The `paper` model has no such response."""
+        return self.policy.curtailment and self.uncertainty.model == "trajectory"
+
+    @property
+    def guarded(self) -> bool:
+        """Whether gains are bounded, responses stop at limits, and a band that does not fit is narrowed."""
+        return self.curtails or (self.uncertainty.model, self.uncertainty.fit) == ("trajectory", "learning")

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .arrays import Array, Index, divide
+from .arrays import Array, Index, Names, divide
 from .tables.records import Record
 
 HOURS_PER_DAY = 24
@@ -59,20 +59,26 @@ def _spans(arrays: Mapping[str, Array]) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Record):
-    """Demand and PV, as hours x elements, and the law of the PV error.
+    """Demand and weather, as hours x elements, and the law of the errors.
 
-    Further kinds of device add a field for each hourly parameter.
+    Further kinds of device add a field for each hourly parameter. Errors arise at sites: the PV plants, then the wind
+    farms, then the load if it has a `load_sigma_mw`. A surplus counts as positive, and with a skew `s` its spread is
+    `sigma · (1 + s)`, while that of a deficit is `sigma · (1 − s)`.
     """
 
     load_scale: Array  # hours x 1: multiplies every electric load
     gas_demand_mw: Array
     pv_mw: Array
     pv_sigma_mw: Array
-    site_correlation: Array  # plants x plants
+    site_correlation: Array  # sites x sites
     hour_correlation: float
     day_scores: Array = field(default_factory=lambda: np.zeros(0))  # each past day's largest |error| / sigma
     first_hour: int = 0  # counted from the start of the run, which is a midnight
     updated: bool = False  # whether the error of the hour before the first is known, and allowed for
+    pv_skew: Array | None = None
+    load_sigma_mw: Array | None = None  # hours x 1
+    load_skew: Array | None = None
+    quantile_risk: float | None = None  # the share of past days that the `adaptive` radius now lets pass
 
     @property
     def hours(self) -> int:
@@ -81,13 +87,42 @@ class Forecast(Record):
     @property
     def hourly(self) -> dict[str, Array]:
         """The load scale, the devices' hourly parameters and the spreads of their errors, by key."""
-        added = {key: getattr(self, key) for key in self._added}
-        return {
+        found = {
             "load_scale": self.load_scale,
             "gas_demand_mw": self.gas_demand_mw,
             "pv_available_mw": self.pv_mw,
             "pv_sigma_mw": self.pv_sigma_mw,
-        } | added
+            "pv_skew": 0 * self.pv_sigma_mw if self.pv_skew is None else self.pv_skew,
+        }
+        for key in ("load_sigma_mw", "load_skew"):
+            found[key] = 0 * self.load_scale if getattr(self, key) is None else getattr(self, key)
+        return found | {key: getattr(self, key) for key in self._added}
+
+    def with_hourly(self, values: Mapping[str, Array]) -> Self:
+        """With these, by the keys of `hourly`."""
+        return replace(self, **{"pv_mw" if key == "pv_available_mw" else key: each for key, each in values.items()})
+
+    @property
+    def stems(self) -> Names:
+        """Of the keys of each kind of site, in their order."""
+        added = (key.removesuffix("_skew") for key in self._added if key.endswith("_skew"))
+        plants = [stem for stem in added if f"{stem}_sigma_mw" in self._added]
+        return ("pv", *plants, *(() if self.load_sigma_mw is None else ("load",)))
+
+    def _at_sites(self, ending: str) -> Array:
+        hourly = self.hourly
+        return np.hstack([hourly[stem + ending] for stem in self.stems])
+
+    @property
+    def sigma_mw(self) -> Array:
+        """Hours x sites."""
+        return self._at_sites("_sigma_mw")
+
+    @property
+    def spreads_mw(self) -> tuple[Array, Array]:
+        """Hours x sites: those of a surplus, and of a deficit."""
+        sigma_mw, skew = self.sigma_mw, self._at_sites("_skew")
+        return sigma_mw * (1 + skew), sigma_mw * (1 - skew)
 
     def _facts(self) -> dict[str, Any]:
         energy = {"pv_mwh": float(self.pv_mw.sum()), "gas_demand_mwh": float(self.gas_demand_mw.sum())}
@@ -95,8 +130,9 @@ class Forecast(Record):
 
     @property
     def covariance_with_total_mw2(self) -> Array:
-        """Of each plant's error with the total error."""
-        return self.pv_sigma_mw * (self.pv_sigma_mw @ self.site_correlation)
+        """Of each site's error with the total error."""
+        sigma_mw = self.sigma_mw
+        return sigma_mw * (sigma_mw @ self.site_correlation)
 
     @property
     def total_sigma_mw(self) -> Array:
@@ -105,7 +141,7 @@ class Forecast(Record):
 
     @property
     def regression_share_mw(self) -> Array:
-        """Each plant's expected error when the total error is one standard deviation."""
+        """Each site's expected error when the total error is one standard deviation."""
         return divide(self.covariance_with_total_mw2, self.total_sigma_mw)
 
     def unknown_share(self) -> Array:
@@ -120,12 +156,6 @@ class Forecast(Record):
 
     def window(self, start: int, hours: int) -> Self:
         rows = slice(start, start + hours)
-        return replace(
-            self,
-            load_scale=self.load_scale[rows],
-            gas_demand_mw=self.gas_demand_mw[rows],
-            pv_mw=self.pv_mw[rows],
-            pv_sigma_mw=self.pv_sigma_mw[rows],
-            first_hour=self.first_hour + start,
-            **{key: getattr(self, key)[rows] for key in self._added},
-        )
+        keys = ("load_scale", "gas_demand_mw", "pv_mw", "pv_sigma_mw", "pv_skew", "load_sigma_mw", "load_skew")
+        given = {key: values for key in (*keys, *self._added) if (values := getattr(self, key)) is not None}
+        return replace(self, first_hour=self.first_hour + start, **{key: each[rows] for key, each in given.items()})

@@ -6,7 +6,7 @@ from .editing import build, edit, save
 from .folders import BUNDLED
 from .importers.importing import Imported, import_scenario
 from .loading import load, load_stored
-from .series.weather import Weather, load_weather
+from .weather.loading import Weather, load_weather
 
 __all__ = [
     "BUNDLED",

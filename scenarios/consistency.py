@@ -1,23 +1,29 @@
 """Checks that span columns or tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..models.arrays import Array, components
 from ..models.devices.declaration import POWER, Devices
 from ..models.devices.description import describe
+from ..models.devices.plants import Plants
 from ..models.grid.network import Grid
 from .reading.limits import MAX_GAS_LINKS, MAX_GAS_NODES
 from .reading.sheet import Sheet
 from .reading.tables import Parsed
 
 
-def profile_problems(plants: Parsed, sheet: Sheet, profiles: Mapping[str, Array]) -> Iterator[str]:
-    for name in dict.fromkeys([*plants.table.profile, *plants.table.error_profile]):
+def profile_problems(
+    plants: Sequence[Plants], load_error: str, sheet: Sheet, profiles: Mapping[str, Array]
+) -> Iterator[str]:
+    shares = {load_error: "the load's error is a share of the rated load"}
+    for table in plants:
+        shares |= dict.fromkeys((*table.profile, *table.error_profile), f"{table.label} is a share of capacity")
+    for name, cause in shares.items():
         if name in profiles and (profiles[name] > 1).any():
             row = next(k for k in range(len(sheet.rows)) if _above_one(sheet, k, name))
-            yield f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, and PV is a share of capacity."
+            yield f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, and {cause.replace('Wind', 'wind')}."
 
 
 def _above_one(sheet: Sheet, row: int, column: str) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.devices import BUILT_IN, CORE, Devices
+from ..models.devices.plants import Plants
 from ..models.errors import InputError, did_you_mean
 from ..models.gas.network import GasNetwork
 from ..models.grid.network import Grid
@@ -47,6 +48,9 @@ def load(source: str | Path, overrides: Overrides = (), *, devices: Kinds = ()) 
     scenario = assemble(files, overrides, devices, network_reader(path.parent), path.resolve().parent.name, problems)
     for note in scenario.grid.origin.notes if scenario.grid.origin else ():
         log.warning(f"{scenario.settings.grid.network}: {note.worded(most=3)}")
+    policy = scenario.settings.policy
+    if "curtailment" in policy.model_fields_set and policy.curtailment and not scenario.settings.curtails:
+        log.warning("policy.curtailment: uncertainty.model=paper has no such response, so plants answer no error.")
     return scenario
 
 
@@ -150,15 +154,19 @@ def assemble(
         )
         names[table] = each.table.name if each.readable else None
 
-    load_profile = fold(settings.grid.load_profile or "")
-    if load_profile and profiles is not None and load_profile not in profiles:
-        hint = did_you_mean(load_profile, profiles)
-        problems.append(f'{FILE}, grid.load_profile: "{load_profile}" is not a column of profiles.csv.{hint}')
+    load_profiles = {key: fold(getattr(settings.grid, key) or "") for key in ("load_profile", "load_error_profile")}
+    for key, profile in load_profiles.items():
+        if profile and profiles is not None and profile not in profiles:
+            hint = did_you_mean(profile, profiles)
+            problems.append(f'{FILE}, grid.{key}: "{profile}" is not a column of profiles.csv.{hint}')
+    if load_profiles["load_error_profile"] and grid and not grid.load_mw.sum() > 0:
+        problems.append(f"{FILE}, grid.load_error_profile: the grid has no net load to be uncertain of.")
     problems += consistency.gas_problems(parsed)
     cost_curves = build_curves(parsed["cost_curves"], problems)
     events, failures = build_outages(parsed, grid, problems)
     if profile_sheet and profiles:
-        problems += consistency.profile_problems(parsed["pv"], profile_sheet, profiles)
+        plants = [each.table for each in parsed.values() if isinstance(each.table, Plants)]
+        problems += consistency.profile_problems(plants, load_profiles["load_error_profile"], profile_sheet, profiles)
     if grid:
         grid = networks.with_branch_limits(grid, parsed["branch_limits"], problems)
         problems += consistency.grid_problems(grid, network, parsed)
@@ -176,7 +184,7 @@ def assemble(
     gas = [tables[each] for each in ("gas_nodes", "pipes", "compressors", "gas_sources", "gas_loads")]
     scenario = Scenario.of(
         {
-            "settings": _completed(settings, name, load_profile),
+            "settings": _completed(settings, name, load_profiles),
             "grid": grid,
             "generators": tables["generators"],
             "cost_curves": cost_curves,
@@ -230,6 +238,6 @@ def _origin(scenario: Scenario, parsed: Mapping[str, Parsed]) -> Origin:
     return Origin(contents, written | {PROFILES: contents[PROFILES]}, others)
 
 
-def _completed(settings: Settings, name: str, load_profile: str) -> Settings:
-    grid = settings.grid.model_copy(update={"load_profile": load_profile or None})
+def _completed(settings: Settings, name: str, load_profiles: Mapping[str, str]) -> Settings:
+    grid = settings.grid.model_copy(update={key: profile or None for key, profile in load_profiles.items()})
     return settings.model_copy(update={"name": settings.name or readable(name), "grid": grid})

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.arrays import Array, divide, total
+from ..models.arrays import Array, Mask, divide
 from ..models.devices.linear import summed
 from ..models.fleet import Lever
 from ..models.gas import network as gas
 from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
+from ..models.uncertainty import risk
+from .algebra.expressions import value_of
 from .formulation import Formulation
 from .margins.response import margin_keys
 from .model.physics import compressor_ratio
@@ -43,6 +45,8 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         bound, note = None, "There is no lower bound: the solver's lies above this plan's cost, so it is not trusted."
     bound = None if bound is None else min(bound, cost)
     shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()), *_unsolved(model))
+    kept, uncertainty = model.limits.band_kept(), problem.scenario.settings.uncertainty
+    risk_left = risk.risk_at(uncertainty, problem.forecast.day_scores, kept * problem.radius) if kept < 1 else None
     return Schedule(
         dispatch=Dispatch.of({key: values[key] for key in layout.scheduled}),
         status="relaxed" if shortfalls else "optimal" if outcome.converged else "feasible",
@@ -55,6 +59,8 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         lower_bound=bound,
         bound_note=note,
         h2_bits=outcome.h2_bits,
+        band_kept=kept,
+        risk_left=risk_left,
         shortfalls=shortfalls,
         layout=layout,
     )
@@ -62,22 +68,23 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
 
 def _devices(model: Formulation) -> dict[str, Array]:
     problem, fleet, x = model.problem, model.fleet, model.x
-    swings = {each.key: each.info.direction * x.swing_values[each.key] for each in fleet.levers if each.info.balances}
-    answered_mw = summed([total(swing) for swing in swings.values()])
+    units = [each for each in problem.answering if each.info.sign]
+    swings = {each.key: each.info.direction * x.swing_values[each.key] for each in units}
+    answered_mw = summed([fleet.in_areas(each, swings[each.key]) for each in units])
     answered_mw[answered_mw < 1e-6 * problem.band_mw] = 0.0
-    gains, (surplus, deficit) = _power_gains(model, swings), problem.band_shares
+    gains, (surplus, deficit) = _power_gains(model, units, swings, answered_mw > 0), problem.band.shares
     found = x.values | problem.forecast.hourly | fleet.stored_flows(x.values)
+    found |= {"band_surplus_mw": surplus * answered_mw, "band_deficit_mw": deficit * answered_mw}
+    # With no band, as under the bound `none`, the units answer all that they can.
+    sites = problem.band.sites
+    unbounded_mw = 0 * answered_mw + np.abs(sites.rated_mw) @ sites.in_area
+    found["ceiling_mw"] = value_of(x.absorbed) * answered_mw if problem.radius else unbounded_mw
     for lever in fleet.levers:
-        info = lever.info
-        gain = (
-            gains[lever.key]
-            if info.balances
-            else divide(x.swing_values.get(lever.key, 0 * found[lever.key]), answered_mw)
-        )
-        found[info.gain_key] = gain
+        info, value, band_mw = lever.info, found[lever.key], answered_mw[:, lever.area]
+        gain = found[info.gain_key] = gains.get(lever.key, divide(x.swing_values.get(lever.key, 0 * value), band_mw))
         if info.reserved:  # a relaxed plan buys no more than the headroom
-            swing, value = info.direction * gain * answered_mw * problem.stretch.get(info.kind, 1.0), found[lever.key]
-            ends = swing * surplus, -swing * deficit
+            swing, (at_surplus, at_deficit) = info.direction * gain * band_mw, model.reach(lever)
+            ends = swing * value_of(at_surplus), -swing * at_deficit
             found[info.reserve_key("down")] = np.maximum(np.minimum(-np.minimum(*ends), value - lever.lower), 0.0)
             found[info.reserve_key("up")] = np.maximum(np.minimum(np.maximum(*ends), lever.upper - value), 0.0)
     return found
@@ -109,23 +116,22 @@ def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
     }
 
 
-def _power_gains(model: Formulation, swings: dict[str, Array]) -> dict[str, Array]:
-    """Gains sum to one wherever PV is uncertain. With no reserve to go by, they follow the two-way headroom."""
-    problem = model.problem
+def _power_gains(
+    model: Formulation, units: list[Lever], swings: dict[str, Array], has_reserve: Mask
+) -> dict[str, Array]:
+    """Gains sum to one in each area with an error. With no reserve to go by, they follow the two-way headroom."""
+    problem, band = model.problem, model.problem.band
+    uncertain = problem.forecast.sigma_mw @ band.sites.in_area > 0
 
-    def headroom(lever: Lever) -> Array:
+    def share(lever: Lever) -> Array:
         value = model.x.values[lever.key]
         room = np.minimum(value - lever.lower, lever.upper - value) + 1e-6 * (lever.upper - lever.lower)
-        return np.maximum(room, 0.0) * problem.responders(lever)
+        room = np.maximum(room, 0.0) * problem.responders(lever) * lever.info.balances
+        return np.where(has_reserve[:, lever.area], swings[lever.key], room) * uncertain[:, lever.area]
 
-    has_reserve = summed([total(swing) for swing in swings.values()]) > 1e-6 * problem.band_mw
-    shares = {
-        lever.key: np.where(has_reserve, swings[lever.key], headroom(lever)) * (problem.forecast.total_sigma_mw > 0)
-        for lever in model.fleet.levers
-        if lever.info.balances
-    }
-    whole = summed([total(share) for share in shares.values()])
-    return {key: divide(share, whole) for key, share in shares.items()}
+    shares = [(lever, share(lever)) for lever in units]
+    whole = summed([model.fleet.in_areas(*each) for each in shares])
+    return {lever.key: divide(each, whole[:, lever.area]) for lever, each in shares}
 
 
 def _broken_laws(model: Formulation) -> list[Shortfall]:

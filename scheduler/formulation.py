@@ -1,12 +1,13 @@
 """The planning problem at one point: its variables, linear laws, limits and cost. Every method shares these."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, total
+from ..models.arrays import Array, Mask, Quantity
 from ..models.devices.declaration import COST
 from ..models.devices.linear import Linear, summed
+from ..models.fleet import Lever
 from ..models.gas import network as gas
 from ..models.gas import quality
 from ..models.violations import SYSTEM
@@ -29,6 +30,7 @@ class Memory:
     tangents: dict[str, Tangents] = field(default_factory=dict)
     allowance: Allowance | None = None
     directions: Directions = field(default_factory=dict)
+    spill_worth_per_mwh: Array | None = None
 
 
 class Formulation:
@@ -48,8 +50,8 @@ class Formulation:
         bounding: bool = False,
     ) -> None:
         self.problem, self.program, self.held = problem, Program(point), held
-        self.x = declare(self.program, problem, relaxed, held, memory.directions)
-        self.fleet, self.directions = problem.fleet, memory.directions
+        self.x = declare(self.program, problem, relaxed, held, memory.directions, memory.spill_worth_per_mwh)
+        self.fleet, self.directions, self._learnt = problem.fleet, memory.directions, memory
         self.allowance = ac_allowance(problem, self.x, memory.allowance)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
@@ -90,22 +92,25 @@ class Formulation:
         """With `forget`, only the limits that always stay near are still watched."""
         kept = ("branch", *(store.info.kind for store in self.fleet.stores))
         watched = {kind: each for kind, each in self.limits.watched.items() if not forget or kind in kept}
-        return Memory(
-            watched,
-            self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {},
-            self.allowance,
-            self.directions,
-        )
+        tangents = self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {}
+        return replace(self._learnt, watched=watched, tangents=tangents, allowance=self.allowance)
+
+    def reach(self, lever: Lever) -> tuple[Quantity, Array]:
+        """How much of this control's swing a surplus, and a deficit, can call for."""
+        problem, absorbed = self.problem, self.x.absorbed
+        stretch = problem.stretch.get(lever.info.kind, 1.0)
+        if problem.curtails:  # no surplus passes the ceiling, whatever the limit's own radius
+            absorbed = absorbed if absorbed.varies.any() else absorbed.value
+        at_surplus = absorbed[:, lever.area] * (1.0 if problem.curtails else stretch)
+        return at_surplus, problem.band.shares[1][:, lever.area] * stretch
 
     def _reserves(self) -> dict[str, tuple[Expr, Expr]]:
         """By key, the room down and up that each control's swing takes."""
-        x, (surplus, deficit), rooms = self.x, self.problem.band_shares, {}
+        x, rooms = self.x, {}
         for lever in self.fleet.levers:
             key, none = lever.key, Expr.constant(np.zeros(x.devices[lever.key].shape))
-            rise, fall = x.rises.get(key, none), x.falls.get(key, none)
-            stretch = self.problem.stretch.get(lever.info.kind, 1.0)
-            at_surplus, at_deficit = surplus * stretch, deficit * stretch
-            if lever.info.responds or lever.info.ramped or lever.info.stocked:
+            if key in x.swings or lever.info.ramped or lever.info.stocked:
+                rise, fall, (at_surplus, at_deficit) = x.rises.get(key, none), x.falls.get(key, none), self.reach(lever)
                 rooms[key] = rise * at_deficit + fall * at_surplus, rise * at_surplus + fall * at_deficit
         return rooms
 
@@ -116,9 +121,8 @@ class Formulation:
         self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
         if not self.held:
-            shares = [
-                total(x.swings[each.key]) * each.info.direction for each in self.fleet.levers if each.info.balances
-            ]
+            units = (each for each in problem.answering if each.info.sign)
+            shares = [self.fleet.in_areas(each, x.swings[each.key]) * each.info.direction for each in units]
             answered = summed(shares) + x.uncovered_mw
             self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
         self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
@@ -127,7 +131,7 @@ class Formulation:
         demands = [lever for lever in self.fleet.levers if lever.info.demand]
         unserved = concatenate([lever.upper - x.devices[lever.key] for lever in demands])
         self.limits.last_resort("gas_shed", sum((lever.names for lever in demands), ()), unserved)
-        self.limits.last_resort("system_reserve", SYSTEM, x.uncovered_mw)
+        self.limits.narrowing(x.uncovered_mw)
 
     def _balance_stocks(self) -> None:
         for store in self.fleet.stores:

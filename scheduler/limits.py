@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..models.arrays import Array, Index, Mask, Names
+from ..models.arrays import Array, Index, Mask, Names, divide
 from ..models.layout import BUILT_IN_KINDS
 from ..models.schedule import Shortfall
+from ..models.violations import SYSTEM
 from .algebra.expressions import Expr
 from .algebra.program import Program
 from .margins.paper import Margins
@@ -19,11 +20,13 @@ _NEAR = 0.02  # of the range between the limits
 _RANKS = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 40, "target": 0.02}  # by a kind's last word
 _RAMP_WEIGHT = 30.0
 _MARGIN_WEIGHT = 0.1  # losing a margin is less bad than crossing the limit for certain
+_GUARDED_MARGIN_WEIGHT = 1.0  # and narrowing the band, which keeps a promise, is less bad again
+_NARROWING_WEIGHT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """A quantity at the current point, as hours x elements, with the least and the most that PV error makes of it."""
+    """A quantity at the current point, as hours x elements, with the least and the most that the error makes of it."""
 
     kind: str
     names: Names
@@ -42,6 +45,8 @@ class Limits:
     def __init__(self, program: Program, problem: Problem, margins: Margins, watched: Watched, relaxed: bool) -> None:
         self.program, self.problem, self.margins, self.relaxed = program, problem, margins, relaxed
         self.kinds, self.watched = problem.scenario.layout.kinds, dict(watched)
+        self.guarded = problem.scenario.settings.guarded
+        self.margin_weight = _GUARDED_MARGIN_WEIGHT if self.guarded else _MARGIN_WEIGHT
         self.all: dict[str, Limit] = {}
         self._rows: list[tuple[str, slice, Index]] = []  # which rows of the program hold which entries
         self.penalty = 0.0  # of the violations at the current point
@@ -53,7 +58,7 @@ class Limits:
         limit = self.all[kind] = Limit(kind, names, value, value - down, value + up, *bounds)
         if self.relaxed:
             certain = np.abs(value - np.clip(value, *bounds))
-            self.penalty += self.weight(kind) * float((certain + _MARGIN_WEIGHT * np.abs(limit.excess())).sum())
+            self.penalty += self.weight(kind) * float((certain + self.margin_weight * np.abs(limit.excess())).sum())
         return limit
 
     def control(
@@ -62,7 +67,7 @@ class Limits:
         """A control, whose own bounds are the limits, keeps room to move `down` and `up`."""
         limit = self._note(kind, names, value.value, down.value, up.value, lower, upper)
         moves = down.varies | up.varies | (down.value + up.value > 0) | self.relaxed
-        slack = self._slack(kind, int(moves.sum()), _MARGIN_WEIGHT)
+        slack = self._slack(kind, int(moves.sum()), self.margin_weight)
         self.program.within(f"{kind} down", (value - down)[moves] + slack, lower=limit.lower[moves])
         self.program.within(f"{kind} up", (value + up)[moves] - slack, upper=limit.upper[moves])
 
@@ -70,7 +75,7 @@ class Limits:
         """A relaxed plan sheds load before it overruns a ramp, since the device could not follow."""
         self._note(kind, names, move.value, down.value, up.value, -most, most)
         limited = np.isfinite(most)
-        slack = self._slack(kind, int(limited.sum()), _MARGIN_WEIGHT)
+        slack = self._slack(kind, int(limited.sum()), self.margin_weight)
         if self.relaxed:
             overrun = self._slack(kind, int(limited.sum()), _RAMP_WEIGHT)
             self.program.within(f"{kind} ceiling", move[limited] - overrun, upper=most[limited])
@@ -102,7 +107,7 @@ class Limits:
         if chosen.any():
             expr, swing = pick(chosen), self.margins.swing(kind, chosen) * stretch[chosen]
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
-            self._keep(limit, strayed, chosen, _MARGIN_WEIGHT)
+            self._keep(limit, strayed, chosen, self.margin_weight)
 
     def _keep(self, limit: Limit, exprs: list[Expr], chosen: Mask, share: float) -> None:
         lower, upper, entries = limit.lower[chosen], limit.upper[chosen], np.flatnonzero(chosen)
@@ -126,7 +131,31 @@ class Limits:
         """Something that is zero in a feasible plan, such as shed load."""
         self._note(kind, names, amount.value, np.zeros(1), np.zeros(1), -np.inf, 0.0)
         if self.relaxed:
-            self.program.minimise(amount * (self.weight(kind) * (1 + _MARGIN_WEIGHT)))
+            self.program.minimise(amount * (self.weight(kind) * (1 + self.margin_weight)))
+
+    def narrowing(self, uncovered_mw: Expr) -> None:
+        """The part of the band that nothing answers. The narrowest hour sets a day's risk, so it weighs most."""
+        if not (self.guarded and self.relaxed):
+            self.last_resort("system_reserve", SYSTEM, uncovered_mw)
+            return
+        value, band_mw = uncovered_mw.value, self.problem.band_mw
+        self.all["system_reserve"] = Limit("system_reserve", SYSTEM, value, value, value, value - np.inf, 0 * value)
+        weight, most = _NARROWING_WEIGHT * self.weight("system_reserve"), self.program.helper((1,), 0.0)
+        self.program.within("narrowest", most * band_mw - uncovered_mw, lower=0.0)
+        self.program.minimise(uncovered_mw * weight)
+        self.program.minimise(most * (weight * band_mw.sum()))
+        self.penalty += weight * float(value.sum() + divide(value, band_mw).max() * band_mw.sum())
+
+    def band_kept(self) -> float:
+        """The share of the band for which every promised limit still has room."""
+        shares = [1.0]
+        for kind, limit in (each for each in self.all.items() if self.kinds[each[0]].counted):
+            excess = limit.excess()
+            margin = np.where(excess > 0, limit.most - limit.value, limit.value - limit.least)
+            margin = self.problem.band_mw if kind == "system_reserve" else margin
+            lost = divide(np.abs(excess), margin, 1.0)[np.abs(excess) > self.kinds[kind].tolerance / 2]
+            shares.append(1.0 - lost.max(initial=0.0))
+        return float(max(min(shares), 0.0))
 
     def _slack(self, kind: str, count: int, share: float) -> Expr | float:
         if not self.relaxed:

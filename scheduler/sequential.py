@@ -14,6 +14,7 @@ from .formulation import Formulation, Memory
 from .limits import PENALTY
 from .margins.sensitivity import GAS_OUTCOMES
 from .margins.trajectory import TrajectoryMargins
+from .model.ceilings import spill_worth_per_mwh
 from .model.decisions import cold_start
 from .model.directions import discourage_both_ways, newly_held
 from .model.losses import no_allowance
@@ -25,6 +26,7 @@ _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as t
 _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
+_PRICING_ROUNDS = 3  # after these, the worth of spilled energy is held, so that the ceilings can settle
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _LESS = 1e-4
@@ -99,7 +101,7 @@ def iterate(
     solver = choice = problem.scenario.settings.scheduler.solver
     relaxed, weight, rounds, prices, settled = pace.relaxed, pace.first_weight, 0, None, False
     scale = PENALTY * problem.dearest_price / problem.energy_price if relaxed else 1.0  # of the multipliers
-    sizes = problem.scenario.layout.sizes
+    sizes, chooses = problem.scenario.layout.sizes, problem.curtails and not problem.ceilings_chosen
     memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
     model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
@@ -130,12 +132,15 @@ def iterate(
         point = model.program.moved(solution.step)
         turned = newly_held(problem, point, memory.directions, settled) if rounds >= _ROUGH_ROUNDS else {}
         memory = replace(memory, directions={**memory.directions, **turned})
+        if chooses and rounds <= _PRICING_ROUNDS:
+            memory = replace(memory, spill_worth_per_mwh=spill_worth_per_mwh(problem, prices.power_per_mwh))
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
         change = abs(model.merit - merit) / size
-        settled = change < pace.settled and not turned
-        if change < pace.converged and not turned and _is_exact(model, relaxed):
+        open_choice = turned or (chooses and rounds == 1)
+        settled = change < pace.settled and not open_choice
+        if change < pace.converged and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         if may_hold and settled and _has_costly_cones(model):
             # The swings have settled, and the rounds that are left only close residuals: far faster without the cones.
@@ -181,8 +186,10 @@ def _keep_near(model: Formulation, weight: float) -> None:
             program.minimise_squares(variable.step, weight * hourly_gas_bill / size**2)
     if problem.trajectory and len(problem.uncertain_hours):  # whose margins are nonlinear in the swings
         per_mw2 = 10 * weight * problem.energy_price / problem.band_mw.max()
-        for lever in problem.fleet.responders:
+        for lever in problem.answering:
             program.minimise_squares(model.x.swings[lever.key].step, per_mw2 * problem.mwh_per(lever.info.unit) ** 2)
+        if problem.curtails:
+            program.minimise_squares(model.x.absorbed.step, per_mw2 * problem.band_mw**2)
 
 
 def _keep_injections_near(model: Formulation, weight: float, prices: Prices | None) -> None:

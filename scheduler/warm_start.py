@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..models.arrays import Array
+from ..models.arrays import Array, divide
 from ..models.schedule import Dispatch
 from ..models.state import repeating_last_day
 from .margins.response import moves_of, point_of
+from .model.ceilings import ABSORBED
 from .model.decisions import FALL, RISE
 from .model.problem import Problem
 
@@ -21,5 +22,7 @@ def warm_start(problem: Problem, earlier: Dispatch, elapsed_h: int) -> dict[str,
         if lever.info.demand:
             point[lever.key] = lever.upper
         elif lever.info.curtailable:  # as much curtailed as before
-            point[lever.key] = lever.upper - (plan.pv_available_mw - point[lever.key])
+            point[lever.key] = lever.upper - (getattr(plan, lever.weather_key) - point[lever.key])
+    if problem.renews and np.isfinite(plan.ceiling_mw).all():
+        point[ABSORBED] = divide(plan.ceiling_mw, np.maximum(plan.band_surplus_mw, plan.band_deficit_mw))
     return point

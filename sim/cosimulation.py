@@ -10,13 +10,15 @@ from mosaik.exceptions import ScenarioError, SimulationError, SimulatorError
 
 from ..models.errors import InputError
 from ..models.state import HOURS_PER_DAY
+from ..models.uncertainty.outcomes import outcomes
+from ..models.uncertainty.sites import key_of
 from ..outputs import Run, open_run
 from ..outputs.store import writing as store
 from .job import Interrupted, Job, Own, stored_arrays
 from .simulators.agent import SchedulerAgent, StoredPlanAgent
 from .simulators.controller import AffineController
 from .simulators.devices import GasSimulator, StockSimulator
-from .simulators.environment import DemandSimulator, Forecaster, PvSimulator
+from .simulators.environment import Forecaster, SeriesSimulator
 from .simulators.grid import GridSimulator
 from .simulators.guests import start_guest
 from .simulators.outages import OutageSimulator
@@ -38,11 +40,16 @@ def co_simulate(
     def controller(asked: Collection[str] = ()) -> AffineController:
         return AffineController(scenario, clock, job.weather.start, own.controller, asked)
 
+    actual, past = outcomes(scenario, forecast, job.weather.measured, job.weather.fit, job.seed), {}
+    if so_far:
+        places = so_far.layout.realised
+        past = {key: so_far.array(f"realised/{places[key].path}") for key in map(key_of, forecast.stems)}
+    known = [key for key in layout.hourly_keys if key not in layout.weather_keys]
     recorder = Recorder(scenario, clock, path, progress)
     ours: dict[str, HourlySimulator] = {
-        "demand": DemandSimulator(scenario, clock, forecast),
-        "pv": PvSimulator(scenario, clock, job.weather, job.seed),
-        "forecast": Forecaster(scenario, clock, forecast),
+        "demand": SeriesSimulator(scenario, clock, ("load_scale", *known), actual),
+        **{each.table: SeriesSimulator(scenario, clock, [key_of(each.stem)], actual) for each in scenario.all_plants},
+        "forecast": Forecaster(scenario, clock, job.weather, past),
         "outages": OutageSimulator(scenario, clock, job.seed),
         "agent": StoredPlanAgent(scenario, clock, job.plans)
         if job.plans

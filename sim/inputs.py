@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from .. import scenarios
 from ..models.errors import InputError
@@ -12,29 +12,48 @@ from ..outputs import open_run
 from ..scenarios.config import Overrides
 from ..scenarios.editing import as_stored
 from ..scenarios.kinds import Kinds
-from ..scenarios.series.weather import Files, Weather, is_given
+from ..scenarios.weather.feeds import Files, WindAndLoad, check_keywords, is_given
+from ..scenarios.weather.fitting import Weather
+from ..scenarios.weather.subjects import SUBJECTS
 from .job import stored_scenario
 
 Source = Scenario | str | Path
 
 
-class WeatherSource(NamedTuple):
-    start: date | str | None
-    pv: Files
-    pv_history: Files
-    pv_capacity_mw: float | None
-    pv_options: Sequence[str]
+class WeatherSource:
+    def __init__(
+        self,
+        start: date | str | None,
+        pv: Files,
+        pv_history: Files,
+        pv_capacity_mw: float | None,
+        pv_options: Sequence[str],
+        others: WindAndLoad,
+    ) -> None:
+        self.start = start
+        self.keywords: dict[str, Any] = {"pv": pv, "pv_history": pv_history, "pv_capacity_mw": pv_capacity_mw}
+        self.keywords |= {"pv_options": pv_options, **others}
+        check_keywords(self.keywords)
+
+    def _has(self, ending: str) -> set[str]:
+        return {table for table in SUBJECTS if is_given(self.keywords.get(table + ending))}
 
     @property
     def has_past_days(self) -> bool:
-        return is_given(self.pv) or is_given(self.pv_history)
+        return bool(self._has("") | self._has("_history"))
+
+    @property
+    def is_all_measured(self) -> bool:
+        """Whether there are series, and none is only a history."""
+        return bool(self._has("")) and self._has("_history") <= self._has("")
 
     @property
     def is_given(self) -> bool:
-        return self.has_past_days or bool(self.start or self.pv_capacity_mw or self.pv_options)
+        capacities = (self.keywords.get(f"{table}_capacity_mw") for table in SUBJECTS)
+        return self.has_past_days or bool(self.start or any(capacities) or self._has("_options"))
 
     def load(self, scenario: Scenario, days: int = 1, fit: bool = True) -> Weather:
-        return scenarios.load_weather(scenario, days, *self[:4], pv_options=self.pv_options, fit=fit)
+        return scenarios.load_weather(scenario, days, self.start, fit=fit, **self.keywords)
 
 
 def load(source: str | Path, overrides: Overrides = (), *, devices: Kinds = ()) -> Scenario:

@@ -8,17 +8,23 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..models.arrays import Array, divide
+from ..models.arrays import Array
 from ..models.errors import InputError
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch, Schedule
-from ..models.state import HOURS_PER_DAY, repeating_last_day
+from ..models.state import HOURS_PER_DAY
+from ..models.uncertainty.series import Series
+from ..models.uncertainty.sites import LOAD, key_of
 from ..outputs import Run
 from ..outputs.store import writing as store
 from ..outputs.store.reading import as_schedule, opened
 from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, flattened, parse_overrides
 from ..scenarios.kinds import Kinds
+from ..scenarios.weather.fitting import weather_of
+from .released import first_defaults, with_stored_pv
+
+_SERIES = "series_"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -91,9 +97,12 @@ class Job:
             ("controller= or scheduler=", list(self.functions) == run.options.get("functions", [])),
         ):
             changed += [] if same else [flag]
-        for name in {*stored, *header.inputs} if not changed else ():
+        names = {*stored, *header.inputs}
+        if first_defaults(run):  # which stored less
+            names = {*stored, *(name for name in names if name.endswith(("actual_mw", "actual_scale", "plan_cost")))}
+        for name in names if not changed else ():
             if name not in stored or name not in header.inputs or not _same(stored[name], header.inputs[name][0]):
-                changed.append("--plan" if name.startswith("plan_") else "the PV data")
+                changed.append("--plan" if name.startswith("plan_") else "the PV, wind or load data")
         return sorted(set(changed))
 
 
@@ -102,18 +111,31 @@ def _as_text(plan: Schedule) -> dict[str, Any]:
 
 
 def weather_inputs(weather: Weather, with_history: bool = False) -> dict[str, tuple[Array, str]]:
-    """What the PV files gave, so that the result file can stand without them."""
-    forecast = weather.forecast
+    """What the series gave, so that the result file can stand without their files."""
+    forecast, measured = weather.forecast, weather.measured
     inputs = {
-        "pv_forecast_mw": (forecast.pv_mw, "MW"),
-        "pv_sigma_mw": (forecast.pv_sigma_mw, "MW"),
         "site_correlation": (forecast.site_correlation, "1"),
         "hour_correlation": (np.array(forecast.hour_correlation), "1"),
         "day_scores": (forecast.day_scores, "1"),
     }
+    for stem in forecast.stems:
+        key, (ending, units) = key_of(stem), ("scale", "1") if stem == LOAD else ("mw", "MW")
+        inputs[f"{stem}_forecast_{ending}"] = forecast.hourly[key], units
+        inputs[f"{stem}_sigma_mw"] = forecast.hourly[f"{stem}_sigma_mw"], "MW"
+        inputs |= {f"{stem}_actual_{ending}": (measured[key], units)} if key in measured else {}
     if with_history and weather.past_errors is not None:
         inputs["past_errors"] = weather.past_errors, "1"
-    return inputs | ({} if weather.actual_mw is None else {"pv_actual_mw": (weather.actual_mw, "MW")})
+    for name, values in vars(weather.series).items() if weather.series else ():
+        inputs[_SERIES + name] = (
+            values.astype(np.int8) if values.dtype == bool else values,
+            "MW" if name.endswith("_mw") else "1",
+        )
+    return inputs
+
+
+def law_inputs(weather: Weather, with_history: bool) -> dict[str, tuple[Array, str]]:
+    """For a test of a plan, to which what was measured is nothing."""
+    return weather_inputs(replace(weather, actual_mw=None, others={}, series=None), with_history)
 
 
 def stored_scenario(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Scenario:
@@ -121,7 +143,7 @@ def stored_scenario(run: Run, overrides: Overrides = (), devices: Kinds = ()) ->
     changes = parse_overrides(overrides, problems)
     if problems:
         raise InputError(*problems)
-    return load_stored(run.files, flattened(run.settings) | changes, devices=devices)
+    return load_stored(run.files, first_defaults(run) | flattened(run.settings) | changes, devices=devices)
 
 
 def stored_job(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Job:
@@ -131,21 +153,12 @@ def stored_job(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Job:
     scenario, inputs = stored_scenario(run, overrides, devices), _stored_inputs(run)
     day = run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date()
     weather = load_weather(scenario, run.options["days"], day)
-    if "pv_actual_mw" in inputs or len(inputs["day_scores"]):  # PV came from files, not from the profiles
-        # The look-ahead may now be longer than what was stored.
-        rows = repeating_last_day(np.arange(weather.forecast.hours), len(inputs["pv_forecast_mw"]))
-        resized = _resized(run, scenario)
-        forecast = replace(
-            weather.forecast,
-            pv_mw=inputs["pv_forecast_mw"][rows] * resized,
-            pv_sigma_mw=inputs["pv_sigma_mw"][rows] * resized,
-            site_correlation=inputs["site_correlation"],
-            hour_correlation=float(inputs["hour_correlation"]),
-            day_scores=inputs["day_scores"],
-        )
-        weather = replace(
-            weather, forecast=forecast, actual_mw=inputs["pv_actual_mw"] * resized if "pv_actual_mw" in inputs else None
-        )
+    if stored := {name.removeprefix(_SERIES): each for name, each in inputs.items() if name.startswith(_SERIES)}:
+        flags = {name: each > 0 for name, each in stored.items() if name.startswith(("is_", "follows_"))}
+        series = Series(**stored | flags).lasting(weather.forecast.hours)
+        weather = weather_of(scenario, weather.start, weather.forecast, series)
+    else:
+        weather = with_stored_pv(weather, run, scenario, inputs)
     plans = _stored_plans(run, inputs) if run.options["stored_plan"] else None
     return Job(
         scenario,
@@ -156,14 +169,6 @@ def stored_job(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Job:
         tuple(run.options["simulators"]),
         tuple(run.options.get("functions", ())),
     )
-
-
-def _resized(run: Run, scenario: Scenario) -> Array:
-    """Stored PV is in MW, so it has to follow a plant whose capacity is now set otherwise."""
-    then, now = run.array("scenario/tables/pv/capacity_mw"), scenario.plants.capacity_mw
-    if ((then == 0) & (now > 0)).any():
-        raise InputError(f"{run.path}: holds no PV series for a plant that had no capacity. Run it from its scenario.")
-    return divide(now, then)
 
 
 def _stored_plans(run: Run, inputs: dict[str, Array]) -> list[Schedule]:

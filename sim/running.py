@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..models.errors import InputError
 from ..models.scenario import Scenario
@@ -17,11 +17,11 @@ from ..outputs.store import writing as store
 from ..outputs.store.files import catch_up, default_paths, newest, reserved
 from ..scenarios.config import Overrides
 from ..scenarios.kinds import Kinds
-from ..scenarios.series.weather import Files, is_given
+from ..scenarios.weather.feeds import Files, WindAndLoad
 from .inputs import Source, WeatherSource, as_scenario, check_seed, is_result
 from .job import Job, Own, stored_job, weather_inputs
 from .plans import load_plans
-from .released import as_it_was_started
+from .released import as_it_was_started, as_planned
 
 
 def run(
@@ -43,24 +43,29 @@ def run(
     output: str | Path | None = None,
     overwrite: bool = False,
     resume: bool = False,
+    price_of_safety: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **others: Unpack[WindAndLoad],
 ) -> Run:
     """Plan from the state reached, co-simulate hour by hour, and return the result file. By default: one day, seed 0.
 
     `scenario` may also be a result file, to repeat that run from the inputs stored in it.
-    PV is drawn at random from `seed` unless `pv` gives it, as files or DataFrames. With `plan`, that plan is
+    PV is drawn at random from `seed` unless `pv` gives it, as files or DataFrames; likewise `wind` and `load`. With
+    `plan`, that plan is
     simulated instead of new ones. `devices`, `controller`, `scheduler` and `simulators` take code of your own.
     With `resume`, an unfinished `output` is carried on; with no `output`, the file gets an unused name here.
+    `price_of_safety` runs the same days again with a perfect forecast, and stores what that costs.
     """
     from .cosimulation import co_simulate
+    from .foresight import with_price_of_safety
 
     own, sky = (
         Own(dict(simulators or {}), controller, scheduler),
-        WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options),
+        WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others),
     )
     if is_result(scenario):
         if days or sky.is_given or plan:
-            raise InputError(f"{scenario}: a repeated run takes its days, PV and plan from the file.")
+            raise InputError(f"{scenario}: a repeated run takes its days, series and plan from the file.")
         job = stored_job(open_run(str(scenario)), overrides, devices)
         if absent := set(job.guests) - set(own.simulators):
             raise InputError(
@@ -71,28 +76,34 @@ def run(
         job = replace(job, seed=job.seed if seed is None else seed)
         output = output or (str(scenario) if resume else None)
     else:
-        job = new_job(as_scenario(scenario, overrides, devices), 1 if days is None else days, seed or 0, plan, sky)
+        scenario = as_scenario(scenario, overrides, devices)
+        if resume and (earlier := _to_resume(output, f"{scenario.name}-run")):
+            scenario = as_it_was_started(scenario, open_run(earlier))
+        job = new_job(scenario, 1 if days is None else days, seed or 0, plan, sky)
     job = replace(job, guests=tuple(own.simulators), functions=own.functions)
     _check_own(own, job)
+    if price_of_safety and own.simulators:
+        raise InputError("--price-of-safety: the second run cannot start your simulators again. Leave out one of them.")
     check_seed(job.seed)
     if not job.plans and not own.scheduler:
         risk.radius(job.scenario.settings.uncertainty, job.weather.forecast.day_scores)  # fails before any writing
 
     stem = f"{job.scenario.name}-run"
     earlier = _to_resume(output, stem) if resume else None
-    if earlier and newest(earlier) == earlier and (so_far := _resumed(job, earlier)[1]).complete:
+    if earlier and newest(earlier) == earlier and (so_far := _resumed(job, earlier)).complete and not price_of_safety:
         return so_far  # which needs no right to write
     with reserved(earlier or output, stem, overwrite or bool(earlier)) as path:
-        job, so_far = _resumed(job, path) if earlier else (job, None)
+        so_far = _resumed(job, path) if earlier else None
         if so_far and so_far.complete:
             catch_up(path)
-            return so_far
-        return co_simulate(job, path, so_far, own, progress)
+        result = so_far if so_far and so_far.complete else co_simulate(job, path, so_far, own, progress)
+        return with_price_of_safety(job, result, progress) if price_of_safety else result
 
 
 def new_job(scenario: Scenario, days: int, seed: int, plan: Schedule | str | Path | None, sky: WeatherSource) -> Job:
     plans = None if plan is None else load_plans(plan, scenario)
-    fit = not (plans and is_given(sky.pv))  # a stored plan on measured PV needs no law of the error
+    scenario = as_planned(scenario, plan)
+    fit = not (plans and sky.is_all_measured)  # a stored plan on measured series needs no law of the error
     return Job(scenario, sky.load(scenario, days, fit), days, seed, plans)
 
 
@@ -116,14 +127,13 @@ def _to_resume(output: str | Path | None, stem: str) -> Path | None:
     return path if path and path.exists() else None
 
 
-def _resumed(job: Job, path: Path) -> tuple[Job, Run]:
+def _resumed(job: Job, path: Path) -> Run:
     so_far = open_run(path)
     if so_far.kind != "run":
         raise InputError(f"--resume: {path} is a {so_far.kind} file, not a run.")
-    job = replace(job, scenario=as_it_was_started(job.scenario, so_far))
     if changed := job.differences(so_far):
         raise InputError(f"--resume: {path} was started with other inputs. These differ: {', '.join(changed)}.")
-    return job, so_far
+    return so_far
 
 
 def schedule(
@@ -141,6 +151,7 @@ def schedule(
     devices: Kinds = (),
     output: str | Path | None = None,
     overwrite: bool = False,
+    **others: Unpack[WindAndLoad],
 ) -> Schedule:
     """Plan one horizon: by default from the initial state, on the scenario's profiles. With `output`, store the plan.
 
@@ -148,7 +159,7 @@ def schedule(
     """
     from .. import scheduler
 
-    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others)
     if forecast is not None and sky.is_given:
         raise InputError("forecast: it already holds the PV. Give either it, or the start and the PV.")
     if output is not None and (state is not None or forecast is not None):
@@ -188,9 +199,10 @@ def plan_day(
     pv_options: Sequence[str] = (),
     output: str | Path | None = None,
     overwrite: bool = False,
+    **others: Unpack[WindAndLoad],
 ) -> Run:
     """Plan one horizon from the initial state and store the plan, which `run(plan=...)` can then simulate."""
-    scenario, sky = as_scenario(scenario), WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    scenario, sky = as_scenario(scenario), WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others)
     with reserved(output, f"{scenario.name}-plan", overwrite) as path:
         _first_plan(scenario, sky, path)
         return open_run(path)

@@ -6,12 +6,12 @@ from .declaration import Control, Devices, Hourly, Stock, Way, co2, cost, fuel, 
 from .gas_loads import GasLoads
 from .gas_sources import GasSources
 from .generators import Generators
-from .plants import Plants
+from .plants import Plants, WindFarms
 from .stations import Stations
 
 # Every scenario has these tables, if only empty.
 CORE: tuple[type[Devices], ...] = (Generators, Plants, Stations, GasSources, GasLoads)
-BUILT_IN: tuple[type[Devices], ...] = (*CORE, Batteries)
+BUILT_IN: tuple[type[Devices], ...] = (*CORE, WindFarms, Batteries)
 
 __all__ = [
     "Column",

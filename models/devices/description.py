@@ -49,6 +49,10 @@ class HourlyInfo(Named):
     def sigma_key(self) -> str:
         return f"{self.key.removesuffix(self.name)}sigma_mw"
 
+    @property
+    def skew_key(self) -> str:
+        return f"{self.key.removesuffix(self.name)}skew"
+
 
 @dataclass(frozen=True)
 class ControlInfo(Named):

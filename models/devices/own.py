@@ -53,4 +53,4 @@ def declaration_problems(kind: type[Devices], tables: Collection[str]) -> Iterat
         if each.curtailable or (each.demand and (each.carriers != (FUEL,) or each.stocked or each.responds)):
             yield f"{each.name}: only Control is open to a kind of your own."
     for each in (each for each in about.hourly if each.uncertain):
-        yield f"{each.name}: only the PV plants have a forecast error. Declare it as Hourly."
+        yield f"{each.name}: only PV plants and wind farms have a forecast error. Declare it as Hourly."

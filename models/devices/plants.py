@@ -1,4 +1,4 @@
-"""PV plants."""
+"""PV plants and wind farms."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,3 +27,7 @@ class Plants(Devices):
     def stopped(self, running: Mapping[str, Mask]) -> Self:
         """A plant on an island has no capacity, and so no error."""
         return replace(self, capacity_mw=self.capacity_mw * running["p_mw"])
+
+
+class WindFarms(Plants):
+    table, noun, stem, label, colour = "wind", "wind farm", "wind", "Wind", "blue"

@@ -65,6 +65,15 @@ class Grid(Shown, GridLaws):
         return self.node_energised[self.bus_node]
 
     @cached_property
+    def bus_area(self) -> Index:
+        """An error is answered within its balancing area. The whole grid is one."""
+        return np.zeros(len(self.bus_name), dtype=np.intp)
+
+    @cached_property
+    def areas(self) -> int:
+        return int(self.bus_area.max(initial=0)) + 1
+
+    @cached_property
     def dc(self) -> DcFlow:
         free = self.node_energised.copy()
         free[self.reference_node] = False

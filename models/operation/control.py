@@ -11,7 +11,7 @@ from ..arrays import Array, Mask, divide, total
 from ..devices.linear import Values, summed
 from ..fleet import Fleet, Ranges
 from ..violations import SYSTEM, Check
-from . import stocks
+from . import policy, stocks
 
 
 def set_points(
@@ -22,7 +22,7 @@ def set_points(
     `asked` are a user's own set-points, NaN where the policy's stand. They are cut to what the devices can do,
     and the others close the balance round them.
     """
-    wanted, error_mw = policy(fleet, plan)
+    wanted, _, error_mw = policy.answer(fleet, plan, before)
     given = {key: ~np.isnan(value) for key, value in asked.items()}
     wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked}
     checks = policy_checks(fleet, plan, wanted, error_mw, given) + _device_checks(fleet, wanted, before)
@@ -53,28 +53,6 @@ def set_points(
     return rebalance(fleet, values, load_mw, ranges), checks
 
 
-def policy(fleet: Fleet, plan: Values) -> tuple[dict[str, Array], Array]:
-    """What the plan asks for in this weather, and the total error."""
-    weather = {}
-    for group in fleet.groups:
-        for lever in (each for each in group.levers if each.info.curtailable):
-            forecast = next(plan[each.key] for each in group.about.hourly if each.uncertain)
-            weather[lever.key] = np.maximum(lever.upper - (forecast - plan[lever.key]), 0.0)
-    error_mw = summed([total(value - plan[key]) for key, value in weather.items()])
-    wanted = responses(fleet, plan, error_mw) | weather
-    wanted["shed_mw"] = np.minimum(plan["shed_mw"], fleet.sheddable_mw) + 0 * error_mw
-    return wanted | {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio")}, error_mw
-
-
-def responses(fleet: Fleet, plan: Values, error_mw: Array) -> dict[str, Array]:
-    """Each control, moved by its gain."""
-    return {
-        each.key: plan[each.key]
-        + (each.info.direction * plan[each.info.gain_key] if each.info.responds else 0.0) * error_mw
-        for each in fleet.levers
-    }
-
-
 def policy_checks(
     fleet: Fleet, plan: Values, wanted: Values, error_mw: Array, given: Mapping[str, Mask] = {}
 ) -> list[Check]:
@@ -89,7 +67,7 @@ def policy_checks(
         if not info.reserved:
             continue
         move = value - plan[lever.key]
-        unanswered_mw = unanswered_mw + info.sign * total(move) if info.balances else unanswered_mw
+        unanswered_mw = unanswered_mw + info.sign * fleet.in_areas(lever, move) if info.balances else unanswered_mw
         move = np.where(given[lever.key], 0.0, move) if lever.key in given else move
         down, up = plan[info.reserve_key("down")], plan[info.reserve_key("up")]
         reserves.append(fleet.check(f"{info.kind}_reserve", lever.names, move, -down, up))

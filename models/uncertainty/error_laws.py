@@ -1,4 +1,4 @@
-"""Laws of PV error for stress tests. Each gives samples x hours x plants, in standard deviations."""
+"""Laws of forecast error for stress tests. Each gives samples x hours x sites, in spreads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Setting:
 
 
 def gaussian(setting: Setting, random: Generator, samples: int) -> Array:
-    return pv.correlate(setting.forecast, random.standard_normal((samples, *setting.forecast.pv_mw.shape)))
+    return pv.correlate(setting.forecast, random.standard_normal((samples, *setting.forecast.sigma_mw.shape)))
 
 
 def student(setting: Setting, random: Generator, samples: int) -> Array:
@@ -46,7 +46,7 @@ def skewed(setting: Setting, random: Generator, samples: int) -> Array:
 
 
 def clouds(setting: Setting, random: Generator, samples: int) -> Array:
-    """Fronts shade the plants one after another, in table order or against it. Zero mean and unit variance."""
+    """Fronts shade the PV plants one after another, in table order or against it. Zero mean and unit variance."""
     hours, plants = setting.forecast.pv_mw.shape
     first, last = -_FRONT_HOURS[1] - _CROSSING_HOURS, hours + _CROSSING_HOURS
     count = random.poisson(_FRONTS_PER_HOUR * (last - first), samples)
@@ -61,7 +61,9 @@ def clouds(setting: Setting, random: Generator, samples: int) -> Array:
     # Campbell's theorem, for depths with a mean of 1 and a mean square of 4/3.
     duration = np.mean(_FRONT_HOURS)
     fronts = (_FRONTS_PER_HOUR * duration - shade) / np.sqrt(_FRONTS_PER_HOUR * 4 / 3 * (duration - 1 / 3))
-    return np.sqrt(_FRONT_SHARE) * fronts + np.sqrt(1 - _FRONT_SHARE) * gaussian(setting, random, samples)
+    errors = gaussian(setting, random, samples)  # wind and load keep these
+    errors[..., :plants] = np.sqrt(_FRONT_SHARE) * fronts + np.sqrt(1 - _FRONT_SHARE) * errors[..., :plants]
+    return errors
 
 
 def worst_case(setting: Setting, random: Generator, samples: int) -> Array:
@@ -83,8 +85,8 @@ def paper(setting: Setting, random: Generator, samples: int) -> Array:
 
 
 def _all_day(forecast: Forecast, level: Array) -> Array:
-    """A total error of `level` standard deviations in every hour, each plant taking its regression share."""
-    return level[:, None, None] * divide(forecast.pv_sigma_mw @ forecast.site_correlation, forecast.total_sigma_mw)
+    """A total error of `level` standard deviations in every hour, each site taking its regression share."""
+    return level[:, None, None] * divide(forecast.sigma_mw @ forecast.site_correlation, forecast.total_sigma_mw)
 
 
 LAWS: dict[str, Callable[[Setting, Generator, int], Array]] = {

@@ -1,13 +1,13 @@
-"""PV forecast errors: drawing them, and fitting their law to past days."""
+"""Forecast errors: correlating them, and the `fixed` fit of their law to past days."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, divide
 from ..state import HOURS_PER_DAY, Forecast
 
-_SIGMA_FLOOR = 1e-3  # of capacity, from an hour before dawn to an hour after dusk
+SIGMA_FLOOR = 1e-3  # of capacity, from an hour before dawn to an hour after dusk
 _HOURS_PER_BIN = 60
 _MAX_BINS = 12
 
@@ -19,26 +19,16 @@ def site_factor(correlation: Array) -> Array:
 
 
 def correlate(forecast: Forecast, noise: Array) -> Array:
-    """Give independent unit noise (... x hours x plants) the forecast's correlations over hours and plants."""
-    out, rho = noise @ site_factor(forecast.site_correlation), forecast.hour_correlation
+    """Give independent unit noise (... x hours x sites) the forecast's correlations over hours and sites."""
+    return lingering(noise @ site_factor(forecast.site_correlation), forecast.hour_correlation)
+
+
+def lingering(noise: Array, rho: float) -> Array:
+    """With a correlation of `rho` from each hour to the next."""
+    out = noise.copy()
     for hour in range(1, out.shape[-2]):
         out[..., hour, :] = rho * out[..., hour - 1, :] + np.sqrt(1 - rho**2) * out[..., hour, :]
     return out
-
-
-def available_mw(forecast: Forecast, capacity_mw: Array, standard_error: Array) -> Array:
-    """What the plants can deliver, given errors in standard deviations."""
-    return np.clip(forecast.pv_mw + forecast.pv_sigma_mw * standard_error, 0.0, capacity_mw)
-
-
-def updated(ahead: Forecast, last_hour: Forecast, seen_mw: Array, capacity_mw: Array) -> Forecast:
-    """The forecast given the last hour's output: its error lingers, and the nearest hours are less uncertain."""
-    if not (last_hour.pv_mw * last_hour.pv_sigma_mw).any():  # the night says nothing about the morning
-        return ahead
-    lingering = ahead.hour_correlation ** np.arange(1.0, ahead.hours + 1)[:, None]
-    expected_mw = available_mw(ahead, capacity_mw, lingering * divide(seen_mw - last_hour.pv_mw, last_hour.pv_sigma_mw))
-    ahead = replace(ahead, pv_mw=expected_mw, updated=True)
-    return replace(ahead, pv_sigma_mw=ahead.pv_sigma_mw * np.sqrt(ahead.unknown_share())[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +54,7 @@ def fit_errors(forecast: Array, actual: Array, capacity_mw: Array) -> ErrorModel
     standard = divide(error, sigma)
     lit = np.where((forecast > 0) & np.isfinite(error), standard, np.nan)
     plants = range(forecast.shape[1])
-    sites = _nearest_correlation(np.array([[_correlation(lit[:, i], lit[:, j]) for j in plants] for i in plants]))
+    sites = nearest_correlation(np.array([[_correlation(lit[:, i], lit[:, j]) for j in plants] for i in plants]))
 
     sigma_mw = sigma * capacity_mw
     total_sigma_mw = np.sqrt(np.maximum(((sigma_mw @ sites) * sigma_mw).sum(axis=1), 0.0))
@@ -96,7 +86,7 @@ def _sigma(levels: tuple[Array, ...], spreads: tuple[Array, ...], forecast: Arra
     twilight = lit.copy()
     twilight[1:] |= lit[:-1]
     twilight[:-1] |= lit[1:]
-    return np.maximum(np.where(lit, fitted, 0.0), _SIGMA_FLOOR * twilight)
+    return np.maximum(np.where(lit, fitted, 0.0), SIGMA_FLOOR * twilight)
 
 
 def _correlation(first: Array, second: Array) -> float:
@@ -106,7 +96,7 @@ def _correlation(first: Array, second: Array) -> float:
     return float(divide(first @ second, np.sqrt((first @ first) * (second @ second))))
 
 
-def _nearest_correlation(matrix: Array) -> Array:
+def nearest_correlation(matrix: Array) -> Array:
     """Pairwise estimates need not fit together; drop the negative directions."""
     np.fill_diagonal(matrix, 1.0)
     root = site_factor(matrix)

@@ -12,6 +12,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..settings import UncertaintySettings
 
+SCORED_DAYS = 365
+_ADAPTATION = 0.005
+
 
 def gauss_radius(risk: float, gamma2: float) -> float:
     """Gauss's inequality, which bounds both tails of a unimodal law at once."""
@@ -46,8 +49,41 @@ def conformal_radius(risk: float, day_scores: Array) -> float:
     return float(np.sort(day_scores)[rank - 1])
 
 
-def radius(settings: UncertaintySettings, day_scores: Array) -> float:
-    """`day_scores` holds each past day's largest error, in standard deviations."""
+def adaptive_radius(settings: UncertaintySettings, day_scores: Array, quantile_risk: float | None) -> float:
+    """The score that this share of the last year's days exceeded. Until there are enough days, at least `split`'s."""
+    scores, target = np.sort(day_scores[-SCORED_DAYS:]), adaptive_target(settings)
+    rank = ceil((len(scores) + 1) * (1 - (target if quantile_risk is None else quantile_risk)) - 1e-9)
+    if rank <= len(scores):
+        return float(scores[max(rank, 1) - 1]) if len(scores) else 0.0
+    return max(unimodal_radius(settings.risk / 2, settings.gamma1, settings.gamma2), float(scores.max(initial=0.0)))
+
+
+def adaptive_target(settings: UncertaintySettings) -> float:
+    """The share of days that may leave the band. The rest of the risk is for what goes wrong inside it."""
+    return 0.8 * settings.risk
+
+
+def adapted(settings: UncertaintySettings, quantile_risk: float, missed: bool) -> float:
+    """One day's step of adaptive conformal inference (Gibbs and Candès, 2021)."""
+    return quantile_risk + _ADAPTATION * (adaptive_target(settings) - missed)
+
+
+def risk_at(settings: UncertaintySettings, day_scores: Array, kept_radius: float) -> float | None:
+    """The inverse of `radius`."""
+    if settings.bound == "none":
+        return None
+    if settings.bound == "calibrated" or (settings.bound == "adaptive" and len(day_scores) * settings.risk >= 1):
+        return float((day_scores > kept_radius).sum() + 1) / (len(day_scores) + 1)
+    low, high = 0.0, 1.0
+    for _ in range(30):
+        middle = (low + high) / 2
+        fits = radius(settings.model_copy(update={"risk": middle}), np.zeros(0)) <= kept_radius
+        low, high = (low, middle) if fits else (middle, high)
+    return high
+
+
+def radius(settings: UncertaintySettings, day_scores: Array, quantile_risk: float | None = None) -> float:
+    """`day_scores` holds each past day's largest error, in spreads."""
     risk, gamma1, gamma2 = settings.risk, settings.gamma1, settings.gamma2
     match settings.bound:
         case "split" | "bonferroni" | "optimized-bonferroni":  # for those two, a floor: the scheduler counts the limits
@@ -62,5 +98,7 @@ def radius(settings: UncertaintySettings, day_scores: Array) -> float:
             return moment_radius(risk / 2, gamma1, gamma2)
         case "calibrated":
             return conformal_radius(risk, day_scores)
+        case "adaptive":
+            return adaptive_radius(settings, day_scores, quantile_risk)
         case "none":
             return 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ...models.tables.units import MONEY
 
 FORMAT = 1
+FORESIGHT = "foresight/realised_cost"  # of the same days with a perfect forecast, where that was asked for
 
 
 class Column(NamedTuple):
@@ -35,5 +36,8 @@ SOLVES = {
     "lower_bound": Column(float, MONEY),
     "bound_note": Column(str),
     "h2_bits": Column(float, "1"),
+    "band_kept": Column(float, "1"),
+    "risk_left": Column(float, "1"),
 }
-OPTIONAL_OF_SOLVES = ("gap", "lower_bound", "h2_bits")  # None in a Schedule, and NaN in a file
+# None in a Schedule, and NaN in a file.
+OPTIONAL_OF_SOLVES = ("gap", "lower_bound", "h2_bits", "band_kept", "risk_left")

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
@@ -19,6 +19,7 @@ from ...models.arrays import Array, Names
 from ...models.devices.description import Description
 from ...models.errors import InputError, did_you_mean
 from ...models.layout import CORE_DEVICES, Layout
+from ...models.released import ADDED_KEYS
 from ...models.schedule import Dispatch, Schedule, Shortfall
 from ...models.tables.display import Shown
 from ...models.violations import Kind
@@ -105,13 +106,20 @@ class Result(Shown):
             names = {
                 table: tuple(group["name"].asstr()[()]) for table, group in file["schedule"].items() if "name" in group
             }
-            if "scenario/devices" not in file:  # the first release had only these
-                return Layout(CORE_DEVICES, names)
-            devices = stored_json(file["scenario/devices"][()], f"{self.path}, scenario/devices")
-            try:
-                return Layout([Description.of(each) for each in devices], names)
-            except (ValueError, TypeError) as error:
-                raise InputError(f"{self.path}: the file is damaged ({error}).") from None
+            whole = Layout(self._devices(file), names)
+            absent = {key for key, place in whole.scheduled.items() if f"schedule/{place.path}" not in file}
+            if "realised" in file:
+                absent |= {key for key, place in whole.realised.items() if f"realised/{place.path}" not in file}
+            return replace(whole, absent=frozenset(absent & ADDED_KEYS))
+
+    def _devices(self, file: Any) -> Sequence[Description]:
+        if "scenario/devices" not in file:  # the first release had only these
+            return CORE_DEVICES
+        devices = stored_json(file["scenario/devices"][()], f"{self.path}, scenario/devices")
+        try:
+            return [Description.of(each) for each in devices]
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self.path}: the file is damaged ({error}).") from None
 
     def rule(self, kind: str) -> Kind:
         """Of a kind of violation. A later version may log kinds that this one does not know."""

@@ -21,7 +21,7 @@ from ...models.state import HOURS_PER_DAY
 from ...models.tables.units import MONEY
 from . import layout
 from .files import replacing
-from .layout import Column
+from .layout import FORESIGHT, Column
 from .system import write_system
 
 Row = Mapping[str, Any]
@@ -66,6 +66,11 @@ def append(path: Path, places: Layout, block: Block, state: Mapping[str, Array],
             elif values.size:
                 group[name][()] = values
         file.attrs["complete"] = np.int8(complete)
+
+
+def add_foresight(path: Path, realised_cost: float) -> None:
+    with replacing(path, keep=True) as file:
+        file.create_dataset(FORESIGHT, data=realised_cost).attrs["units"] = MONEY
 
 
 def write_schedule(path: Path, header: Header, plan: Schedule) -> None:
@@ -124,7 +129,8 @@ def write_block(file: Any, places: Layout, block: Block) -> None:
         ("schedule", places.scheduled, block.scheduled),
     ):
         for name, place in by_key.items() if rows else ():
-            _extend(file[f"{group}/{place.path}"], np.array([row[name] for row in rows], dtype=float))
+            if (data := file.get(f"{group}/{place.path}")) is not None:  # an earlier release's file has fewer
+                _extend(data, np.array([row[name] for row in rows], dtype=float))
     for item in places.cost_items if block.costs else ():
         _extend(file[f"costs/{item}"], np.array([row[item] for row in block.costs]))
     if block.solves:

@@ -134,3 +134,8 @@ def concatenate(parts: list[Expr]) -> Expr:
         np.concatenate([padded(part.columns) for part in parts], axis=-2),
         np.concatenate([padded(part.coefficients) for part in parts], axis=-2),
     )
+
+
+def value_of(quantity: Any) -> Any:
+    """At the current point, whether or not it is an expression."""
+    return quantity.value if isinstance(quantity, Expr) else quantity

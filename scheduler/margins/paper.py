@@ -1,4 +1,4 @@
-"""How far outcomes stray from the plan under PV error, by the `paper` model."""
+"""How far outcomes stray from the plan under forecast error, by the `paper` model."""
 
 from typing import Protocol
 
@@ -9,7 +9,7 @@ from ...models.gas import network as gas
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
 from ..model.decisions import Decisions
-from ..model.physics import Swings, response_laws
+from ..model.physics import Swings, branch_swing_mw, branch_swings_mw, response_laws
 from ..model.problem import Problem
 
 
@@ -25,17 +25,6 @@ class Margins(Protocol):
     def swing(self, kind: str, chosen: Mask) -> Expr:
         """For the chosen entries, an expression whose absolute value is the margin."""
         ...
-
-
-def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
-    """The change in flow when each plant gives its share of the band and the policy answers."""
-    branches = np.flatnonzero(chosen.any(axis=0))
-    flow = problem.fleet.injected_flow_mw(x.swings | problem.weather_swings, branches, moves=True)
-    return flow[chosen[:, branches]]
-
-
-def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
-    return problem.fleet.injected_flow_mw(x.swing_values | problem.weather_swings, moves=True)
 
 
 class PaperMargins:

@@ -32,8 +32,8 @@ def point_of(plan: Dispatch) -> dict[str, Array]:
 def moves_of(problem: Problem, plan: Dispatch, error_mw: Array) -> dict[str, Array]:
     """How far this total error moves each responder."""
     return {
-        each.key: each.info.direction * getattr(plan, each.info.gain_key) * error_mw
-        for each in problem.fleet.responders
+        each.key: each.info.direction * getattr(plan, each.info.gain_key) * error_mw[:, each.area]
+        for each in problem.answering
     }
 
 
@@ -51,5 +51,6 @@ def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast, radi
         sensitivities(problem, point_of(plan), hours, blend_responds=False),
         np.hstack(lasting_moves(problem, moves)),
     )
-    branch = problem.fleet.injected_flow_mw(moves | problem.weather_swings, moves=True)
+    flow_mw = problem.band.flow_mw * divide(forecast.total_sigma_mw, problem.band_mw)
+    branch = problem.fleet.injected_flow_mw(moves, moves=True) + flow_mw
     return {kind: np.einsum("tesc,sc->te", each, lasting[hours]) for kind, each in found.items()} | {"branch": branch}

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide
-from ..algebra.expressions import Expr, concatenate
+from ..algebra.expressions import Expr, concatenate, value_of
 from ..algebra.program import Program
 from ..model.decisions import Decisions
+from ..model.physics import branch_swing_mw, branch_swings_mw
 from ..model.problem import Problem
-from .paper import branch_swing_mw, branch_swings_mw
 from .sensitivity import lasting_moves, of_stocks, sensitivities
 
 
@@ -48,7 +48,8 @@ class TrajectoryMargins:
         self.response = {
             kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()
         }
-        self.response["branch"] = np.stack([branch_swings_mw(problem, x), problem.unshared_flow_mw], axis=-1)
+        unshared_mw = value_of(x.kept) * problem.band.unshared_flow_mw
+        self.response["branch"] = np.stack([branch_swings_mw(problem, x), unshared_mw], axis=-1)
 
     def _metric(self, kind: str) -> Array:
         return np.eye(2) if kind == "branch" else self.correlation
@@ -83,7 +84,7 @@ class TrajectoryMargins:
         if kind == "branch":
             shared = self.program.helper(size.shape, value=self.response[kind][chosen][:, 0])
             self.program.equal("branch swing", shared - branch_swing_mw(self.problem, self.x, chosen))
-            unshared = self.response[kind][chosen][cone, 1]
+            unshared = (self.x.kept * self.problem.band.unshared_flow_mw)[chosen][cone]
             reach = shared[cone] * tangents.direction[:, 0] + unshared * tangents.direction[:, 1]
             self.program.minimise_squares(shared.step, np.maximum(bend[:, 0, 0], 0.0) / 2)
         else:

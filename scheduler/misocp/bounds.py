@@ -112,6 +112,8 @@ def assumptions(plan: Formulation, grid: H2Grid | None = None, final: bool = Tru
         terms.append("an even blend")
     if problem.scenario.settings.grid.power_flow == "ac":
         terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and corrections to the DC branch flows")
+    if problem.curtails:
+        terms.append("the same ceilings on a surplus")
     if problem.stretch:
         terms.append("this plan's sharing of the risk")
     if len(problem.scenario.gas.nodes) and not problem.is_due("midnight")[-1, 0]:

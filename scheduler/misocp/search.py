@@ -296,7 +296,7 @@ class Search:
         network = replace(
             scenario.gas, properties=scenario.gas.properties.model_copy(update={"fixed_h2_fraction": path})
         )
-        pinned = replace(self.problem, scenario=replace(scenario, gas=network))
+        pinned = replace(self.problem, scenario=replace(scenario, gas=network), ceilings_chosen=True)
         return sequential.iterate(pinned, start, np.inf, pace, warm=True)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import Array, total
+from ...models.arrays import Array, Quantity, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
 from ...models.devices.linear import BACKWARD, FORWARD, summed
 from ...models.fleet import Lever
@@ -15,9 +15,11 @@ from ...models.gas import quality
 from ...models.gas.flow import DELIVERY_PRESSURE_BAR
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
+from .ceilings import absorbed_share
 from .problem import Problem
 
 RISE, FALL = "_rise", "_fall"  # added to a control's key
+_MOST_GAIN = 5.0  # MW of gas per MW of error, or more where a unit burns that much
 Directions = Mapping[str, Array]  # of the controls that run both ways: 1 or -1 where it is held to one, and else 0
 
 
@@ -36,6 +38,8 @@ class Decisions:
     surplus_mw: Expr
     unfed_mw: Expr  # what shunts and losses lack once all load is shed
     uncovered_mw: Expr
+    absorbed: Quantity = None  # the share of the band up to which a surplus is answered
+    kept: Quantity = 1.0  # the share of the band that the sites' own swings count with
 
     @cached_property
     def swings(self) -> dict[str, Expr]:
@@ -54,7 +58,14 @@ class Decisions:
         return {key: each.value for key, each in self.swings.items()}
 
 
-def declare(program: Program, problem: Problem, relaxed: bool, held: bool, directions: Directions) -> Decisions:
+def declare(
+    program: Program,
+    problem: Problem,
+    relaxed: bool,
+    held: bool,
+    directions: Directions,
+    spill_worth_per_mwh: Array | None,
+) -> Decisions:
     """In a relaxed plan, outcomes are bounded only by what is physically possible."""
     network, fleet, inf = problem.scenario.gas, problem.fleet, np.inf
     nodes, pipes, compressors = network.nodes, network.pipes, network.compressors
@@ -67,9 +78,9 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool, direc
 
     def swings(ending: str, direction: int) -> dict[str, Expr]:
         found = {}
-        for lever in fleet.responders:
-            if not lever.info.balances or lever.info.direction == direction:
-                name, most = lever.key + ending, np.where((problem.band_mw > 0) & problem.responders(lever), inf, 0.0)
+        for lever in problem.answering:
+            if not lever.info.sign or lever.info.direction == direction:
+                name, most = lever.key + ending, np.where(problem.responders(lever), _most_swing(problem, lever), 0.0)
                 found[lever.key] = variable(
                     name, len(lever.names), *((program.point[name],) * 2 if held else (0.0, most))
                 )
@@ -88,6 +99,8 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool, direc
     pressure_range = [[DELIVERY_PRESSURE_BAR], [inf]] if relaxed else [nodes.p_min_bar, nodes.p_max_bar]
     pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
     compressor_range = 0.0, compressors.max_flow_knm3_per_h
+    uncovered_mw = outcome("uncovered_mw", problem.band_mw.shape[1], (0.0, 0.0), (0.0, problem.band_mw))
+    narrows = relaxed and problem.scenario.settings.guarded
     return Decisions(
         devices,
         pressure=variable(
@@ -105,8 +118,20 @@ def declare(program: Program, problem: Problem, relaxed: bool, held: bool, direc
         shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, fleet.sheddable_mw)),
         surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
         unfed_mw=outcome("unfed_mw", 1, (0.0, 0.0), (0.0, inf)),
-        uncovered_mw=outcome("uncovered_mw", 1, (0.0, 0.0), (0.0, problem.band_mw)),
+        uncovered_mw=uncovered_mw,
+        absorbed=absorbed_share(program, problem, spill_worth_per_mwh) if problem.curtails else problem.band.shares[0],
+        kept=1.0 - uncovered_mw * divide(1.0, problem.band_mw) if narrows else 1.0,
     )
+
+
+def _most_swing(problem: Problem, lever: Lever) -> Array:
+    """Where the band is narrow, a large gain costs a plan nothing, and a plain error would then ask too much."""
+    band_mw = problem.band_mw[:, lever.area]
+    if lever.info.sign or not problem.scenario.settings.guarded:
+        return np.where(band_mw > 0, np.inf, 0.0)
+    fleet = problem.fleet
+    burnt = max(np.abs(fleet.slope(FUEL, each)).max(initial=0.0) for each in fleet.responders)
+    return band_mw * max(_MOST_GAIN, 1.5 * burnt) / problem.mwh_per(lever.info.unit)
 
 
 def _both_ways(program: Program, lever: Lever, control: Expr, direction: Array) -> dict[str, Expr]:
@@ -164,7 +189,7 @@ def _merit_order_mw(problem: Problem) -> dict[str, Array]:
         for each in fleet.levers
         if each.info.sign > 0 and not (each.info.stocked or each.info.curtailable)
     ]
-    needed_mw = problem.load_mw - total(problem.forecast.pv_mw)
+    needed_mw = problem.load_mw - problem.expected_plants_mw
     price, output_mw = np.zeros((problem.hours, 1)), {}
     for step in 8 * problem.energy_price * 0.5 ** np.arange(16):
         output_mw = {each.key: np.clip((price - first) / slope, each.lower, each.upper) for each, first, slope in units}

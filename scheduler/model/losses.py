@@ -7,7 +7,9 @@ import numpy as np
 from ...models.arrays import Array, divide, total
 from ...models.grid.ac_flow import Complex, solve_voltages
 from ...models.grid.network import Grid
+from ..algebra.expressions import value_of
 from .decisions import Decisions
+from .physics import branch_swings_mw
 from .problem import Problem
 
 _LOSS_GUESSES = (1.0, 1.3, 1.7, 1.0)  # times the losses of the DC flows; the last is kept
@@ -35,17 +37,19 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     if earlier is None or scenario.settings.grid.power_flow == "dc":
         return no_allowance(problem)
 
-    uncertain, (surplus, deficit) = problem.uncertain_hours, problem.band_shares
-    hour = np.concatenate([np.arange(hours), uncertain, uncertain])
-    side = np.concatenate([np.zeros((hours, 1)), surplus[uncertain], -deficit[uncertain]])
-    fleet, swings = problem.fleet, x.swing_values | problem.weather_swings
+    uncertain, fleet, band = problem.uncertain_hours, problem.fleet, problem.band
+    hour, kept = np.concatenate([np.arange(hours), uncertain, uncertain]), value_of(x.kept)
+    side = np.concatenate([np.zeros((hours, 1)), value_of(x.absorbed)[uncertain], -band.shares[1][uncertain]])
+    swings = dict(x.swing_values)
+    for lever in fleet.plants:
+        swings[lever.key] = swings.get(lever.key, 0.0) + kept * band.swings[lever.weather_key]
     devices_mw = (
         fleet.injection_mw(x.values, by_node=True)[hour]
         + side * fleet.injection_mw(swings, moves=True, by_node=True)[hour]
     )
-    dc_mw = fleet.branch_flow_mw(x.values, x.shed_mw.value)[hour]
-    dc_mw += side * fleet.injected_flow_mw(swings, moves=True)[hour]
-    scale = grid.served_scale(fleet.load_scale, x.shed_mw.value)[hour]
+    dc_mw = fleet.branch_flow_mw(x.values, x.shed_mw.value)[hour] + side * branch_swings_mw(problem, x)[hour]
+    load_swing = kept * band.swings.get("load_scale", np.zeros((hours, 1)))
+    scale = grid.served_scale(fleet.load_scale[hour] + side * load_swing[hour], x.shed_mw.value[hour])
     injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
     retry = earlier.guesses < len(_LOSS_GUESSES)
     voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu, scenario.layout.sizes.power, retry)

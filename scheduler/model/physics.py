@@ -1,15 +1,15 @@
-"""The gas laws over a whole window, and their response to PV error, as expressions that should be zero."""
+"""The gas laws over a whole window, and their response to forecast error, as expressions that should be zero."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Quantity, divide
+from ...models.arrays import Array, Mask, Quantity, divide
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
 from ...models.devices.linear import Values
 from ...models.gas import mixing, quality
 from ...models.gas import network as gas
-from ..algebra.expressions import Expr
+from ..algebra.expressions import Expr, value_of
 from ..algebra.program import Point
 from .decisions import FALL, RISE, Decisions
 from .problem import Problem
@@ -107,6 +107,17 @@ def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Ex
         "pipe response": friction / network.conductance - (x.pressure * swing.pressure) @ network.pipe_incidence.T,
         "ratio response": held * network.running + swing.compressor_flow * ~network.running,
     }
+
+
+def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
+    """The change in flow when each site gives its share of the band and the policy answers."""
+    branches = np.flatnonzero(chosen.any(axis=0))
+    flow = problem.fleet.injected_flow_mw(x.swings, branches, moves=True) + x.kept * problem.band.flow_mw[:, branches]
+    return flow[chosen[:, branches]]
+
+
+def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
+    return problem.fleet.injected_flow_mw(x.swing_values, moves=True) + value_of(x.kept) * problem.band.flow_mw
 
 
 def compressor_ratio(problem: Problem, pressure: Quantity) -> Quantity:

@@ -9,14 +9,15 @@ import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS, POWER
+from ...models.devices.linear import summed
 from ...models.errors import InputError
 from ...models.fleet import Fleet, Lever
 from ...models.gas import network as gas
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY, Forecast, State
 from ...models.uncertainty import risk
-from ...models.uncertainty.pv import site_factor
 from . import merit
+from .band import Band
 
 _SPARE = 10.0  # times the marginal price: an offer beyond this is a spare, which sets no price
 _WORST_HEAT_RATE = 8.0  # a wider ratio of the prices of shedding would change no choice
@@ -31,6 +32,7 @@ class Problem:
     stretch: Mapping[str, Array] = field(default_factory=dict)  # by kind: each limit's radius over the base radius
     renews: bool = False  # whether it starts from a plan that covers at least half of its hours
     outbid_price: float = 0.0  # where soft limits must outweigh something dearer than was expected
+    ceilings_chosen: bool = False  # whether those of the starting point stay
 
     def evenly_mixed(self) -> Self:
         """The same problem with one hydrogen fraction for the whole network."""
@@ -65,48 +67,37 @@ class Problem:
     def radius(self) -> float:
         if self.base_radius is not None:
             return self.base_radius
-        return risk.radius(self.scenario.settings.uncertainty, self.forecast.day_scores)
+        return risk.radius(self.scenario.settings.uncertainty, self.forecast.day_scores, self.forecast.quantile_risk)
 
     @cached_property
+    def band(self) -> Band:
+        return Band(self.scenario, self.forecast, self.radius)
+
+    @property
     def band_mw(self) -> Array:
-        """The total PV error that each hour is planned for. A control's swing is its gain times this."""
-        return self.radius * self.forecast.total_sigma_mw
+        """The net error that each hour and area is planned for."""
+        return self.band.width_mw
 
     @cached_property
     def uncertain_hours(self) -> Index:
-        return np.flatnonzero(self.band_mw > 0)
+        return np.flatnonzero(self.band_mw.any(axis=1))
+
+    @property
+    def curtails(self) -> bool:
+        return self.scenario.settings.curtails and len(self.uncertain_hours) > 0
 
     @cached_property
-    def band_shares(self) -> tuple[Array, Array]:
-        """How much of the band a surplus, and a deficit, can reach: plants stay within zero and capacity."""
-        if not self.trajectory:
-            return np.ones((self.hours, 1)), np.ones((self.hours, 1))
-        pv_mw = self.forecast.pv_mw
-        room_mw = total(self.scenario.plants.capacity_mw - pv_mw)
-        return np.minimum(divide(room_mw, self.band_mw), 1.0), np.minimum(divide(total(pv_mw), self.band_mw), 1.0)
+    def answering(self) -> list[Lever]:
+        """The controls that have swings. A plant that the plan curtails can give that energy back."""
+        return self.fleet.responders + self.fleet.plants * self.curtails
 
     @cached_property
-    def plant_swing_mw(self) -> Array:
-        """Each plant's regression share of the band."""
-        return self.radius * self.forecast.regression_share_mw
-
-    @cached_property
-    def weather_swings(self) -> dict[str, Array]:
-        """The same, by the key of the control that follows the weather."""
-        return {lever.key: self.plant_swing_mw for lever in self.fleet.levers if lever.info.curtailable}
-
-    @cached_property
-    def unshared_flow_mw(self) -> Array:
-        """Hours x branches: the margin for the plants' errors that the total does not explain, and no gain answers."""
-        grid, forecast = self.scenario.grid, self.forecast
-        per_mw = grid.dc.sensitivities(grid.bus_node[self.scenario.plants.bus])
-        factor = self.radius * site_factor(forecast.site_correlation)
-        squares = np.array([(((sigma_mw * factor) @ per_mw) ** 2).sum(axis=0) for sigma_mw in forecast.pv_sigma_mw])
-        return np.sqrt(np.maximum(squares - (self.plant_swing_mw @ per_mw) ** 2, 0.0))
+    def expected_plants_mw(self) -> Array:
+        return summed([total(lever.upper) for lever in self.fleet.plants])
 
     def responders(self, lever: Lever) -> Mask:
         """The entries of a control that may have gains."""
-        free = (lever.upper > lever.lower) | (not lever.info.balances)
+        free = (lever.upper > lever.lower) | (not lever.info.sign)
         return np.broadcast_to(free & lever.may_respond, (self.hours, len(lever.names)))
 
     def is_due(self, refilled_by: str | None) -> Mask:
@@ -134,7 +125,7 @@ class Problem:
 
     @cached_property
     def power_order(self) -> merit.MeritOrder:
-        needed_mw = self.load_mw + self.scenario.grid.total_fixed_mw - total(self.forecast.pv_mw)
+        needed_mw = self.load_mw + self.scenario.grid.total_fixed_mw - self.expected_plants_mw
         return merit.of_power(self.fleet, needed_mw, self.gas_order.typical_price or 0.0)
 
     @cached_property
@@ -191,7 +182,8 @@ class Problem:
 
     @cached_property
     def power_size_mw(self) -> float:
-        return max(float(self.fleet.sheddable_mw.mean()), float(self.scenario.plants.capacity_mw.sum())) or 1.0
+        plants_mw = sum(table.capacity_mw.sum() for table in self.scenario.all_plants)
+        return max(float(self.fleet.sheddable_mw.mean()), float(plants_mw)) or 1.0
 
     @cached_property
     def gas_size_knm3_per_h(self) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ...models.errors import InputError
 from ...models.scenario import Scenario
@@ -14,10 +14,10 @@ from ...outputs import open_run
 from ...outputs.store.files import choose_path, default_paths, drafting, reserved
 from ...scenarios.config import Overrides
 from ...scenarios.kinds import Kinds
-from ...scenarios.series.weather import Files
+from ...scenarios.weather.feeds import Files, WindAndLoad
 from ..inputs import WeatherSource, as_scenario, check_seed
 from ..job import Job
-from ..released import as_it_was_started
+from ..released import as_it_was_started, first_defaults
 from ..running import new_job
 from .cluster import Venue, run_tasks
 
@@ -55,13 +55,14 @@ def batch(
     overwrite: bool = False,
     resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **others: Unpack[WindAndLoad],
 ) -> list[Member]:
     """Run each scenario with each seed, into a file of its own in `folder`. With `resume`, finished ones are kept."""
     sources = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios)
     seeds, venue, seen = list(dict.fromkeys(seeds)), Venue(cluster, workers), Counter()
     for seed in seeds:
         check_seed(seed)
-    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others)
     members: list[Member] = []
     jobs: list[Job] = []
     tasks: dict[int, tuple[int, int]] = {}  # by member: its job and its seed
@@ -77,7 +78,7 @@ def batch(
         jobs.append(job)
         for seed in seeds:
             path = Path(folder) / next(default_paths(f"{name}-seed{seed}"))
-            if not (resume and path.exists() and _is_done(replace(job, seed=seed), path)):
+            if not (resume and path.exists() and _is_done(replace(job, seed=seed), path, sky)):
                 tasks[len(members)] = len(jobs) - 1, seed
                 choose_path(path, "", overwrite)
             members.append(Member(name, seed, path))
@@ -103,9 +104,11 @@ def batch(
     return members
 
 
-def _is_done(job: Job, path: Path) -> bool:
+def _is_done(job: Job, path: Path, sky: WeatherSource) -> bool:
     stored = open_run(path)
-    if changed := replace(job, scenario=as_it_was_started(job.scenario, stored)).differences(stored):
+    if first_defaults(stored):
+        job = new_job(as_it_was_started(job.scenario, stored), job.days, job.seed, None, sky)
+    if changed := job.differences(stored):
         raise InputError(f"--resume: {path} was run with other inputs. These differ: {', '.join(changed)}.")
     return stored.complete
 

@@ -1,4 +1,4 @@
-"""Replay one plan on a batch of PV days, through the laws that the co-simulation uses, with DC grid flows."""
+"""Replay one plan on a batch of days, through the laws that the co-simulation uses, with DC grid flows."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Array, total
+from ...models.devices.linear import summed
 from ...models.fleet import Fleet
-from ...models.operation import control, stocks
+from ...models.operation import control, policy, stocks
 from ...models.operation import hour as laws
 from ...models.operation.costs import hourly_costs
 from ...models.scenario import Scenario
@@ -25,13 +26,14 @@ class Hour:
     values: dict[str, Array]  # by key: the controls, and the state at its end
 
 
-def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, available_mw: Array) -> Iterator[Hour]:
-    """`available_mw` is samples x hours x plants."""
-    before = {key: np.tile(first, (len(available_mw), 1)) for key, first in scenario.initial_state.arrays().items()}
+def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes: Mapping[str, Array]) -> Iterator[Hour]:
+    """`outcomes` are the uncertain hourly parameters by key, each as samples x hours x elements."""
+    samples = len(next(iter(outcomes.values())))
+    before = {key: np.tile(first, (samples, 1)) for key, first in scenario.initial_state.arrays().items()}
     fleet = Fleet(scenario)
     for hour in range(len(dispatch)):
-        fleet = fleet.at(_in_hour(forecast, hour) | {"pv_available_mw": available_mw[:, hour]})
-        plan, load_mw = dispatch[hour].arrays(), scenario.electric_load_mw(forecast.load_scale[hour])
+        fleet = fleet.at(_in_hour(forecast, hour) | {key: each[:, hour] for key, each in outcomes.items()})
+        plan, load_mw = dispatch[hour].arrays(), scenario.electric_load_mw(fleet.load_scale)
         values, checks = control.set_points(fleet, plan, load_mw, before)
         for group in (each for each in fleet.groups if each.about.simulator == each.about.table):
             values |= stocks.followed(group, before, values)
@@ -55,7 +57,9 @@ def replay_linear(
     level, fleet = error_mw.sum(axis=(1, 2))[:, None] / (forecast.total_sigma_mw.sum() or 1.0), Fleet(scenario)
     for hour in range(len(dispatch)):
         fleet, plan, total_mw = fleet.at(_in_hour(forecast, hour)), dispatch[hour].arrays(), total(error_mw[:, hour])
-        values = plan | control.responses(fleet, plan, total_mw)
+        total_mw = np.fmin(total_mw, plan["ceiling_mw"]) if scenario.settings.curtails else total_mw
+        values = plan | policy.responses(fleet, plan, total_mw)
+        total_mw = total_mw + summed([total(values[each.key] - plan[each.key]) for each in fleet.plants])
         outcomes = {"pressure": "pressure_bar", "pipe_flow": "pipe_flow_knm3_per_h"}
         outcomes |= {"compressor_flow": "compressor_flow_knm3_per_h", "branch": "branch_p_mw"}
         outcomes |= {store.info.kind: store.key for store in fleet.stores}

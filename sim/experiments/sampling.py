@@ -1,4 +1,4 @@
-"""Draw and replay many PV days. Samples come in fixed blocks with their own seeds, so nothing else sways a result."""
+"""Draw and replay many days. Samples come in fixed blocks with their own seeds, so nothing else sways a result."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +13,8 @@ from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.scenario import Scenario
 from ...models.schedule import Schedule
-from ...models.uncertainty import pv
 from ...models.uncertainty.error_laws import LAWS, Setting
+from ...models.uncertainty.sites import Sites
 from ...models.uncertainty.tally import Tally, join, tally
 from ...models.violations import Check
 from ...scenarios import Weather
@@ -34,7 +34,7 @@ def sampling_problems(samples: int, errors: str, has_history: bool, laws: Collec
         hint = " That test is always run." if errors in LAWS else did_you_mean(errors, laws)
         yield f'--errors: "{errors}" is not one of {", ".join(laws)}.{hint}'
     if errors == "history" and not has_history:
-        yield "--errors history: give the past days with --pv-history."
+        yield "--errors history: give the past days with --pv-history, --wind-history or --load-history."
 
 
 def check_history(errors: str, weather: Weather) -> None:
@@ -83,29 +83,35 @@ class Trial:
     def standard_errors(self, block: int, scale: float) -> Array:
         return scale * LAWS[self.errors](self.setting, np.random.default_rng([self.seed, block]), BLOCK)
 
-    def available_mw(self, standard_errors: Array) -> Array:
-        return pv.available_mw(self.setting.forecast, self.scenario.plants.capacity_mw, standard_errors)
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites(self.scenario, self.setting.forecast)
 
-    def day(self, sample: int, scale: float) -> Array:
-        """The available PV of one sample, as hours x plants."""
-        return self.available_mw(self.standard_errors(sample // BLOCK, scale)[sample % BLOCK])
+    def outcomes(self, standard_errors: Array) -> dict[str, Array]:
+        """By key, the hourly parameters that are uncertain."""
+        return self.sites.by_key(self.sites.outcome_mw(self.setting.forecast, standard_errors))
+
+    def day(self, sample: int, scale: float) -> dict[str, Array]:
+        """Those of one sample, as hours x elements."""
+        return self.outcomes(self.standard_errors(sample // BLOCK, scale)[sample % BLOCK])
 
     def _linear_error_mw(self, standard_errors: Array) -> Array:
         """The `paper` model plans for errors beyond zero and capacity, so its test draws them too."""
+        sites, forecast = self.sites, self.setting.forecast
         if self.scenario.settings.uncertainty.model == "paper":
-            return standard_errors * self.setting.forecast.pv_sigma_mw
-        return self.available_mw(standard_errors) - self.setting.forecast.pv_mw
+            return sites.error_mw(forecast, standard_errors)
+        return sites.outcome_mw(forecast, standard_errors) - sites.stacked(forecast.hourly)
 
     def _replayed(self, standard_errors: Array) -> Iterator[Hour]:
         scenario, dispatch, forecast = self.scenario, self.plan.dispatch, self.setting.forecast
         if self.response is None:
-            return replay(scenario, dispatch, forecast, self.available_mw(standard_errors))
+            return replay(scenario, dispatch, forecast, self.outcomes(standard_errors))
         return replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(standard_errors))
 
     @cached_property
     def valuation(self) -> Valuation:
         forecast = self.setting.forecast
-        *_, last = self._replayed(np.zeros((1, *forecast.pv_mw.shape)))
+        *_, last = self._replayed(np.zeros((1, *forecast.sigma_mw.shape)))
         return Valuation.of(self.scenario, self.plan, forecast, last.values)
 
     def block(self, block: int, scale: float, samples: int) -> Days:

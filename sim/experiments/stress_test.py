@@ -1,26 +1,32 @@
-"""Stress-test one plan: replay it on thousands of PV days, and keep the worst of them."""
+"""Stress-test one plan: replay it on thousands of days, and keep the worst of them."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
+from ...models.arrays import Array
 from ...models.errors import InputError
 from ...models.scenario import Scenario
 from ...models.schedule import Schedule
 from ...models.state import HOURS_PER_DAY
+from ...models.uncertainty.sites import LOAD, key_of
 from ...outputs import Run, open_run
 from ...outputs.store import stress as stress_store
 from ...outputs.store import writing as store
 from ...outputs.store.files import reserved
 from ...scenarios.kinds import Kinds
-from ...scenarios.series.weather import Files
+from ...scenarios.weather.feeds import Files, WindAndLoad
+from ...scenarios.weather.fitting import Weather, with_load_site
+from ...scenarios.weather.subjects import ending_of, write_series
 from ..inputs import WeatherSource, as_scenario, check_seed
-from ..job import weather_inputs
+from ..job import law_inputs
 from ..plans import load_plans
+from ..released import as_planned
 from .cluster import Venue
 from .sampling import Trial, check_history, sample, sampling_problems
 
@@ -46,43 +52,41 @@ def stress(
     output: str | Path | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **others: Unpack[WindAndLoad],
 ) -> Run:
-    """Plan one day, or take `plan`, replay it on `samples` PV days, and return the result file.
+    """Plan one day, or take `plan`, replay it on `samples` days, and return the result file.
 
     `scale` multiplies the errors; several give a curve, and the details are then for 1, or else for the first.
-    The `worst` violated days are saved as PV files in a folder beside the result.
+    The `worst` violated days are saved as series files in a folder beside the result.
     """
-    from ...scenarios.series.pv_files import write_pv
     from ...scheduler import schedule
 
     scales = [float(each) for each in dict.fromkeys(np.atleast_1d(scale))]
-    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others)
     _check(samples, errors, scales, worst, chunk, sky.has_past_days)
     check_seed(seed)
     scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
     with reserved(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder) as path:
+        stored_plan, given = plan is not None, plan
+        plan = None if given is None else load_plans(given, scenario, one_day=True)[0]
+        scenario = as_planned(scenario, given)
         weather = sky.load(scenario)
         check_history(errors, weather)
-        stored_plan = plan is not None
         if plan is None:
             plan = schedule(scenario, forecast=weather.forecast.window(0, scenario.settings.scheduler.horizon_h))
             plan = replace(plan, dispatch=plan.dispatch[:HOURS_PER_DAY])
         else:
-            plan = load_plans(plan, scenario, one_day=True)[0]
-            # The errors are drawn round the forecast that the plan was made for.
-            forecast = replace(
-                weather.forecast, pv_mw=plan.dispatch.pv_available_mw, pv_sigma_mw=plan.dispatch.pv_sigma_mw
-            )
-            weather = replace(weather, forecast=forecast)
+            weather = _as_planned_for(weather, plan)
 
         trial = Trial.of(scenario, plan, weather, errors, seed)
         tallies = dict(zip(scales, sample(trial, samples, scales, venue, chunk, progress), strict=True))
         shown = 1.0 if 1.0 in scales else scales[0]
         severity = tallies[shown].severity
-        days = [
-            int(k) for k in np.argsort(-severity, kind="stable")[:worst] if severity[k] > 0 and len(scenario.plants)
-        ]
-        files = {day: _worst_folder(path) / f"day-{rank}.csv" for rank, day in enumerate(days, start=1)}
+        stems = [stem for stem, at in trial.sites.columns.items() if at.stop > at.start]
+        days = [int(k) for k in np.argsort(-severity, kind="stable")[:worst] if severity[k] > 0 and stems]
+        files = {
+            day: _worst_folder(path) / f"day-{rank}{ending_of(stems[0])}.csv" for rank, day in enumerate(days, start=1)
+        }
 
         options = {
             "samples": samples,
@@ -90,17 +94,40 @@ def stress(
             "scale": shown,
             "scales": scales,
             "worst": worst,
+            "series": stems,
             "stored_plan": stored_plan,
         }
-        inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
+        inputs = law_inputs(weather, with_history=errors == "history")
         header = store.Header("stress", scenario, weather.start, seed, options, inputs)
         stores = stress_store.Stores(tallies[shown].spent, tallies[shown].left_over_mwh, trial.valuation.price_per_mwh)
         stress_store.write_stress(path, header, plan, tallies, files, stores)
         for stale in _worst_folder(path).glob("day-[0-9]*.csv"):  # only there when overwriting
             stale.unlink()
-        for day, file in files.items():
-            write_pv(file, weather.start, scenario.plants.name, trial.setting.forecast.pv_mw, trial.day(day, shown))
+        for rank, day in enumerate(days, start=1):
+            _write_day(_worst_folder(path) / f"day-{rank}", stems, trial, weather, trial.day(day, shown))
         return open_run(path)
+
+
+def _as_planned_for(weather: Weather, plan: Schedule) -> Weather:
+    """The errors are drawn round the forecast that the plan was made for."""
+    planned, forecast, errors = plan.dispatch.arrays(), weather.forecast.window(0, HOURS_PER_DAY), weather.past_errors
+    if planned["load_sigma_mw"].any() and forecast.load_sigma_mw is None:
+        forecast, errors = (
+            with_load_site(forecast),
+            None if errors is None else np.pad(errors, ((0, 0), (0, 0), (0, 1))),
+        )
+    stems = [stem for stem in forecast.stems if np.isfinite(planned[key_of(stem)]).all()]
+    keys = (key for stem in stems for key in (key_of(stem), f"{stem}_sigma_mw", f"{stem}_skew"))
+    return replace(weather, forecast=forecast.with_hourly({key: planned[key] for key in keys}), past_errors=errors)
+
+
+def _write_day(base: Path, stems: list[str], trial: Trial, weather: Weather, actual: dict[str, Array]) -> None:
+    scenario, expected = trial.scenario, trial.setting.forecast.hourly
+    for stem in stems:
+        key, unit = key_of(stem), (scenario.settings.grid.load_scale or 1.0) if stem == LOAD else 1.0
+        names = None if stem == LOAD else scenario.layout.names[stem]
+        file = base.with_name(f"{base.name}{ending_of(stem)}.csv")
+        write_series(file, weather.start, names, expected[key] / unit, actual[key] / unit)
 
 
 def _worst_folder(path: Path) -> Path:

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from math import isnan, nan
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Unpack
 
 from ...models.errors import InputError, SolverError, did_you_mean
 from ...models.scenario import Scenario
@@ -24,9 +24,9 @@ from ...outputs.store.files import reserved
 from ...scenarios import Weather
 from ...scenarios.config import is_cell
 from ...scenarios.kinds import Kinds
-from ...scenarios.series.weather import Files
+from ...scenarios.weather.feeds import Files, WindAndLoad
 from ..inputs import WeatherSource, as_scenario, check_seed
-from ..job import weather_inputs
+from ..job import law_inputs
 from . import variants
 from .cluster import Venue, run_tasks
 from .sampling import Trial, check_history, portable, sample, sampling_problems
@@ -65,13 +65,14 @@ def study(
     output: str | Path | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **others: Unpack[WindAndLoad],
 ) -> Run:
     """Compare variants of a scenario, and return the result file. A figure is written beside it.
 
     `name` is "policies", "bounds", "risk", "fixed-h2", "paper" (all of those), or "sweep", which takes one or two
     keys or cells, as in `vary={"uncertainty.risk": [0.05, 0.1]}`. `errors` is the law of the test on the exact physics.
     """
-    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options)
+    sky = WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others)
     _check(name, vary, samples, errors, sky.has_past_days)
     check_seed(seed)
     scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
@@ -96,7 +97,7 @@ def study(
         )
         rows = _with_extracts(name, [_label(each) | found[key] for each, key in zip(chosen, keys, strict=True)])
         options = {"study": name, "samples": samples, "errors": errors}
-        inputs = weather_inputs(replace(weather, actual_mw=None), with_history=errors == "history")
+        inputs = law_inputs(weather, with_history=errors == "history")
         study_store.write_study(path, store.Header("study", scenario, weather.start, seed, options, inputs), rows)
         result = open_run(path)
         save_overview(result, study_store.figure_path(path))

@@ -18,6 +18,7 @@ from ...outputs.store.writing import plan_row, solve_row
 from ...scheduler import schedule
 from ...scheduler.given import as_schedule
 from ..plans import other_tables, require_finite
+from .environment import FURTHER
 from .simulator import Clock, HourlySimulator, Values, hour_before
 
 Scheduler = Callable[[Scenario, State, Forecast], Schedule | Mapping[str, Any]]
@@ -40,7 +41,8 @@ class SchedulerAgent(HourlySimulator):
         self.plan: Dispatch | None = None  # for the whole of the present window
         self.planned_with = memory.get("agent_planned_with", np.zeros(0))  # which elements were in service
         if "agent_planned_with" in memory:
-            self.plan = Dispatch.of({key: memory[f"agent_{key}"] for key in scenario.layout.scheduled})
+            keys = (key for key in scenario.layout.scheduled if f"agent_{key}" in memory)
+            self.plan = Dispatch.of({key: memory[f"agent_{key}"] for key in keys})
 
     def advance(self, hour: int, received: Values) -> Values:
         interval_h = self.scenario.settings.scheduler.interval_h
@@ -65,11 +67,18 @@ class SchedulerAgent(HourlySimulator):
     def _forecast(self, hour: int, offset: int, pv: Values) -> Forecast:
         """To the end of the present window, which began `offset` hours ago."""
         ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h - offset)
-        connected = self.scenario.plants.capacity_mw > 0
-        pv_mw, sigma_mw = (
-            np.reshape(pv[key][: ahead.hours], ahead.pv_mw.shape) * connected for key in ("mw", "sigma_mw")
+        sent = {"pv_available_mw": pv["mw"], "pv_sigma_mw": pv["sigma_mw"], **pv.get(FURTHER, {})}
+        known = ahead.hourly
+        hourly = {key: np.reshape(sent.pop(key)[: ahead.hours], known[key].shape) for key in [*sent] if key in known}
+        ahead = ahead.with_hourly(hourly)
+        for table in self.scenario.all_plants:  # one on an island has no capacity
+            keys = f"{table.stem}_available_mw", f"{table.stem}_sigma_mw"
+            ahead = ahead.with_hourly({key: ahead.hourly[key] * (table.capacity_mw > 0) for key in keys})
+        law = {key: np.array(each) if isinstance(each, list) else each for key, each in sent.items()}
+        law["site_correlation"] = np.reshape(
+            law.get("site_correlation", ahead.site_correlation), ahead.site_correlation.shape
         )
-        return replace(ahead, pv_mw=pv_mw, pv_sigma_mw=sigma_mw, updated=bool(pv.get("updated")))
+        return replace(ahead, updated=bool(pv.get("updated")), **law)
 
 
 def _planned_by(own: Scheduler, scenario: Scenario, state: State, forecast: Forecast) -> Schedule:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.errors import InputError, did_you_mean
 from ...models.layout import Layout
-from ...models.operation import control
+from ...models.operation import control, policy
 from ...models.scenario import Scenario
 from ...models.schedule import by_element
 from ...models.tables.display import Shown
@@ -53,11 +53,11 @@ class Now(Shown):
 
     hour: int  # of the run
     time: datetime  # its start, in UTC
-    error_mw: float  # of all plants together; above zero for a surplus
+    error_mw: float  # plants less load; above zero for a surplus
     load_mw: float
     plan: Quantities  # this hour of the plan
     policy: Quantities  # the set-points that the affine policy asks for
-    actual: Quantities  # available PV, gas demand, and other hourly parameters
+    actual: Quantities  # available PV and wind, gas demand, and other hourly parameters
     before: Quantities  # stocks, pressures and outputs at the end of the hour before
 
     def _facts(self) -> dict[str, Any]:
@@ -93,7 +93,7 @@ class AffineController(HourlySimulator):
         load_mw = self.scenario.electric_load_mw(received["load_scale"])
         asked = {key: received[name] for key, name in self.asked.items()}
         if self.own:
-            wanted, error_mw = control.policy(fleet, plan)
+            wanted, error_mw, _ = policy.answer(fleet, plan, before)
             actual = {key: received[key] for key in self.layout.hourly_keys}
             known = (Quantities(self.layout, each) for each in (plan, wanted, actual, before))
             asked = self._read(

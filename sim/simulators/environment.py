@@ -1,54 +1,50 @@
-"""The simulators of what nobody controls: demand, sunshine, and the forecast of it."""
+"""The simulators of what nobody controls: demand, weather, and the forecast of both."""
 
-import numpy as np
+from collections.abc import Iterable, Mapping
 
+from ...models.arrays import Array
 from ...models.scenario import Scenario
-from ...models.state import Forecast
-from ...models.uncertainty import pv
+from ...models.uncertainty.forecasting import Forecasts
+from ...models.uncertainty.sites import key_of
 from ...scenarios import Weather
-from .simulator import Clock, HourlySimulator, Values
+from .simulator import Clock, HourlySimulator, Values, hour_before
+
+FURTHER = "further"  # in a forecast's message: what there is besides PV and its spread, by field
 
 
-class DemandSimulator(HourlySimulator):
-    """The loads, and every other hourly parameter that is known beforehand."""
+class SeriesSimulator(HourlySimulator):
+    """Some hourly parameters, measured or drawn at random. No other simulator holds their later hours."""
 
-    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
-        known = (each.key for about in scenario.layout.devices for each in about.hourly if not each.uncertain)
-        super().__init__(scenario, clock, outputs=("load_scale", *known))
-        self.series = forecast.hourly
-
-    def advance(self, hour: int, received: Values) -> Values:
-        return {key: self.series[key][hour : hour + 1] for key in self.outputs}
-
-
-class PvSimulator(HourlySimulator):
-    """What the plants can deliver: measured, or drawn at random. No other simulator holds the later hours."""
-
-    def __init__(self, scenario: Scenario, clock: Clock, weather: Weather, seed: int) -> None:
-        super().__init__(scenario, clock, outputs=["pv_available_mw"])
-        if weather.actual_mw is None:
-            forecast = weather.forecast
-            noise = np.random.default_rng(seed).standard_normal(forecast.pv_mw.shape)
-            self.actual_mw = pv.available_mw(forecast, scenario.plants.capacity_mw, pv.correlate(forecast, noise))
-        else:
-            self.actual_mw = weather.actual_mw
+    def __init__(self, scenario: Scenario, clock: Clock, keys: Iterable[str], outcomes: Mapping[str, Array]) -> None:
+        super().__init__(scenario, clock, outputs=keys)
+        self.series = {key: outcomes[key] for key in self.outputs}
 
     def advance(self, hour: int, received: Values) -> Values:
-        return {"pv_available_mw": self.actual_mw[hour : hour + 1]}
+        return {key: values[hour : hour + 1] for key, values in self.series.items()}
 
 
 class Forecaster(HourlySimulator):
-    """The PV forecast over the scheduler's horizon, updated by the error of the hour just past."""
+    """The forecast over the scheduler's horizon. It learns from each hour once that is past."""
 
-    def __init__(self, scenario: Scenario, clock: Clock, forecast: Forecast) -> None:
-        super().__init__(scenario, clock, outputs=["pv_forecast"], previous=["pv_available_mw"])
-        self.forecast = forecast
+    def __init__(self, scenario: Scenario, clock: Clock, weather: Weather, past: Mapping[str, Array]) -> None:
+        """`past` holds the outcomes of the hours before a resumed run's first, from which it learns again."""
+        keys = [key_of(stem) for stem in weather.forecast.stems]
+        super().__init__(scenario, clock, outputs=["pv_forecast"], previous=keys)
+        self.forecasts = forecasts = Forecasts(scenario, weather.forecast, weather.fit)
+        for hour in range(clock.first_hour if forecasts.keeps_score else 0):
+            if hour:
+                forecasts.see(hour - 1, forecasts.sites.stacked({key: past[key][hour - 1 : hour] for key in keys}))
+            if not hour % scenario.settings.scheduler.interval_h:
+                forecasts.ahead(hour)
 
     def advance(self, hour: int, received: Values) -> Values:
-        ahead = self.forecast.window(hour, self.scenario.settings.scheduler.horizon_h)
-        published_mw = ahead.pv_mw[0].tolist()
         if hour:
-            seen_mw, capacity_mw = received["previous_pv_available_mw"], self.scenario.plants.capacity_mw
-            ahead = pv.updated(ahead, self.forecast.window(hour - 1, 1), seen_mw, capacity_mw)
+            self.forecasts.see(hour - 1, self.forecasts.sites.stacked(hour_before(received)))
+        ahead, published = self.forecasts.ahead(hour), self.forecasts.published(hour, 1)
+        keys = [key for stem in ahead.stems for key in (key_of(stem), f"{stem}_sigma_mw", f"{stem}_skew")]
+        hourly = ahead.hourly
+        further = {key: hourly[key].tolist() for key in keys[2:]}
+        further |= {key: getattr(ahead, key).tolist() for key in ("site_correlation", "day_scores")}
+        further |= {key: getattr(ahead, key) for key in ("hour_correlation", "quantile_risk")}
         window = {"mw": ahead.pv_mw.tolist(), "sigma_mw": ahead.pv_sigma_mw.tolist(), "updated": ahead.updated}
-        return {"pv_forecast": window | {"published_mw": published_mw}}
+        return {"pv_forecast": window | {"published_mw": published.pv_mw[0].tolist(), FURTHER: further}}

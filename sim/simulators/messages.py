@@ -11,11 +11,13 @@ import numpy as np
 
 from ...models.arrays import Names
 from ...models.errors import InputError, did_you_mean
+from ...models.layout import UNSET
 from ...models.scenario import Scenario
 from ...models.violations import Violation
 from ...outputs.store.layout import SOLVES
 from ...outputs.store.reading import read_shortfalls
 from ..plans import followed_keys
+from .environment import FURTHER
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +36,15 @@ class Messages:
     def __init__(self, scenario: Scenario, label: str) -> None:
         self.scenario, self.label, self.layout = scenario, label, scenario.layout
         layout = scenario.layout
-        like = {key: key for key in (*layout.scheduled, *layout.realised)} | {"load_scale": "shed_mw"}
+        like = {key: key for key in (*layout.scheduled, *layout.realised)}
         like |= {name: key for key, name in layout.set_points.items()}
         like |= {each.fuelled_key: each.key for about in layout.devices for each in about.controls}
         self.names = {name: layout.names_of(key) for name, key in like.items()}
         nodes = scenario.gas.nodes.name if scenario.gas.nodal else ("the network",)
         self.names["h2_fraction"] = (*nodes, *(f"cell {k}" for k in range(scenario.gas.zones - len(nodes))))
-        available = [each.key for about in layout.devices for each in about.hourly if each.uncertain]
-        self.ranges = dict.fromkeys((*available, "pressure_bar"), (0.0, _LARGEST)) | {"h2_fraction": (0.0, 1.0)}
+        self.ranges = dict.fromkeys((*layout.weather_keys, "pressure_bar"), (0.0, _LARGEST)) | {
+            "h2_fraction": (0.0, 1.0)
+        }
         self.memory_shapes: dict[str, tuple[int, ...]] = {}
         self.unused: set[str] = set()
 
@@ -94,7 +97,7 @@ class Messages:
         for key in keys:
             names = self.layout.names_of(key)
             if key not in sent:
-                found[key] = [0.0] * len(names)
+                found[key] = [UNSET.get(key, 0.0)] * len(names)
                 continue
             if key.startswith("h2_fraction") and _is_list(sent[key]):  # for the network, the nodes, or each zone
                 zones = self.names["h2_fraction"]
@@ -123,6 +126,8 @@ class Messages:
 
     def _forecast(self, sent: Any, hour: int) -> dict[str, Any]:
         settings, found = self.scenario.settings.scheduler, dict(_mapping(sent, "pv_forecast"))
+        if found.pop(FURTHER, None) is not None:
+            self._note_unused("pv_forecast", {FURTHER: None}, ())
         hours, names = settings.horizon_h - hour % settings.interval_h, self.scenario.plants.name
         for key in ("mw", "sigma_mw"):
             rows: Any = sent.get(key)

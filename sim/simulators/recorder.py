@@ -9,6 +9,7 @@ from ...models.gas import network as gas
 from ...models.operation.costs import hourly_costs
 from ...models.operation.hour import target_checks
 from ...models.operation.outages import in_service
+from ...models.operation.policy import net_error_mw
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...outputs.store import writing as store
@@ -20,7 +21,7 @@ Progress = Callable[[int, int], None]  # done, and in all
 class Recorder(HourlySimulator):
     def __init__(self, scenario: Scenario, clock: Clock, path: Path, progress: Progress | None) -> None:
         layout = self.layout = scenario.layout
-        derived = {"pipe_h2_fraction", *(flow.key for about in layout.devices for flow in about.flows)}
+        derived = {"pipe_h2_fraction", "error_mw", *(flow.key for about in layout.devices for flow in about.flows)}
         self.measured = [key for key in layout.realised if key not in derived and not key.endswith("_in_service")]
         super().__init__(
             scenario, clock, (*self.measured, "plan", "solve", "agent_memory", "out_of_service", "violations")
@@ -38,14 +39,13 @@ class Recorder(HourlySimulator):
             f"{kind}_in_service": up for kind, up in in_service(self.scenario, received["out_of_service"]).items()
         }
         realised["pipe_h2_fraction"] = gas.pipe_h2_fraction(self.scenario.gas, realised["h2_fraction"])
+        plan = as_arrays(received["plan"])
+        realised["error_mw"] = net_error_mw(fleet, plan)[0]
         violations = received["violations"] + as_rows(target_checks(fleet, values, hour))
         if any(row["kind"] == "gas_solve_failed" for row in violations):
             realised["pressure_bar"] = np.full(len(self.scenario.gas.nodes), np.nan)
         balancing_mw = np.nan_to_num(values["balancing_mw"])  # unknown when the power flow failed
-        costs = {
-            item: cost[0]
-            for item, cost in hourly_costs(fleet, as_arrays(received["plan"]), values, balancing_mw).items()
-        }
+        costs = {item: cost[0] for item, cost in hourly_costs(fleet, plan, values, balancing_mw).items()}
         block = self.block
         block.realised.append(realised)
         block.scheduled.append(received["plan"])

@@ -13,8 +13,8 @@ from hcng.models import InputError
 from hcng.scenarios import import_scenario, load_stored
 from hcng.scenarios.folders import locate
 from hcng.scenarios.reading.text import read_text
-from hcng.scenarios.series import pv_files
 from hcng.scenarios.series.files import read_series
+from hcng.scenarios.weather import subjects
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -56,7 +56,7 @@ def _import(**files):
 
 
 def _pv(path):
-    assert not np.isinf(read_series([[path]], pv_files.PV, ["a"], "Europe/Berlin")[0][""].to_numpy()).any()
+    assert not np.isinf(read_series([[path]], subjects.PV, ["a"], "Europe/Berlin")[0][""].to_numpy()).any()
 
 
 def _stored(name):

@@ -12,7 +12,7 @@ from hcng import sim
 from hcng.models import InputError
 from hcng.scenarios import load, load_weather
 from hcng.scenarios.series.files import read_series
-from hcng.scenarios.series.pv_files import PV
+from hcng.scenarios.weather.subjects import PV
 
 BERLIN = ZoneInfo("Europe/Berlin")
 SPRING, AUTUMN = datetime(2023, 3, 25, tzinfo=UTC), datetime(2023, 10, 28, tzinfo=UTC)

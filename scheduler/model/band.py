@@ -1,0 +1,78 @@
+"""The errors that a plan is made for. Arrays are hours x areas, unless they say otherwise."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Array, divide
+from ...models.scenario import Scenario
+from ...models.state import Forecast
+from ...models.uncertainty.pv import site_factor
+from ...models.uncertainty.sites import Sites
+
+
+class Band:
+    def __init__(self, scenario: Scenario, forecast: Forecast, radius: float) -> None:
+        self.scenario, self.forecast, self.radius = scenario, forecast, radius
+        self.sites = sites = Sites(scenario, forecast)
+        surplus, deficit = self._spreads_mw = forecast.spreads_mw
+        self.surplus_spread_mw, deficit_mw = (
+            sites.net_mw(each, forecast.site_correlation) for each in (surplus, deficit)
+        )
+        self._edges_mw = radius * self.surplus_spread_mw, radius * deficit_mw
+        self.width_mw = np.maximum(*self._edges_mw)  # a control's swing is its gain times this
+        self._wider_mw = np.where((self.surplus_spread_mw >= deficit_mw)[:, sites.area], surplus, deficit)
+
+    @cached_property
+    def shares(self) -> tuple[Array, Array]:
+        """How much of the width a surplus, and a deficit, can reach: plants stay within zero and capacity."""
+        if self.scenario.settings.uncertainty.model == "paper":
+            return np.ones(self.width_mw.shape), np.ones(self.width_mw.shape)
+        sites, expected_mw = self.sites, self.sites.stacked(self.forecast.hourly)
+        rooms_mw = sites.most_mw - expected_mw, expected_mw - sites.least_mw
+        surplus, deficit = (
+            divide(np.minimum(np.where(sites.is_load, self.radius * spread, room) @ sites.in_area, edge), self.width_mw)
+            for room, spread, edge in zip(rooms_mw, self._spreads_mw, self._edges_mw, strict=True)
+        )
+        return surplus, deficit
+
+    @property
+    def uncurtailable_share(self) -> Array:
+        """Of the width: the surplus that a low load can cause by itself."""
+        load_mw = (self.radius * self._spreads_mw[0] * self.sites.is_load) @ self.sites.in_area
+        return np.minimum(divide(load_mw, self.width_mw), self.shares[0])
+
+    @cached_property
+    def swings(self) -> dict[str, Array]:
+        """By hourly parameter: each site's regression share of the width."""
+        return self.sites.by_key(self._swing_mw)
+
+    @cached_property
+    def _swing_mw(self) -> Array:
+        with_net = self.sites.with_net_mw2(self._wider_mw, self.forecast.site_correlation)
+        return self.radius**2 * divide(with_net, self.width_mw[:, self.sites.area])
+
+    @cached_property
+    def _flow_per_mw(self) -> Array:
+        """Sites x branches."""
+        grid, sites = self.scenario.grid, self.sites
+        buses = np.concatenate([table.bus for table in self.scenario.all_plants])
+        by_scale = grid.demand_flow_mw(np.ones(1), np.zeros(1)) - grid.idle_flow_mw
+        return np.vstack(
+            [
+                grid.dc.sensitivities(grid.bus_node[buses]),
+                *[divide(by_scale, -sites.load_mw)] * int(sites.is_load.sum()),
+            ]
+        )
+
+    @cached_property
+    def flow_mw(self) -> Array:
+        """Hours x branches: the change in flow when each site gives its share of the width."""
+        return self._swing_mw @ self._flow_per_mw
+
+    @cached_property
+    def unshared_flow_mw(self) -> Array:
+        """Hours x branches: the margin for what the net error does not explain, and no gain answers."""
+        factor = self.radius * site_factor(self.forecast.site_correlation)
+        squares = [(((spread_mw * factor) @ self._flow_per_mw) ** 2).sum(axis=0) for spread_mw in self._wider_mw]
+        return np.sqrt(np.maximum(np.array(squares) - self.flow_mw**2, 0.0))
