@@ -198,7 +198,7 @@ class Formulation:
                 "h2_fraction",
                 quality.places(network),
                 gas.node_h2_fraction(network, x.h2_fraction),
-                *quality.h2_range(network),
+                *self._h2_range(),
             ),
         ):
             self.limits.outcome(kind, names, expr.value, lower, upper, expr.__getitem__)
@@ -206,6 +206,17 @@ class Formulation:
             self.limits.outcome(
                 "fixed_h2_fraction", SYSTEM, x.h2_fraction.value, fixed, fixed, x.h2_fraction.__getitem__
             )
+
+    def _h2_range(self) -> tuple[Array, Array]:
+        """Narrowed by what the linear margins miss."""
+        network, margins = self.problem.scenario.gas, self.margins
+        least, most = quality.h2_range(network)
+        free = len(network.nodes) and network.properties.fixed_h2_fraction is None
+        if not (free and self.limits.guarded and isinstance(margins, TrajectoryMargins)) or margins.bounding:
+            return least, most
+        below, above = margins.bend()
+        room = (most - np.maximum(least, 0.0)) / 4
+        return least + np.minimum(below, room) * (least > 0), most - np.minimum(above, room)
 
     def _limit_branches(self) -> None:
         x, grid = self.x, self.problem.scenario.grid

@@ -15,6 +15,7 @@ from ..algebra.program import Program
 from ..model.decisions import Decisions
 from ..model.physics import branch_swing_mw, branch_swings_mw
 from ..model.problem import Problem
+from . import blend
 from .sensitivity import lasting_moves, of_stocks, sensitivities
 
 
@@ -50,6 +51,9 @@ class TrajectoryMargins:
         }
         unshared_mw = value_of(x.kept) * problem.band.unshared_flow_mw
         self.response["branch"] = np.stack([branch_swings_mw(problem, x), unshared_mw], axis=-1)
+
+    def bend(self) -> tuple[Array, Array]:
+        return blend.bend(self.problem, self.x, self.response, self.correlation)
 
     def _metric(self, kind: str) -> Array:
         return np.eye(2) if kind == "branch" else self.correlation
