@@ -15,7 +15,7 @@ def main() -> None:
         for mixing, scenario in scenarios.items():
             seconds[mixing], plan = timed(partial(schedule, scenario), 2)
             forecast = scenario.forecast()
-            hours = replay(scenarios["nodal"], plan.dispatch, forecast, forecast.pv_mw[None])
+            hours = replay(scenarios["nodal"], plan.dispatch, forecast, {"pv_available_mw": forecast.pv_mw[None]})
             peak, blended = (
                 max(hour.values["h2_fraction"].max() for hour in hours),
                 plan.dispatch.discharge_knm3_per_h.sum(),

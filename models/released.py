@@ -1,13 +1,9 @@
 """What exists only for programs and files of the first release."""
 
-import sys
 from functools import cached_property
 from typing import Any
 
 from .arrays import Array, Index, Quantity, placement, total
-from .uncertainty import error_laws
-
-sys.modules[f"{__package__}.error_laws"] = error_laws
 
 # Their order seeds the random failures, and is stored with an unfinished run.
 OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")

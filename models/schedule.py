@@ -198,7 +198,7 @@ class NoFeasiblePlan(RuntimeError):
         first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
         lines = [f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)]
         if (kept := self.schedule.band_kept) and kept < 1 and (risk := self.schedule.risk_left) is not None:
-            lines.append(f"  The system can hold {kept:.0%} of the band, which leaves a risk of {risk:.1%}.")
+            lines.append(f"  The system can hold {kept:.1%} of the band, which leaves a risk of {risk:.2%}.")
         if any(each.kind == "power_flow_failed" for each in self.schedule.shortfalls):
             lines.append(
                 "  A plan keeps the grid file's voltage set-points, and another dispatch or other set-points may have "

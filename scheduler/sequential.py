@@ -27,6 +27,7 @@ _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
 _PRICING_ROUNDS = 3  # after these, the worth of spilled energy is held, so that the ceilings can settle
+_CHOOSING_ROUNDS = 5  # and then they are held too: a ceiling multiplies the swings, and the two would circle
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _LESS = 1e-4
@@ -134,6 +135,8 @@ def iterate(
         memory = replace(memory, directions={**memory.directions, **turned})
         if chooses and rounds <= _PRICING_ROUNDS:
             memory = replace(memory, spill_worth_per_mwh=spill_worth_per_mwh(problem, prices.power_per_mwh))
+        elif rounds >= _CHOOSING_ROUNDS and not relaxed:
+            memory = replace(memory, spill_worth_per_mwh=None)
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)

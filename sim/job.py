@@ -22,6 +22,7 @@ from ..scenarios import Weather, load_stored, load_weather
 from ..scenarios.config import Overrides, flattened, parse_overrides
 from ..scenarios.kinds import Kinds
 from ..scenarios.weather.fitting import weather_of
+from ..scenarios.weather.subjects import TITLES
 from .released import first_defaults, with_stored_pv
 
 _SERIES = "series_"
@@ -102,8 +103,11 @@ class Job:
             names = {*stored, *(name for name in names if name.endswith(("actual_mw", "actual_scale", "plan_cost")))}
         for name in names if not changed else ():
             if name not in stored or name not in header.inputs or not _same(stored[name], header.inputs[name][0]):
-                changed.append("--plan" if name.startswith("plan_") else "the PV, wind or load data")
-        return sorted(set(changed))
+                changed.append(
+                    "--plan" if name.startswith("plan_") else f"the {TITLES.get(name.partition('_')[0], 'series')} data"
+                )
+        named = any(f"the {title} data" in changed for title in TITLES.values())
+        return sorted(set(changed) - ({"the series data"} if named else set()))
 
 
 def _as_text(plan: Schedule) -> dict[str, Any]:

@@ -100,6 +100,9 @@ def assert_balanced(path, tolerance=1e-6):
         run[path].sum(axis=1) for path in ("generators/p_mw", "pv/p_mw", "system/balancing_mw", "system/shed_mw")
     )
     made += sum(flow.sum(axis=1) for path, flow in run.data.items() if re.fullmatch(r"realised/\w+/\w*grid_mw", path))
+    if "wind" in run.tables:
+        made += run["wind/p_mw"].sum(axis=1)
+        assert ((run["wind/p_mw"] >= 0) & (run["wind/p_mw"] <= run["wind/available_mw"] + 1e-9)).all()
     if "batteries" in run.tables:
         made += _checked_batteries_mw(run).sum(axis=1)
     used = sum(run[path].sum(axis=1) for path in ("stations/p_mw", "system/load_mw", "system/loss_mw"))

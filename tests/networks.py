@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
@@ -11,6 +12,7 @@ from hcng.scenarios import copy_scenario
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 PAPER_DC = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
 DC = {"grid.power_flow": "dc"}
+AS_RELEASED = {"uncertainty.fit": "fixed", "policy.curtailment": False}  # under which pinned values hold
 # From 100 up, Hypothesis also draws the literals of whichever modules are loaded, so examples would vary by test order.
 SEEDS = st.integers(0, 99)
 
@@ -55,10 +57,11 @@ def _links(random, count, loops):
     return [link if random.random() < 0.5 else link[::-1] for link in links]
 
 
-def random_network(folder, seed, odd_loads=False):
+def random_network(folder, seed, odd_loads=False, wind=False):
     """Meshed grid and gas network, with dead ends, parallel pipes, and often a compressor and batteries.
 
-    With `odd_loads`, one bus has a shunt and another a negative load.
+    With `odd_loads`, one bus has a shunt and another a negative load. With `wind`, there is a wind farm, and the
+    load is uncertain too.
     """
     random = np.random.default_rng(seed)
     uniform, pick = random.uniform, lambda count: int(random.integers(count))
@@ -153,4 +156,17 @@ def random_network(folder, seed, odd_loads=False):
             for k in range(1 + pick(2))
         ]
         write_table(folder / "batteries.csv", header, rows)
+    if wind:
+        farm = ("farm", 1 + pick(buses), uniform(0.1, 0.4) * peak, "wind", "wind_error")
+        add_wind(folder, farm, uniform(0.1, 0.9, 24), uniform(0.01, 0.04), uniform(0.002, 0.01))
+    return folder
+
+
+def add_wind(folder, farm=("farm", 4, 60, "wind", "wind_error"), profile=0.4, error=0.04, load_error=0.01):
+    """With an error of the load too."""
+    profiles = pd.read_csv(folder / "profiles.csv")
+    profiles.assign(wind=profile, wind_error=error, load_error=load_error).to_csv(folder / "profiles.csv", index=False)
+    write_table(folder / "wind.csv", "name,bus,capacity_mw,profile,error_profile", [farm])
+    text = (folder / "scenario.toml").read_text()
+    (folder / "scenario.toml").write_text(text.replace("[grid]", '[grid]\nload_error_profile = "load_error"'))
     return folder

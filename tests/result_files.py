@@ -100,3 +100,20 @@ def study_file(path, scenario):
         store.extend_columns(group, "row", columns, filled)
         file.attrs["complete"] = np.int8(True)
     return path
+
+
+def contents(path):
+    found = {}
+    with h5py.File(path) as file:
+        for root in ("realised", "schedule", "costs", "violations"):
+            file[root].visititems(
+                lambda _, item: found.update({item.name: item[()]}) if isinstance(item, h5py.Dataset) else None
+            )
+    del found["/schedule/solves/solve_seconds"]
+    return found
+
+
+def assert_same(one, other):
+    expected = contents(one)
+    for name, values in contents(other).items():
+        np.testing.assert_array_equal(values, expected[name], err_msg=name)

@@ -27,6 +27,12 @@ class GasFlow:
     solved: Mask  # where False, the pressures only carry the line pack forward and the flows are NaN
 
 
+def guessed(pressure_bar: Array, pipe_flow: Array, compressor_flow: Array) -> GasFlow:
+    """A point for `solve` to start from."""
+    served, usable = np.ones(pressure_bar.shape), (pressure_bar > DELIVERY_PRESSURE_BAR).all(axis=1)
+    return GasFlow(pressure_bar, pipe_flow, compressor_flow, compressor_flow, served, np.asarray(usable))
+
+
 def solve(
     network: GasNetwork,
     before_bar: Array,

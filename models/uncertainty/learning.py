@@ -18,7 +18,8 @@ _APART_H = np.abs(np.subtract.outer(*[np.arange(HOURS_PER_DAY)] * 2))
 _HOUR_KERNEL = np.exp(-0.5 * (np.minimum(_APART_H, HOURS_PER_DAY - _APART_H) / _HOUR_WIDTH) ** 2)
 _PRIOR_DAYS = 2.0  # of no bias, so that a few days do not decide the centre
 _PRIOR_HOURS = 1.0  # of the error at any level, for a level not seen before
-_FEW_HOURS = 4.0  # a variance from n hours is taken as 1 + this / n times as large
+_EVEN_HOURS = 30.0  # of equal sides, since a few cloudy days already look like a skew
+_FEW_HOURS = 8.0  # a variance from n hours is taken as 1 + this / n times as large
 _MOOD_SHARE = 0.3
 _DARK_DAYS = 14
 
@@ -56,8 +57,9 @@ class Learner:
         below, above = place.astype(np.intp), place % 1
         near = [self._squares[:, :, hour[:, None], below + step, series] for step in (0, 1)]
         count, squares = near[0] * (1 - above) + near[1] * above
-        count = count + _PRIOR_HOURS
-        variance = (squares + _PRIOR_HOURS * divide(*self._pooled[::-1])) / count * (1 + _FEW_HOURS / count)
+        both = count.sum(axis=0) + _PRIOR_HOURS
+        either_side = (squares.sum(axis=0) + _PRIOR_HOURS * divide(*self._pooled[::-1])) / both
+        variance = (squares + _EVEN_HOURS * either_side) / (count + _EVEN_HOURS) * (1 + _FEW_HOURS / both)
         variance *= 1 - _MOOD_SHARE + _MOOD_SHARE * divide(*self._mood[::-1], 1.0)
 
         seen = (self._idle_days < _DARK_DAYS)[hour]

@@ -38,7 +38,8 @@ def _spread_mw(fit: Fit, forecast: Forecast, seed: int) -> Array:
     own = fit.own_parts(noise)
     for first in range(0, len(series.actual), HOURS_PER_DAY):
         rows, outlook = slice(first, first + HOURS_PER_DAY), fit.outlook(forecast.window(first, HOURS_PER_DAY))
-        own_mw = own[rows] * sharing.spread_mw((outlook.surplus + outlook.deficit) / 2)
+        spread = np.sqrt(np.maximum(((outlook.surplus + outlook.deficit) / 2) ** 2 - pv.SIGMA_FLOOR**2, 0.0))
+        own_mw = own[rows] * sharing.spread_mw(spread)  # none for a forecast that never errs
         days.append(sharing.spread_over(series.actual[rows], series.actual[rows] - outlook.centre, own_mw))
         fit.learn_day(first, series.actual[rows])
     return np.vstack(days)

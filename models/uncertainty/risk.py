@@ -52,7 +52,8 @@ def conformal_radius(risk: float, day_scores: Array) -> float:
 def adaptive_radius(settings: UncertaintySettings, day_scores: Array, quantile_risk: float | None) -> float:
     """The score that this share of the last year's days exceeded. Until there are enough days, at least `split`'s."""
     scores, target = np.sort(day_scores[-SCORED_DAYS:]), adaptive_target(settings)
-    rank = ceil((len(scores) + 1) * (1 - (target if quantile_risk is None else quantile_risk)) - 1e-9)
+    share = target if quantile_risk is None else max(quantile_risk, target / 4)  # not a freak day's score
+    rank = ceil((len(scores) + 1) * (1 - share) - 1e-9)
     if rank <= len(scores):
         return float(scores[max(rank, 1) - 1]) if len(scores) else 0.0
     return max(unimodal_radius(settings.risk / 2, settings.gamma1, settings.gamma2), float(scores.max(initial=0.0)))

@@ -10,13 +10,15 @@ from functools import cache
 import numpy as np
 
 from ...models.arrays import Array, divide
-from ...models.gas import mixing
+from ...models.devices.declaration import GAS_CARRIERS
+from ...models.gas import flow, mixing
 from ...models.gas import network as gas
 from ...models.uncertainty.pv import site_factor
 from ..algebra.expressions import value_of
 from ..model.decisions import Decisions
-from ..model.physics import gas_feeds
+from ..model.physics import compressor_ratio
 from ..model.problem import Problem
+from .sensitivity import GAS_OUTCOMES
 
 _PAIRS = 6
 
@@ -36,44 +38,48 @@ def _probes(problem: Problem, x: Decisions, correlation: Array) -> Array:
     return np.clip(np.vstack([shapes, -shapes]), -problem.band.shares[1][hours, 0], value_of(x.absorbed)[hours, 0])
 
 
-def bend(problem: Problem, x: Decisions, response: Mapping[str, Array], correlation: Array) -> tuple[Array, Array]:
-    """Hours x places: how far the fraction can fall below its linear response, and rise above it."""
-    network, state, probes = problem.scenario.gas, problem.state, _probes(problem, x, correlation)
+def bend(
+    problem: Problem, x: Decisions, response: Mapping[str, Array], correlation: Array, margin: Array
+) -> tuple[Array, Array]:
+    """Hours x places: how far the fraction can fall, and rise, beyond what its linear `margin` allows for."""
+    # The first is the plan itself, so that its own residual drops out.
+    probes = np.pad(_probes(problem, x, correlation), ((1, 0), (0, 0)))
+    linear = {kind: np.einsum("tes,ns->nte", response[kind], probes) for kind in GAS_OUTCOMES}
+    fractions = _fractions(problem, x, probes, linear)
+    strayed, reach = fractions - fractions[0], np.minimum(np.abs(linear["h2_fraction"]).max(axis=0), margin)
+    return np.maximum(-strayed.min(axis=0) - reach, 0.0), np.maximum(strayed.max(axis=0) - reach, 0.0)
+
+
+def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[str, Array]) -> Array:
+    """Probes x hours x places. A node's blend turns on how the flows split, so nodal mixing solves those too."""
+    network, first = problem.scenario.gas, problem.uncertain_hours[0]
     level = np.zeros((len(probes), problem.hours, 1))
     level[:, problem.uncertain_hours, 0] = probes
-    planned, moved = gas_feeds(problem, x.values), gas_feeds(problem, x.swing_values, moves=True)
-    feeds = [np.maximum(at + level * swing, 0.0) for at, swing in zip(planned, moved, strict=True)]
-    pressure, pipe_flow, compressor_flow, linear = (
-        at + np.einsum("tes,ns->nte", response[kind], probes)
-        for kind, at in (
-            ("pressure", x.pressure.value),
-            ("pipe_flow", x.pipe_flow.value),
-            ("compressor_flow", x.compressor_flow.value),
-            ("h2_fraction", 0.0),
+    natural_gas, hydrogen, fuel_mw = (
+        np.maximum(problem.fleet.at_gas_nodes(each, x.values) + level * moved, 0.0)
+        for each in GAS_CARRIERS
+        for moved in [problem.fleet.at_gas_nodes(each, x.swing_values, moves=True)]
+    )
+    pressure, pipe_flow, lifted = (getattr(x, kind).value + linear[kind] for kind in GAS_OUTCOMES[:3])
+    before_bar, fraction = (
+        np.tile(each.previous(start).value[first], (len(probes), 1))
+        for each, start in ((x.pressure, problem.state.pressure_bar), (x.h2_fraction, problem.state.h2_fraction))
+    )
+    found, ratio = np.zeros(linear["h2_fraction"].shape), compressor_ratio(problem, x.pressure.value)
+    for hour in range(first, problem.hours):
+        feeds, flows = (
+            (natural_gas[:, hour], hydrogen[:, hour]),
+            [pressure[:, hour], pipe_flow[:, hour], lifted[:, hour]],
         )
-    )
-
-    def with_plan(probed: Array, at: Array) -> Array:
-        """The plan itself goes through the same law, so that its own residual drops out."""
-        return np.concatenate([at[None] + 0 * probed[:1], probed])
-
-    pressure = np.maximum(with_plan(pressure, x.pressure.value), 1e-3)
-    flows = with_plan(pipe_flow, x.pipe_flow.value), with_plan(compressor_flow, x.compressor_flow.value)
-    feeds = [with_plan(probed, np.maximum(at, 0.0)) for probed, at in zip(feeds, planned, strict=True)]
-    before_bar, fraction, exact = (
-        state.pressure_bar + 0 * pressure[:, 0],
-        np.tile(state.h2_fraction, (len(pressure), 1)),
-        [],
-    )
-    for hour in range(problem.hours):
-        fed = [each[:, hour] for each in feeds]
         if network.nodal:
-            movement = mixing.Movement(before_bar, pressure[:, hour], *(each[:, hour] for each in flows), *fed)
-            fraction = mixing.transport(network, movement, fraction)
+            blend = np.clip(x.h2_fraction.value[hour], 0.0, 1.0) + 0 * fraction
+            offtake, guess = fuel_mw[:, hour] / gas.hhv_mwh_per_knm3(network, blend), flow.guessed(*flows)
+            exact = flow.solve(network, before_bar, blend, feeds[0] + feeds[1], offtake, ratio[hour], guess)
+            if exact.solved.all():
+                flows = [exact.pressure_bar, exact.pipe_flow_knm3_per_h, exact.compressor_flow_knm3_per_h]
+            flows[0] = np.maximum(flows[0], flow.DELIVERY_PRESSURE_BAR)
+            fraction = mixing.transport(network, mixing.Movement(before_bar, *flows, *feeds), fraction)
         else:
-            fraction = divide(*gas.blend_knm3(fed[0], fed[1], gas.total_line_pack_knm3(network, before_bar), fraction))
-        before_bar = pressure[:, hour]
-        exact.append(gas.node_h2_fraction(network, fraction))
-    fractions = np.stack(exact, axis=1)
-    strayed, reach = fractions[1:] - fractions[0], np.abs(linear).max(axis=0)
-    return np.maximum(-strayed.min(axis=0) - reach, 0.0), np.maximum(strayed.max(axis=0) - reach, 0.0)
+            fraction = divide(*gas.blend_knm3(*feeds, gas.total_line_pack_knm3(network, before_bar), fraction))
+        before_bar, found[:, hour] = flows[0], gas.node_h2_fraction(network, fraction)
+    return found

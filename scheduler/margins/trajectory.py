@@ -53,7 +53,7 @@ class TrajectoryMargins:
         self.response["branch"] = np.stack([branch_swings_mw(problem, x), unshared_mw], axis=-1)
 
     def bend(self) -> tuple[Array, Array]:
-        return blend.bend(self.problem, self.x, self.response, self.correlation)
+        return blend.bend(self.problem, self.x, self.response, self.correlation, self.size("h2_fraction"))
 
     def _metric(self, kind: str) -> Array:
         return np.eye(2) if kind == "branch" else self.correlation

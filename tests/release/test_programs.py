@@ -8,6 +8,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 import surface
+from networks import AS_RELEASED
 from released import FORMAT_1, VALUES, unpacked
 
 from hcng.models import Dispatch, Forecast, Scenario, Shortfall, State
@@ -69,7 +70,7 @@ def test_an_old_plan_and_old_simulators_give_their_old_results(hcng, case, argum
 def test_planned_costs_are_those_of_the_release(case):
     name, variant = case.split()
     settings = {"paper": {"uncertainty.model": "paper"}, "nodal": {"gas.mixing": "nodal"}}.get(variant, {})
-    assert schedule(load(name, settings)).cost == pytest.approx(VALUES["costs"][case], rel=1e-4)
+    assert schedule(load(name, settings | AS_RELEASED)).cost == pytest.approx(VALUES["costs"][case], rel=1e-4)
 
 
 def rebuilt(kind, old):

@@ -9,28 +9,12 @@ import h5py
 import numpy as np
 import pytest
 from networks import edited, sunny_days, write_pv, write_table
+from result_files import assert_same
 
 from hcng.models import InputError
 from hcng.outputs import open_run
 from hcng.scenarios import load
 from hcng.sim import run
-
-
-def contents(path):
-    found = {}
-    with h5py.File(path) as file:
-        for root in ("realised", "schedule", "costs", "violations"):
-            file[root].visititems(
-                lambda _, item: found.update({item.name: item[()]}) if isinstance(item, h5py.Dataset) else None
-            )
-    del found["/schedule/solves/solve_seconds"]
-    return found
-
-
-def assert_same(one, other):
-    expected = contents(one)
-    for name, values in contents(other).items():
-        np.testing.assert_array_equal(values, expected[name], err_msg=name)
 
 
 @pytest.fixture(scope="module")

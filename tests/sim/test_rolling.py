@@ -6,7 +6,8 @@ from balances import assert_balanced
 from networks import DC, edited, sunny_days, write_pv
 
 from hcng.models import State
-from hcng.models.uncertainty import pv
+from hcng.models.uncertainty.forecasting import updated
+from hcng.models.uncertainty.sites import Sites
 from hcng.scenarios import load
 from hcng.scheduler import schedule
 from hcng.sim import run, stress
@@ -47,7 +48,7 @@ def test_hourly_plans_follow_the_errors_seen_so_far():
 
 def test_the_updated_forecast_is_the_conditional_gaussian(small):
     whole = small.forecast()
-    ahead = pv.updated(whole.window(10, 6), whole.window(9, 1), whole.pv_mw[9:10] + 1, small.plants.capacity_mw)
+    ahead = updated(Sites(small, whole), whole.window(10, 6), whole.window(9, 1), whole.pv_mw[9:10] + 1)
     sigma = whole.pv_sigma_mw[9:16, 0]
     joint = np.outer(sigma, sigma) * 0.7 ** np.abs(np.subtract.outer(range(7), range(7)))
     np.testing.assert_allclose(ahead.pv_mw[:, 0] - whole.pv_mw[10:16, 0], joint[0, 1:] / joint[0, 0])

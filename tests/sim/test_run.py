@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from balances import assert_balanced, before
 from hypothesis import given, settings
-from hypothesis import strategies as st
-from networks import DC, PAPER_DC, SEEDS, edited, random_network, shared
+from networks import AS_RELEASED, DC, PAPER_DC, SEEDS, edited, random_network, shared
 from own_kinds import with_own_kinds
 
 from hcng.models import InputError, NoFeasiblePlan
@@ -18,7 +17,8 @@ from hcng.sim.simulators import agent
 
 
 def with_error(scenario, factor):
-    return replace(scenario, profiles={**scenario.profiles, "pv_error": scenario.profiles["pv_error"] * factor})
+    scaled = {name: each * factor if name.endswith("_error") else each for name, each in scenario.profiles.items()}
+    return replace(scenario, profiles=scaled)
 
 
 def assert_reproduces_the_plan(result):
@@ -44,11 +44,23 @@ def test_with_no_error_the_simulation_reproduces_the_plan(request, name):
     )
 
 
-@settings(max_examples=10)
-@given(seed=SEEDS, model=st.sampled_from(["paper", "trajectory"]))
-def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, model):
-    folder = random_network(tmp_path_factory.mktemp("net") / "s", seed, odd_loads=seed % 2)
-    scenario = with_own_kinds(load(folder, DC | {"uncertainty.model": model}), seed)
+# Each setting that changes the policy belongs here.
+POLICIES = [
+    {},
+    {"uncertainty.model": "paper"},
+    AS_RELEASED,
+    {"policy.curtailment": False},
+    {"uncertainty.bound": "adaptive"},
+]
+
+
+@pytest.mark.parametrize("policy", POLICIES, ids=",".join)
+@settings(max_examples=2)
+@given(seed=SEEDS)
+def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, policy):
+    seed += 100 * POLICIES.index(policy)  # Hypothesis always starts with the same example
+    folder = random_network(tmp_path_factory.mktemp("net") / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1)
+    scenario = with_own_kinds(load(folder, DC | policy), seed)
     plan = schedule(scenario, relax=True)
     calm = run(with_error(scenario, 0), plan=plan)
     if plan.status == "optimal":
@@ -57,7 +69,7 @@ def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_fact
         np.testing.assert_allclose(
             *(calm.array(f"{root}/gas_nodes/pressure_bar") for root in ("realised", "schedule")), atol=0.02
         )
-    assert_balanced(run(with_error(scenario, 12), plan=plan, days=2, seed=seed).path)  # saturates devices
+    assert_balanced(run(with_error(scenario, 12), plan=plan, seed=seed).path)  # saturates devices
     assert_balanced(run(with_error(scenario, 2), days=2, seed=seed).path)  # re-plans at midnight
 
 

@@ -91,7 +91,7 @@ def test_its_margin_covers_the_spread_of_its_energy_whichever_way_it_runs(stored
     scenario, plan = stored
     forecast, day = scenario.forecast(), plan.dispatch
     errors = pv.correlate(forecast, np.random.default_rng(0).standard_normal((2000, *forecast.pv_mw.shape)))
-    hours = replay(scenario, day, forecast, forecast.pv_mw + forecast.pv_sigma_mw * errors)
+    hours = replay(scenario, day, forecast, {"pv_available_mw": forecast.pv_mw + forecast.pv_sigma_mw * errors})
     spread = np.array([hour.values["battery_energy_mwh"].std() for hour in hours])
     margin = day.battery_energy_margin_mwh[:, 0] / plan.radius
     assert margin.max() > 1

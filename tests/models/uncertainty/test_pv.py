@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from hcng.models.uncertainty import error_laws, pv
+from hcng.models.uncertainty.sites import Sites
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_the_worst_case_law_attains_gauss_inequality(draw, small):
 
 
 def test_available_power_stays_between_zero_and_capacity(draw, small):
-    available = pv.available_mw(small.forecast(), small.plants.capacity_mw, 50 * draw("gaussian", 100))
+    available = Sites(small, small.forecast()).outcome_mw(small.forecast(), 50 * draw("gaussian", 100))
     assert (available.min(), available.max()) == (0, 110)
 
 

@@ -23,7 +23,7 @@ def test_trajectory_margins_are_the_radius_times_the_simulated_spread(request, n
     available = forecast.pv_mw + forecast.pv_sigma_mw * pv.correlate(forecast, noise)
     hours = [
         {check.kind: check.value for check in hour.checks}
-        for hour in replay(scenario, plan.dispatch, forecast, available)
+        for hour in replay(scenario, plan.dispatch, forecast, {"pv_available_mw": available})
     ]
     for kind, field in (margin_keys(scenario) | {"h2_fraction": "h2_fraction_margin"}).items():
         values = np.array([hour[kind] for hour in hours])

@@ -32,6 +32,7 @@ MODES = [
     {"policy.responders": "non-gas"},
     {"uncertainty.bound": "bonferroni", "uncertainty.risk": 0.5},
     {"uncertainty.bound": "none"},
+    {"uncertainty.bound": "adaptive", "policy.curtailment": False},
     {"uncertainty.hour_correlation": 0.9, "uncertainty.site_correlation": 0.0},
     {"generators.coal.cost_per_mwh": -20.0},
 ]
@@ -47,7 +48,7 @@ def planned(scenario):
 
 def check_bounds(folder, seed, model, mode, hours):
     chosen = DC | {"uncertainty.model": model, "scheduler.horizon_h": hours} | mode
-    plan = planned(with_own_kinds(hcng.load(random_network(folder, seed), chosen), seed))
+    plan = planned(with_own_kinds(hcng.load(random_network(folder, seed, wind=seed % 2), chosen), seed))
     free, size = bounds.root_bound(plan, None, np.inf), abs(plan.merit)
     assert plan.merit - 0.2 * size < free <= plan.merit + TOLERANCE * size
     search = Search(plan, H2Grid.of(plan.problem, 6), np.inf)

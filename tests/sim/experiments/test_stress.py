@@ -76,7 +76,7 @@ def test_the_worst_days_replay_alike_in_the_co_simulation(request, name, scale):
         full = run(scenario, plan=tested.path, pv=file)
         assert full.summary["realised_cost"] == pytest.approx(cost, rel=1e-9)
         weather = load_weather(scenario, pv=file, fit=False)
-        hours = list(replay(scenario, plan.dispatch, weather.forecast, weather.actual_mw[None]))
+        hours = list(replay(scenario, plan.dispatch, weather.forecast, {"pv_available_mw": weather.actual_mw[None]}))
         for path in ("stations/storage_knm3", "gas_nodes/pressure_bar", "gas_nodes/h2_fraction"):
             states = np.array([hour.values[path.split("/")[1]][0] for hour in hours])
             np.testing.assert_allclose(full.array(f"realised/{path}") - states, 0, atol=1e-7)
