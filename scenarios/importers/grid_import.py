@@ -13,7 +13,8 @@ from ..grids import elements, matpower, pandapower_json
 from ..grids import networks as grids
 from ..reading.text import read_text
 from .draft import Draft, Row
-from .generation import Unit, matpower_units, pandapower_units
+from .generation import AS_GENERATORS, Unit, matpower_units, pandapower_units
+from .renewables import STAND_INS
 
 DEFAULT_COST_PER_MWH = 50.0
 PROFILE = "electric_load"
@@ -47,7 +48,7 @@ def add_grid(draft: Draft, source: str | Path) -> None:
     else:
         case = matpower.read_case(text, label)
         _note_islands(whole, case.bus["type"] == matpower.REFERENCE, notes)
-        units = matpower_units(case, label, notes)
+        units = matpower_units(case, text, label, notes)
         if (case.bus["type"][~kept] != matpower.ISOLATED).any():
             text = matpower.with_isolated(case, ~kept)
 
@@ -57,7 +58,8 @@ def add_grid(draft: Draft, source: str | Path) -> None:
     live = {bus for bus, inside in zip(whole.bus_name, kept, strict=True) if inside}
     notes.add_each("Generators on those buses are left out", (unit.name for unit in units if unit.bus not in live))
     ample_mw = float(10 ** np.ceil(np.log10(max(2 * np.abs(whole.load_mw).sum(), 1.0))))
-    _add_units(draft, [unit for unit in units if unit.bus in live], ample_mw)
+    _add_plants(draft, [unit for unit in units if unit.bus in live and unit.is_plant])
+    _add_units(draft, [unit for unit in units if unit.bus in live and not unit.is_plant], ample_mw)
     closed = whole.susceptance_mw_per_rad != 0
     notes.add_each("Branches out of service carry nothing", np.array(whole.branch_name)[~closed].tolist())
     unrated = np.array(whole.branch_name)[closed & np.isinf(whole.rating_mw)].tolist()
@@ -75,9 +77,22 @@ def _note_islands(grid: Grid, is_reference: Mask, notes: Notes) -> None:
         notes.add("Of several reference buses the first is the reference, and the others hold voltage")
 
 
+def _add_plants(draft: Draft, units: list[Unit]) -> None:
+    for unit in units:
+        table, notes = unit.table, draft.notes
+        row = {"name": unit.name, "bus": unit.bus, "capacity_mw": unit.capacity_mw}
+        draft.tables.setdefault(table, []).append(row | {"profile": table, "error_profile": f"{table}_error"})
+        notes.add(f"Wind and solar units are plants. Those in {table}.csv follow {STAND_INS[table]}", unit.label)
+        if any(unit.polynomial or []) or any(cost for _, cost in unit.points):
+            notes.add("Plants cost nothing, so their costs in the file are left out", unit.name)
+        if unit.p_min_mw > 0:
+            notes.add("Plants may be curtailed to nothing, so their least output in the file is left out", unit.name)
+
+
 def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
     notes, rows, curves = draft.notes, [], []
     any_cost = any(unit.polynomial is not None or unit.points for unit in units)
+    notes.add_each(AS_GENERATORS, (unit.label for unit in units if unit.label))
     for unit in units:
         if unit.p_min_mw > unit.p_max_mw:
             if not isclose(unit.p_min_mw, unit.p_max_mw, rel_tol=_ROUNDING, abs_tol=_ROUNDING**2 * ample_mw):

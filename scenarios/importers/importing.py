@@ -16,6 +16,7 @@ from ..config import FILE
 from ..folders import require_empty, write_folder
 from ..loading import load_stored
 from .draft import Draft, as_csv
+from .renewables import stand_in_profiles
 
 NOTES_FILE = "import-notes.txt"
 _STATION = {
@@ -76,11 +77,13 @@ def import_scenario(
     if gas:
         case = gas_import.read_gas(Path(gas), Path(nomination) if nomination else None, draft.notes)
         gas_import.add_gas(draft, case, closed, hold_nomination)
-    draft.notes.add("Demand is flat. The profiles pv and pv_error are an invented clear day, for plants that you add")
+    unused = ". The profiles pv and pv_error are an invented clear day, for plants that you add"
+    draft.notes.add("Demand is flat" + unused * ("pv" not in draft.tables))
 
-    files = {FILE: tomli_w.dumps(draft.settings), **draft.files, "profiles.csv": _profiles()}
+    files = {FILE: tomli_w.dumps(draft.settings), **draft.files, "profiles.csv": _profiles("wind" in draft.tables)}
     files |= {f"{table}.csv": as_csv(rows[0], rows) for table, rows in draft.tables.items() if rows}
-    files |= {f"{table}.csv": as_csv(columns, []) for table, columns in _TO_FILL_IN.items() if gas or table == "pv"}
+    for table in _TO_FILL_IN if gas else ["pv"]:
+        files.setdefault(f"{table}.csv", as_csv(_TO_FILL_IN[table], []))
     try:
         scenario = load_stored(files)
     except InputError as error:
@@ -95,10 +98,12 @@ def import_scenario(
     return Imported(scenario, tuple(written), assumptions, tuple(warnings), tuple(steps))
 
 
-def _profiles() -> str:
-    hours = np.arange(HOURS_PER_DAY)
-    sun = np.round(0.8 * np.maximum(np.sin((hours - 5.5) / 12 * np.pi), 0.0), 3)
-    rows = [{"hour": h, "electric_load": 1, "gas_load": 1, "pv": sun[h], "pv_error": 0.05 * sun[h]} for h in hours]
+def _profiles(with_wind: bool) -> str:
+    weather = stand_in_profiles(with_wind)
+    rows = [
+        {"hour": hour, "electric_load": 1, "gas_load": 1} | {name: shares[hour] for name, shares in weather.items()}
+        for hour in range(HOURS_PER_DAY)
+    ]
     return as_csv(rows[0], rows)
 
 
@@ -112,6 +117,8 @@ def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
 
     size_mw = float(f"{0.1 * grid.load_mw.sum():.1g}") if grid.load_mw.sum() > 0 else 50
     steps = [f"Add a PV plant to pv.csv, such as: {row('solar', bus, size_mw, 'pv', 'pv_error')}"]
+    if flags := [f"--{plants.table} FILE" for plants in scenario.all_plants if len(plants)]:
+        steps.append(f"Run the plants on real forecasts and measurements, with {' and '.join(flags)}.")
     node = gas.nodes.name[gas.sources.node[0]] if has_gas else ""
     if has_gas:
         station = row("h2", bus, node, *_STATION.values())
