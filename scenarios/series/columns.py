@@ -10,7 +10,7 @@ from pathlib import PurePath
 from ...models.errors import InputError, did_you_mean
 from ..reading.problems import listed
 from ..reading.sheet import is_number, is_total
-from . import headers
+from . import headers, parts
 from .operators import role_by_header
 from .options import Options
 from .table import Table
@@ -32,6 +32,8 @@ class Layout:
     element: str  # the column that names each row's element, if there is one
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # by quantity, then by element or under ALL
     selection: tuple[str, ...] = ()  # the region and the type whose rows were taken
+    split_by: tuple[str, ...] = ()  # the columns that name each row's part of the whole
+    part_of: dict[str, str] = field(default_factory=dict)  # by column, where that holds a part and no element
 
     @property
     def used(self) -> list[str]:
@@ -39,6 +41,11 @@ class Layout:
 
     def holding(self, quantity: str, column: str) -> "Layout":
         return replace(self, columns=self.columns | {quantity: {ALL: column}})
+
+    def summing(self, quantity: str, columns: Sequence[str]) -> "Layout":
+        named = {column: parts.name_of(self.table.titles[column]) for column in columns}
+        held = {part: column for column, part in named.items()}
+        return replace(self, columns=self.columns | {quantity: held}, part_of=self.part_of | named)
 
 
 def find_layouts(tables: Sequence[Table], options: Options, elements: Sequence[str]) -> list[Layout]:
@@ -75,8 +82,8 @@ def _holders(table: Table, options: Options) -> bool:
 def _stated(table: Table, options: Options, in_several: bool) -> Layout:
     """With the columns that the user named, or that have our own names."""
     element = table.named(options.plant) if options.plant else "plant" * ("plant" in table.titles)
-    table, selection = _selected(table, options, bool(element))
-    layout = Layout(table, find_time(table, options), element, selection=selection)
+    table, selection, split_by = _selected(table, options, bool(element))
+    layout = Layout(table, find_time(table, options), element, selection=selection, split_by=split_by)
     for quantity, own in QUANTITIES.items():
         # A column that was named may be in another of the files, and then is not replaced by a guess.
         if column := table.named(asked) if (asked := getattr(options, quantity)) else own * (own in table.titles):
@@ -92,9 +99,10 @@ def _stated(table: Table, options: Options, in_several: bool) -> Layout:
     return layout
 
 
-def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, tuple[str, ...]]:
-    """With the rows of one region and one type of production, where the file has several."""
+def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, tuple[str, ...], tuple[str, ...]]:
+    """With the rows of one region and one type of production, or of parts that add up; and the columns of those."""
     name, selection = options.subject.table, []
+    splitting = [each for kind in (headers.REGION, headers.CONNECTION) for each in table.matching(kind)]
     regions = [table.named(options.region_column)] if options.region_column else table.matching(headers.REGION)
     for what, columns, asked, advice in (
         ("region", regions, options.region, f"--{name}-region"),
@@ -105,6 +113,7 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
         values = {column: _recurring(table, column) for column in columns if column}
         if not values:
             continue
+        splitting += values
         holding = [column for column in values if asked.casefold() in map(str.casefold, values[column])]
         column = holding[0] if holding else max(values, key=lambda each: len(values[each]))
         fitting = [each for each in values[column] if headers.topics(each) == {options.subject.topic}]
@@ -115,23 +124,36 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
                     f"which is read as {options.subject.topic}. Is this the right file?"
                 )
             continue
-        if not holding and (asked or what == "region" or len(fitting) != 1):
+        if not asked and what == "region" and parts.are_disjoint(table, values[column], options):
+            continue
+        chosen = [asked] if holding else []
+        if what == "type" and not holding and (not asked or headers.without_shore(asked) in ("", "wind")):
+            whole = parts.making_the_whole(table, fitting, options, headers.shore(asked))
+            whole = whole if len(fitting) > 1 else fitting
+            chosen = [each for each in whole if headers.shore(asked) in ("", headers.shore(each))]
+        if not chosen:
             cause = f'it has no {what} "{asked}"' if asked else f"it holds {len(values[column])} {what}s"
             raise InputError(
                 f"{table.sheet.label}: {cause}. Which one? Give {advice} with one of: {listed(values[column])}."
             )
-        chosen = (asked or fitting[0]).casefold()
-        rows = [row for row, cell in enumerate(table.sheet.cells(column)) if cell.casefold() == chosen]
-        selection.append(f'{what} "{table.sheet.cells(column)[rows[0]]}"')
+        wanted = set(map(str.casefold, chosen))
+        rows = [row for row, cell in enumerate(table.sheet.cells(column)) if cell.casefold() in wanted]
+        selection += [f'{what} "{table.sheet.cells(column)[rows[0]]}"'] * (len(chosen) == 1)
         table = table.with_rows(rows)
-    return table, tuple(selection)
+    split_by = [
+        column
+        for column in table.titles
+        if column in splitting and not by_element and parts.are_disjoint(table, _recurring(table, column), options)
+    ]
+    return table, tuple(selection), tuple(split_by)
 
 
 def _naming_types(table: Table, options: Options) -> list[str]:
     """The columns that, whatever their header, name several types of production for one time. Remarks do not."""
     found = []
     for column, sample in table.samples.items():
-        if len({frozenset(headers.topics(cell)) for cell in set(sample) if not is_number(cell)} - {frozenset()}) > 1:
+        texts = [cell for cell in set(sample) if not is_number(cell) and headers.topics(cell)]
+        if len({(frozenset(headers.topics(cell)), headers.shore(cell)) for cell in texts}) > 1:
             times = list(zip(*map(table.sheet.cells, find_time(table, options).all), strict=True))
             if len(set(zip(times, table.sheet.cells(column), strict=True))) > 1.5 * len(set(times)):
                 found.append(column)
@@ -190,12 +212,26 @@ def _candidates(layout: Layout, options: Options, role: str) -> list[str]:
 def _taking(layout: Layout, quantity: str, columns: list[str], options: Options) -> Layout:
     if len(columns) > 1:
         layout.table.require_single(columns)
+    by_title = {layout.table.titles[column]: column for column in columns}
+    if whole := parts.making_the_whole(layout.table, by_title, options, _wanted_shore(layout, options)):
+        columns = [by_title[title] for title in whole]
+        if parts.are_disjoint(layout.table, whole, options):
+            return layout.summing(quantity, columns)
+    if len(columns) > 1:
         choices = listed([layout.table.quoted(column) for column in columns])
         raise InputError(
             f"{layout.table.where}: {len(columns)} columns may hold the {quantity} values. Which one? "
             f"Give {options.flag} {quantity}=COLUMN with one of: {choices}."
         )
     return layout.holding(quantity, columns[0]) if columns else layout
+
+
+def _wanted_shore(layout: Layout, options: Options) -> str:
+    """A user who names one column of onshore wind means the others to be onshore too."""
+    named = [
+        layout.table.titles.get(layout.table.named(name), name) for name in (options.forecast, options.actual) if name
+    ]
+    return headers.shore(" ".join([options.type, *named]))
 
 
 def _by_header(layout: Layout, options: Options, _: Sequence[str], held: set[str]) -> Layout:
@@ -217,8 +253,9 @@ def _by_file(layout: Layout, options: Options, elements: Sequence[str], _: set[s
     if own and not layout.element:
         return replace(layout, columns=layout.columns | {role or "either": own})
     columns = _candidates(layout, options, "")
-    if not role and len(columns) == 1:
-        return layout.holding("either", columns[0])
+    titles = [layout.table.titles[column] for column in columns]
+    if not role and (len(columns) == 1 or parts.making_the_whole(layout.table, titles, options)):
+        return _taking(layout, "either", columns, options)
     return _taking(layout, role, columns, options) if role else layout
 
 
@@ -228,7 +265,7 @@ def _by_elimination(layout: Layout, options: Options, _: Sequence[str], held: se
         if len(lacking) != 1:
             raise InputError(
                 f"{layout.table.sheet.label}: its name does not tell whether {layout.table.quoted(*either.values())} "
-                f"is the forecast or the actual output. Give both files, and {options.flag} forecast_file=NAME with "
+                f"is the forecast or was measured. Give both files, and {options.flag} forecast_file=NAME with "
                 "part of the forecast file's name."
             )
         return replace(layout, columns=columns | {lacking[0]: either})

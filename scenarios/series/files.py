@@ -1,10 +1,11 @@
 """Read files of forecast and actual power into hourly series in UTC, and say what was read."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -17,7 +18,7 @@ from ...models.errors import InputError
 from ..reading.problems import hints, listed, merged
 from ..reading.text import InMemory, read_texts
 from ..reading.times import zones
-from . import headers
+from . import headers, parts
 from .columns import ALL, ROLES, Layout, find_layouts, require_named
 from .hourly import HOUR_S, Piece, hourly, steps_s
 from .options import Options, Subject, parse_options
@@ -68,7 +69,8 @@ def read_series(
         )
         names = dict.fromkeys(piece.element for piece in pieces)
         if ALL in names and len(names) > 1:
-            raise InputError(f"{label}: some rows name no plant. Give every plant its own series, or one for all.")
+            noun = subject.noun
+            raise InputError(f"{label}: some rows name no {noun}. Give every {noun} its own series, or one for all.")
         return {
             name: hourly([each for each in pieces if each.element == name], time_zone, label, asked.flag)
             for name in names
@@ -135,25 +137,32 @@ def _read(layout: Layout, options: Options, elements: Sequence[str], time_zone: 
 def _faults(layout: Layout, numbers: dict[str, Array], options: Options, elements: Sequence[str]) -> Iterator[str]:
     sheet = layout.table.sheet
     for column in layout.columns.get("capacity", {}).values():
-        for row in np.flatnonzero(numbers[column] <= 0):
+        is_part = bool(layout.split_by) or column in layout.part_of  # which may have nothing built yet
+        for row in np.flatnonzero(numbers[column] < 0 if is_part else numbers[column] <= 0):
             yield f"{sheet.place(row, column)}: {numbers[column][row]:g} must be above 0."
     names = sheet.cells(layout.element) if layout.element else []
+    if options.subject.topic == "load" and any(names):
+        yield f"{sheet.place(0, layout.element)}: the load is one series for the whole grid. Remove this column."
+        return
     unknown = hints((name for name in names if name not in elements), elements)
     for row, name in enumerate(names):
         if name in unknown:
             yield f'{sheet.place(row, layout.element)}: "{name}" is not in {options.subject.table}.csv.{unknown[name]}'
 
 
-def _by_element(layout: Layout) -> dict[str, Index]:
-    names = layout.table.sheet.cells(layout.element)
-    return {str(name): np.asarray(rows) for name, rows in pd.Series(names).groupby(names).indices.items()}
+def _by_series(layout: Layout) -> dict[tuple[str, str], Index]:
+    """The rows of each element and part."""
+    sheet, found, name_of = layout.table.sheet, defaultdict(list), cache(parts.name_of)
+    for row, (element, *split) in enumerate(zip(*map(sheet.cells, (layout.element, *layout.split_by)), strict=True)):
+        found[element, " ".join(sorted(map(name_of, split)))].append(row)
+    return {key: np.array(rows) for key, rows in sorted(found.items())}
 
 
 def _seconds(layout: Layout, clock: Clock, values: Array, mark_ends: bool, options: Options) -> Array:
     """NaN for a row in the hour that clocks skip."""
     sheet, at_s = layout.table.sheet, np.full(len(values), np.nan)
     real = ~_padding(layout, clock) if layout.table.operator.even_days else np.ones(len(values), bool)
-    for rows in _by_element(layout).values():
+    for rows in _by_series(layout).values():
         if len(rows := rows[real[rows]]):
             at_s[rows] = zones.to_seconds(
                 [clock.stamps[row] for row in rows],
@@ -202,7 +211,7 @@ def _pieces(
     layout: Layout, at_s: Array, numbers: dict[str, Array], units: dict[str, str], mark_ends: bool
 ) -> Iterator[Piece]:
     sheet, sign = layout.table.sheet, -1 if mark_ends else 1
-    for name, rows in _by_element(layout).items():
+    for (name, part), rows in _by_series(layout).items():
         rows = rows[np.isfinite(at_s[rows])]
         row_steps_s = steps_s(sign * at_s[rows], sheet.label)
         for quantity, columns in layout.columns.items():
@@ -215,31 +224,38 @@ def _pieces(
                 per_hour = HOUR_S / lasts_s if units[column].endswith("h") else 1.0
                 values_mw = numbers[column][given] * headers.UNITS[units[column]] * per_hour
                 start_s = at_s[given] - lasts_s * mark_ends
-                yield Piece(element or name, quantity, start_s, lasts_s, values_mw, sheet, given, layout.time.main)
+                whose = (name, f"{element} {part}".strip()) if column in layout.part_of else (element or name, part)
+                yield Piece(*whose, quantity, start_s, lasts_s, values_mw, sheet, given, layout.time.main)
 
 
 def _account(
     layout: Layout, pieces: list[Piece], units: dict[str, str], clock: str, missing: Counter[str], skipped: list[int]
 ) -> str:
     """What was read, in one line."""
-    table, parts = layout.table, [*layout.selection, *[f'rows "{layout.table.kind}"'] * bool(layout.table.kind)]
+    table, said = layout.table, [*layout.selection, *[f'rows "{layout.table.kind}"'] * bool(layout.table.kind)]
+    if layout.split_by and (count := len(_by_series(layout))) > 1:
+        varying = {column: sorted(set(table.sheet.cells(column))) for column in layout.split_by}
+        by = [f"{table.quoted(column)} ({listed(cells)})" for column, cells in varying.items() if len(cells) > 1]
+        said.append(f"the sum of {count} parts, by {' and '.join(by)}")
     for quantity, columns in layout.columns.items():
         unit = listed(dict.fromkeys(units[each] + " per step" * units[each].endswith("h") for each in columns.values()))
-        parts.append(f"{quantity} {listed([table.quoted(each) for each in columns.values()], 3)} in {unit}")
-    parts.append(f"time {table.quoted(*layout.time.all)} {clock}".strip().replace(" ,", ","))
+        titles = [table.quoted(each) for each in columns.values()]
+        is_sum = layout.part_of.keys() >= set(columns.values())
+        said.append(f"{quantity} {' + '.join(titles) if is_sum else listed(titles, 3)} in {unit}")
+    said.append(f"time {table.quoted(*layout.time.all)} {clock}".strip().replace(" ,", ","))
     start_s, lasts_s = (np.concatenate([getattr(each, name) for each in pieces]) for name in ("start_s", "lasts_s"))
     if len(start_s):
         span = (
             f"{datetime.fromtimestamp(each, UTC):%Y-%m-%d %H:%M}" for each in (start_s.min(), (start_s + lasts_s).max())
         )
-        parts.append(
+        said.append(
             f"steps of {listed([f'{each / 60:g}' for each in np.unique(lasts_s)], 3)} min, {' to '.join(span)} UTC"
         )
     if missing:
         marks = listed([f'"{mark}"' if mark else "empty" for mark in sorted(missing)])
-        parts.append(f"{missing.total():,} missing ({marks})")
+        said.append(f"{missing.total():,} missing ({marks})")
     if skipped:
-        parts.append(
+        said.append(
             f"no data in {table.sheet.line_word}{'s' * (len(skipped) > 1)} {listed(list(map(str, skipped)), 3)}"
         )
-    return f"{table.sheet.label}: read{f' as {table.operator.name}' * bool(table.operator.name)}: {'; '.join(parts)}."
+    return f"{table.sheet.label}: read{f' as {table.operator.name}' * bool(table.operator.name)}: {'; '.join(said)}."

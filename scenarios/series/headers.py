@@ -36,7 +36,12 @@ NOT_POWER = re.compile(
     r"|deviation|fehler|factor|price|preis|prix|\beur\b|temp(eratur|\b)|radia|strahlung|speed|\bco 2\b|\bw m 2\b"
 )
 REGION = re.compile(r"(libelle )?region|area( display)?( name)?|(area )?map code|bidding zone|perimetre|country")
-TYPE = re.compile(r"(production|psr|fuel|generation) type|filiere|technology")
+TYPE = re.compile(r"(production|psr|fuel|generation) type|filiere|technology|o(n|ff)shore ?o(n|ff)shore")
+CONNECTION = re.compile(r"grid ?connection ?type")
+_SHORES = {
+    "onshore": re.compile(r"on ?shore|\b(terrestre|an land|op land)\b"),
+    "offshore": re.compile(r"off ?shore|\b(en mer|auf see|op zee)\b"),
+}
 UNIT_COLUMN = re.compile(r"units?|einheit|unite")
 TIME = re.compile(
     r"time|date|datum|zeit|\b(mtu|ts|utc|gmt|von|start|from|index|epoch|unix)\b|period|interval|heure|hour|stunde|tijd"
@@ -47,6 +52,18 @@ SUMMARY = re.compile(r"\b(totals?|sum|summe|gesamt|somme|mean|average|mittel\w*|
 
 def topics(text: str) -> set[str]:
     return {topic for topic, pattern in TOPICS.items() if pattern.search(words(text))}
+
+
+def shore(text: str) -> str:
+    """Empty if the text names neither onshore nor offshore, or both."""
+    found = [name for name, pattern in _SHORES.items() if pattern.search(words(text))]
+    return found[0] if len(found) == 1 else ""
+
+
+def without_shore(text: str) -> str:
+    """What is left says of what, and of where. SMARD adds how each column was resolved, which says neither."""
+    plain = re.sub(r"(original|berechnete|calculated) ?(auflosungen|resolutions?)", "", words(text))
+    return " ".join(_SHORES["onshore"].sub("", _SHORES["offshore"].sub("", plain)).split())
 
 
 def role(text: str) -> str:

@@ -8,10 +8,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Array, Index
+from ...models.arrays import Array, Index, Mask
 from ...models.errors import InputError
+from ..reading.problems import listed
 from ..reading.sheet import Sheet
-from .columns import QUANTITIES
+from .columns import QUANTITIES, ROLES
+from .parts import WHOLE
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +26,7 @@ class Piece:
     """The values that one file gives of one quantity."""
 
     element: str
+    part: str  # of the element, which is the sum of its parts
     quantity: str
     start_s: Array
     lasts_s: Array
@@ -56,20 +59,62 @@ def hourly(pieces: list[Piece], time_zone: str, label: str, flag: str) -> pd.Dat
     hours, means = int((last_s - first.timestamp() - 1) // HOUR_S) + 1, {}
     if hours > _LONGEST_H:
         raise InputError(f"{label}: its times start in {first.year} and span {hours // 8766} years. Is one mistyped?")
+    summed = {}
     for quantity, column in QUANTITIES.items():
-        start_s, lasts_s, values = _joined([each for each in pieces if each.quantity == quantity], flag)
-        hour, into_s = np.divmod(start_s - first.timestamp(), HOUR_S)
-        within_s = np.minimum(lasts_s, HOUR_S - into_s)
-        bins = np.concatenate([hour, hour + 1]).astype(np.intp)
-        share = np.concatenate([within_s, lasts_s - within_s]) / HOUR_S
-        covered, total = (np.bincount(bins, each, hours + 1)[:hours] for each in (share, share * np.tile(values, 2)))
-        means[column] = total / np.where(covered > 0, covered, np.nan)
-        if len(partial := np.flatnonzero((covered > 0) & (covered < 1 - 1e-9))) and quantity != "capacity":
-            log.warning(
-                f"{label}, {column}: {len(partial)} hour(s) are partly missing, and filled with the mean of the rest. "
-                f"The first is {first + timedelta(hours=int(partial[0])):%Y-%m-%d %H:%M} UTC."
-            )
+        own, found = [each for each in pieces if each.quantity == quantity and len(each.rows)], {}
+        partial = np.zeros(hours, dtype=bool)
+        for part in sorted({each.part for each in own}):
+            steps = _joined([each for each in own if each.part == part], flag)
+            found[part], covered = _means(steps, first.timestamp(), hours)
+            partial |= (covered > 0) & (covered < 1 - 1e-9)
+        means[column], lacking = _sum(found, hours, holds=quantity == "capacity")
+        summed[quantity] = [part for part, values in found.items() if np.nansum(np.abs(values)) > 0]
+        for faulty, outcome in (
+            (partial, "are partly missing, and filled with the mean of the rest"),
+            (lacking, f"lack a part of the sum, and so are missing. To read one part, see {flag} type and region"),
+        ):
+            if faulty.any() and quantity != "capacity":
+                when = first + timedelta(hours=int(faulty.argmax()))
+                log.warning(
+                    f"{label}, {column}: {faulty.sum()} hour(s) {outcome}. The first is {when:%Y-%m-%d %H:%M} UTC."
+                )
+    forecast, actual = (summed[role] for role in ROLES)
+    if forecast and actual and forecast != actual and WHOLE not in (*forecast, *actual):
+        log.warning(
+            f"{label}: the forecast is of {listed(forecast)}, but the actual values are of {listed(actual)}. "
+            f"The difference counts as forecast error. To read one part, see {flag} type and region."
+        )
     return pd.DataFrame(means, pd.date_range(first, periods=hours, freq="1h"))
+
+
+def _means(steps: Array, first_s: float, hours: int) -> tuple[Array, Array]:
+    """And the share of each hour that has values."""
+    start_s, lasts_s, values = steps
+    hour, into_s = np.divmod(start_s - first_s, HOUR_S)
+    within_s = np.minimum(lasts_s, HOUR_S - into_s)
+    bins = np.concatenate([hour, hour + 1]).astype(np.intp)
+    share = np.concatenate([within_s, lasts_s - within_s]) / HOUR_S
+    covered, total = (np.bincount(bins, each, hours + 1)[:hours] for each in (share, share * np.tile(values, 2)))
+    return total / np.where(covered > 0, covered, np.nan), covered.astype(float)
+
+
+def _sum(by_part: dict[str, Array], hours: int, holds: bool) -> tuple[Array, Mask]:
+    """The whole where it is given, else the sum of the parts; and the hours that have only some of them.
+
+    With `holds`, as for a capacity, a part keeps its last value.
+    """
+    whole = by_part.get(WHOLE, np.full(hours, np.nan))
+    parts = pd.DataFrame({part: values for part, values in by_part.items() if part != WHOLE})
+    if parts.empty:
+        return whole, np.zeros(hours, dtype=bool)
+    has_any = np.isfinite(parts.to_numpy()).any(axis=1)
+    if holds:
+        total = parts.ffill().fillna(0.0).to_numpy().sum(axis=1)
+        total = np.where(has_any & (total > 0), total, np.nan)
+    else:  # a part that is never above zero, such as the offshore wind of an inland zone, is not missed
+        total = np.where(has_any, parts.loc[:, parts.abs().sum() > 0].to_numpy().sum(axis=1), np.nan)
+    total = np.where(np.isnan(whole), total, whole)
+    return total, has_any & np.isnan(total)
 
 
 def _joined(pieces: list[Piece], flag: str) -> Array:

@@ -27,6 +27,8 @@ class Operator:
     actuals: str = ""
     load_columns: str = ""  # that are about the load, and do not say so
     even_days: bool = False  # whether it fills the hour that clocks skip, and leaves out the one that they repeat
+    disjoint: str = ""  # the regions and connections that never overlap
+    disjoint_in: str = ""  # the topic of the files in which they make up the whole
 
 
 _SMARD: dict[str, Any] = {
@@ -63,6 +65,8 @@ _OPERATORS = (
         day_first=True,
         preferred=r"day ahead 11 am forecast|dayahead 11 hforecast|day ahead forecast mw"
         r"|measured( (and )?upscaled( mw)?)?|corrected upscaled measurement mw",
+        disjoint=r"federal|flanders|wallonia|brussels|elia|dso",
+        disjoint_in="wind",
     ),
     Operator(
         "RTE",
@@ -76,7 +80,7 @@ _OPERATORS = (
     ),
     Operator("ENTSO-E", _having("resolution code", "area type code"), "UTC"),  # its file library
     Operator("ENTSO-E", r";mtu\b|total load (forecast )?mw", day_first=True),
-    Operator("RTS-GMLC", _having("year", "month", "day", "period")),
+    Operator("RTS-GMLC", _having("year", "month", "day", "period"), disjoint=r"\d", disjoint_in="load"),
 )
 
 

@@ -18,6 +18,10 @@ class Subject:
     table: str  # of the scenario, which also names the flags
     topic: str  # one of `headers.TOPICS`
 
+    @property
+    def noun(self) -> str:
+        return "wind farm" if self.topic == "wind" else "plant"
+
 
 @dataclass(frozen=True)
 class Options:

@@ -14,6 +14,7 @@ from hcng.scenarios import copy_scenario, edit, load, load_weather
 FAULTS = Path(__file__).resolve().parents[2] / "faults"
 ENTSOE = ["forecast=Generation - Solar [MW] Day Ahead/ BZN|EE", "actual=Solar - Actual Aggregated [MW]"]
 BERLIN = "time_zone=Europe/Berlin"
+FIXED = {"uncertainty.fit": "fixed"}  # under which each plant has the file's own series
 
 
 def both(column):
@@ -72,7 +73,7 @@ NEEDED = {"rts-gmlc-year-month-day-period": ["forecast=101_PV_1"], "rte-nd-and-f
 def test_an_export_gives_the_pv_of_the_clean_file(small, caplog, case, described):
     names, capacity_mw, options = CASES[case]
     folder, marked = FAULTS / case.partition("/")[0], case.startswith("entsoe-utc")
-    scenario = edit(small, {"time_zone": "Europe/Tallinn"}) if marked else small
+    scenario = edit(small, FIXED | ({"time_zone": "Europe/Tallinn"} if marked else {}))
     files, options = [folder / name for name in names.split()], options if described else NEEDED.get(case, [])
     with caplog.at_level(logging.INFO, "hcng"):
         found = load_weather(scenario, 1, "2024-06-05", files, None, capacity_mw, pv_options=options)
@@ -129,7 +130,7 @@ def with_wind():
 
 
 def test_a_wind_farm_keeps_its_profile_under_pv(with_wind, small, caplog):
-    found, alone = (load_weather(each, 1, "2024-06-04", "sun.csv") for each in (with_wind, small))
+    found, alone = (load_weather(edit(each, FIXED), 1, "2024-06-04", "sun.csv") for each in (with_wind, small))
     assert 'wind_farm (profile "wind") is not solar' in caplog.text
     for values, expected in ((found.actual_mw, 15), (found.forecast.pv_mw, 15), (found.forecast.pv_sigma_mw, 1.5)):
         np.testing.assert_allclose(values[:, 2], expected)
