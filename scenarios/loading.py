@@ -154,13 +154,16 @@ def assemble(
         )
         names[table] = each.table.name if each.readable else None
 
+    def place(key: str) -> str:
+        return f"--set grid.{key}" if f"grid.{key}" in changes else f"{FILE}, grid.{key}"
+
     load_profiles = {key: fold(getattr(settings.grid, key) or "") for key in ("load_profile", "load_error_profile")}
     for key, profile in load_profiles.items():
         if profile and profiles is not None and profile not in profiles:
             hint = did_you_mean(profile, profiles)
-            problems.append(f'{FILE}, grid.{key}: "{profile}" is not a column of profiles.csv.{hint}')
+            problems.append(f'{place(key)}: "{profile}" is not a column of profiles.csv.{hint}')
     if load_profiles["load_error_profile"] and grid and not grid.load_mw.sum() > 0:
-        problems.append(f"{FILE}, grid.load_error_profile: the grid has no net load to be uncertain of.")
+        problems.append(f"{place('load_error_profile')}: the grid has no net load to be uncertain of.")
     problems += consistency.gas_problems(parsed)
     cost_curves = build_curves(parsed["cost_curves"], problems)
     events, failures = build_outages(parsed, grid, problems)
