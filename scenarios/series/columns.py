@@ -116,7 +116,8 @@ def _selected(table: Table, options: Options, by_element: bool) -> tuple[Table, 
         splitting += values
         holding = [column for column in values if asked.casefold() in map(str.casefold, values[column])]
         column = holding[0] if holding else max(values, key=lambda each: len(values[each]))
-        fitting = [each for each in values[column] if headers.topics(each) == {options.subject.topic}]
+        of_column = _topics(table, column)  # all under "Offshore/onshore" is wind, whatever it is called
+        fitting = [each for each in values[column] if (headers.topics(each) or of_column) == {options.subject.topic}]
         if not asked and (len(values[column]) < 2 or by_element):
             if what == "type" and not by_element and not fitting and any(map(headers.topics, values[column])):
                 log.warning(

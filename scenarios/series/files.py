@@ -140,6 +140,9 @@ def _faults(layout: Layout, numbers: dict[str, Array], options: Options, element
         is_part = bool(layout.split_by) or column in layout.part_of  # which may have nothing built yet
         for row in np.flatnonzero(numbers[column] < 0 if is_part else numbers[column] <= 0):
             yield f"{sheet.place(row, column)}: {numbers[column][row]:g} must be above 0."
+    for column in layout.split_by:
+        for row in (row for row, cell in enumerate(sheet.cells(column)) if not cell):
+            yield f"{sheet.place(row, column)}: is empty, so the row may be a part of the sum or the sum itself."
     names = sheet.cells(layout.element) if layout.element else []
     if options.subject.topic == "load" and any(names):
         yield f"{sheet.place(0, layout.element)}: the load is one series for the whole grid. Remove this column."

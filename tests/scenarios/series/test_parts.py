@@ -94,6 +94,14 @@ def test_regions_that_may_overlap_are_not_summed():
         read([write("a.csv", "time,area,forecast_mw,actual_mw", *rows)], table="load")
 
 
+@pytest.mark.parametrize(
+    ("part", "cause"), [("Onshore;;Elia", "line 7, region: is empty"), ("Floating;Federal;Dso", "it holds 3 types")]
+)
+def test_a_part_that_is_not_known_is_neither_summed_nor_dropped(part, cause):
+    with pytest.raises(InputError, match=cause):
+        read([elia(parts=PARTS | {part: 10})])
+
+
 def test_an_hour_that_lacks_a_part_is_missing(caplog):
     lines = Path(elia()).read_text().split("\n")
     Path("a.csv").write_text("\n".join(lines[:51] + lines[52:]))
