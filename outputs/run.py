@@ -10,7 +10,7 @@ from ..models.arrays import Names
 from ..models.errors import InputError, did_you_mean
 from ..models.tables.display import html_table
 from .figures import available, figure
-from .figures.charts import Figure
+from .figures.drawing.charts import Figure
 from .store.files import newest
 from .store.reading import Result, opened, stored_json
 from .summaries import summarise

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
-from .charts import Figure
 from .dispatch import dispatch_by_unit, unit_dispatch
+from .drawing.charts import Figure
 from .grid import branch_loading, reactive_excess, voltage_range
 from .hourly import (
     emissions,

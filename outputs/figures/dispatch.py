@@ -13,10 +13,10 @@ from ..crossings import Crossing, once_per_result
 from ..flows import bounds, flows
 from ..store.reading import Result
 from ..wording import unit_text
-from .charts import Plot
+from .drawing.charts import Plot
+from .drawing.shapes import BLUE, INK, MANY, MAX_HOURS_SHOWN, PALE, SKY, Rule, Series, darker, paler
 from .hourly import by_sign, colour_of, gas_fired, outcome_label
 from .marks import NEGLIGIBLE, crossed_at, crossed_in, hourly_plot
-from .shapes import BLUE, INK, MANY, MAX_HOURS_SHOWN, PALE, SKY, Rule, Series, darker, paler
 
 _QUANTITIES = {"MW": "Power", "kNm3/h": "Flow"}
 

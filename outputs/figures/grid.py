@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..store.reading import Result
-from .charts import Plot
+from .drawing.charts import Plot
+from .drawing.shapes import BLUE, ORANGE, Rule, Series, quietly
 from .hourly import outcome_label
 from .maps import branch_flow_mw
 from .marks import crossed_in, hourly_plot, marks, present
-from .shapes import BLUE, ORANGE, Rule, Series, quietly
 
 
 def branch_loading(run: Result) -> Plot | None:

@@ -10,9 +10,8 @@ from ..flows import flows, hourly_total
 from ..indicators import total
 from ..store.reading import Result
 from ..wording import money_unit
-from .charts import Plot
-from .marks import NEGLIGIBLE, crossed_in, hourly_plot, present
-from .shapes import (
+from .drawing.charts import Plot
+from .drawing.shapes import (
     BLUE,
     CYCLE,
     GREEN,
@@ -31,6 +30,7 @@ from .shapes import (
     paler,
     quietly,
 )
+from .marks import NEGLIGIBLE, crossed_in, hourly_plot, present
 
 _SOURCE_COLOURS = (BLUE, SKY, PURPLE, GREY)
 

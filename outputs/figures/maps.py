@@ -14,9 +14,9 @@ from .. import indicators
 from ..crossings import crossings
 from ..store.reading import Result
 from ..wording import money_unit, when
-from .charts import Network
+from .drawing.charts import Network
+from .drawing.shapes import Layer, Spots
 from .marks import on_gas_network
-from .shapes import Layer, Spots
 
 _MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 # For each table of nodes: a title, a caption, and the carriers of the ports that stand on them.

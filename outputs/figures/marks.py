@@ -10,8 +10,8 @@ from ...models.devices.declaration import FUEL, GAS_CARRIERS, POWER
 from ..crossings import Crossing, crossings, once_per_result
 from ..store.reading import Result
 from ..wording import limit_label, sentence
-from .charts import Plot
-from .shapes import MARKS, MAX_HOURS_SHOWN, RED, Rule, Series
+from .drawing.charts import Plot
+from .drawing.shapes import MARKS, MAX_HOURS_SHOWN, RED, Rule, Series
 
 NEGLIGIBLE = 5e-6  # a solver's rounding
 TIMELINE = "When limits were crossed"

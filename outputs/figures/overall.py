@@ -15,8 +15,8 @@ from ..indicators import total
 from ..store.reading import Result
 from ..summaries import rows_of
 from ..wording import decimals, limit_label, money_unit
-from .charts import Bars, HeatMap, Plot
-from .shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
+from .drawing.charts import Bars, HeatMap, Plot
+from .drawing.shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
 
 _MAX_ROWS = 20
 _HOUR_OF_DAY = "Hour of the day (h)"

@@ -16,9 +16,9 @@ from ..flows import flows, hourly_total
 from ..store.reading import Result
 from ..wording import labels_of, money_unit, unit_text
 from . import dispatch, grid, hourly, overall, stocks, study
-from .charts import Plot
+from .drawing.charts import Plot
+from .drawing.shapes import GREY, MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
 from .marks import NEGLIGIBLE, TIMELINE, flat, marks
-from .shapes import GREY, MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
 
 
 class Measure(NamedTuple):

@@ -8,10 +8,10 @@ from ...models.arrays import Array, Names
 from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from ..wording import unit_text
-from .charts import Plot
+from .drawing.charts import Plot
+from .drawing.shapes import BLUE, ORANGE, Rule, Series, quietly
 from .hourly import band_caption, colour_of, outcome_label, planned_band
 from .marks import crossed_at, crossed_in, hourly_plot
-from .shapes import BLUE, ORANGE, Rule, Series, quietly
 
 
 def stock(run: Result, name: str, element: str | None = None) -> Plot | None:

@@ -13,8 +13,8 @@ from ..store.reading import Result
 from ..store.study import TITLES
 from ..summaries import rows_of
 from ..wording import decimals, money_unit, number, unit_text
-from .charts import Bars, Figure, Matrix, Plot
-from .shapes import BLUE, GREEN, GREY, MANY, ORANGE, PALE, PURPLE, Rule, Series
+from .drawing.charts import Bars, Figure, Matrix, Plot
+from .drawing.shapes import BLUE, GREEN, GREY, MANY, ORANGE, PALE, PURPLE, Rule, Series
 
 Rows = list[dict[str, Any]]
 
@@ -99,7 +99,7 @@ def of_study(run: Result, study: str) -> list[Figure]:
 
 def save_overview(run: Result, path: Path) -> None:
     """The figures of every study in the file, as one picture."""
-    from .printed import save_sheet
+    from .drawing.printed import save_sheet
 
     rows = {}
     for study in studies(run):

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import comparison
 from ..figures import overlays
-from ..figures.charts import Bars
-from ..figures.shapes import BLUE, MANY, MAX_HOURS_SHOWN, ORANGE, Series
+from ..figures.drawing.charts import Bars
+from ..figures.drawing.shapes import BLUE, MANY, MAX_HOURS_SHOWN, ORANGE, Series
 from ..run import Run
 from ..wording import decimals, money, money_unit
 from .page import BY_DAY, Card, Page, Table

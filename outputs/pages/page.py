@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask
-from ..figures import interactive
-from ..figures.shapes import LOADINGS, MAX_HOURS_SHOWN, Network, Plot, Shape, quietly
+from ..figures.drawing import interactive
+from ..figures.drawing.shapes import LOADINGS, MAX_HOURS_SHOWN, Network, Plot, Shape, quietly
 
 MAP_BYTES = 5_400_000  # for the networks' hours
 PAGE_BYTES = 14_000_000  # a long list of figures ends where the page would grow past this

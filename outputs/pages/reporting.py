@@ -11,8 +11,8 @@ from .. import comparison, figures
 from ..crossings import crossings
 from ..figures import dispatch, maps, stocks
 from ..figures import study as study_figures
-from ..figures.charts import Figure, Network
-from ..figures.shapes import MAX_HOURS_SHOWN
+from ..figures.drawing.charts import Figure, Network
+from ..figures.drawing.shapes import MAX_HOURS_SHOWN
 from ..run import Run, open_run
 from ..store.files import choose_path
 from . import comparing, tables, verdicts

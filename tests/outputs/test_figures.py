@@ -20,8 +20,8 @@ from hcng import edit, import_scenario
 from hcng.models import InputError
 from hcng.outputs import compare, figures
 from hcng.outputs.figures import dispatch, overlays
-from hcng.outputs.figures.charts import Bars, Plot
-from hcng.outputs.figures.shapes import BLUE, Series
+from hcng.outputs.figures.drawing.charts import Bars, Plot
+from hcng.outputs.figures.drawing.shapes import BLUE, Series
 from hcng.outputs.pages import comparing, reporting
 from hcng.scenarios import load
 from hcng.sim import plan_day, run, study

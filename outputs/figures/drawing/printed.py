@@ -15,8 +15,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure as Canvas
 
-from ...models.errors import InputError
-from ..store.files import choose_path
+from ....models.errors import InputError
+from ...store.files import choose_path
 from .shapes import (
     GREY,
     GRID,

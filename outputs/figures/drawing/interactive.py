@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...models.arrays import Array
+from ....models.arrays import Array
 from .shapes import (
     GREY,
     GRID,

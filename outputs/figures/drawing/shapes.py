@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ...models.arrays import Array, Index, Mask, Names
-from ...models.state import HOURS_PER_DAY
-from ...models.violations import NETWORK_KINDS
+from ....models.arrays import Array, Index, Mask, Names
+from ....models.state import HOURS_PER_DAY
+from ....models.violations import NETWORK_KINDS
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = (
