@@ -85,8 +85,17 @@ def _energy(summary: Summary) -> list[tuple[str, str, str]]:
         decimals = len(figure(summary[main] + summary[key]).partition(".")[2])
         return f"{round(summary[key], decimals) + 0.0:,.{decimals}f}"
 
+    plants = [("PV used", figure(summary["pv_mwh"]), f"MWh, and {beside('curtailed_mwh', 'pv_mwh')} curtailed")]
+    if "wind" in summary["uncertain"]:
+        plants = [("PV used", figure(summary["pv_mwh"]), "MWh")] * ("pv" in summary["uncertain"])
+        plants += [
+            ("Wind used", figure(summary["wind_mwh"]), "MWh"),
+            ("Curtailed", beside("curtailed_mwh", "wind_mwh"), "MWh"),
+        ]
+    if round(summary["curtailed_share"], 3):
+        plants.append(("Share curtailed", f"{summary['curtailed_share']:.1%}", "of what the plants could give"))
     return [
-        ("PV used", figure(summary["pv_mwh"]), f"MWh, and {beside('curtailed_mwh', 'pv_mwh')} curtailed"),
+        *plants,
         (
             "Hydrogen blended",
             figure(summary["h2_blended_knm3"], 1, digits=2),
@@ -98,6 +107,26 @@ def _energy(summary: Summary) -> list[tuple[str, str, str]]:
             f"t, and {beside('co2_avoided_t', 'co2_emitted_t')} avoided by hydrogen",
         ),
     ]
+
+
+def _method(summary: Summary) -> Iterator[str]:
+    from ..outputs.wording import SOURCES, listed
+
+    if errors := listed([SOURCES[each] for each in summary["uncertain"]]):
+        yield f"Errors of {errors}: {summary['fit']} fit, curtailment {'on' if summary['curtailment'] else 'off'}."
+
+
+def _narrowed(summary: Summary) -> Iterator[tuple[str, str, str]]:
+    if summary["risk_left"] is not None:
+        yield "Band kept", f"{summary['band_kept']:.1%}", "at the least (the system cannot hold it all)"
+        yield "Risk left", f"{summary['risk_left']:.1%}", f"at the most, in place of {summary['risk'] * 100:g}%"
+
+
+def _price_of_safety(summary: Summary) -> Iterator[tuple[str, str, str]]:
+    if summary["foresight_cost"] is not None:
+        yield _cost_row(summary, "With a perfect forecast", summary["foresight_cost"])
+    if summary["price_of_safety"] is not None:
+        yield "Price of safety", f"{summary['price_of_safety']:.2%}", "of that"
 
 
 def _study(summary: Summary) -> Iterator[str]:
@@ -149,8 +178,12 @@ def _study_cell(row: Summary, name: str, style: str) -> str:
 
 
 def _run(summary: Summary) -> Iterator[str]:
-    days = summary["days"]
+    from ..outputs.wording import SYNTHETIC
+
+    days, outside = summary["days"], summary["days_outside_band"]
+    banded = outside is not None and bool(summary["uncertain"]) and summary["bound"] != "none"
     yield f"{summary['scenario']}: {_count(days, 'day')} from {summary['first_day']} ({_policy(summary)})"
+    yield from _method(summary)
     if not summary["complete"]:
         yield "This run is unfinished: the figures cover its finished days."
     yield ""
@@ -161,13 +194,16 @@ def _run(summary: Summary) -> Iterator[str]:
             _cost_row(summary, "Planned cost", summary["scheduled_cost"]),
             _cost_row(summary, "Realised cost", summary["realised_cost"]),
             *_parts(summary["realised_cost"], {f"  {item.replace('_', ' ')}": cost for item, cost in costs}),
+            *_price_of_safety(summary),
             *_energy(summary),
             ("Days violated", f"{summary['days_violated']}", f"of {days}"),
+            *[("Days outside the band", f"{outside}", f"of {days}")] * banded,
             (
                 "Days relaxed",
                 f"{summary['days_relaxed']}",
                 f"of {days} (no plan could hold every limit)" if summary["days_relaxed"] else f"of {days}",
             ),
+            *_narrowed(summary),
             *(
                 [("Largest gap", f"{gap:.2%}", f"in {bounded} of {_count(summary['plans'], 'plan')}")]
                 if bounded
@@ -176,7 +212,9 @@ def _run(summary: Summary) -> Iterator[str]:
         ],
         "<><",
     )
-    yield from _notes([*summary["bound_notes"], _unknown_hours(summary["hours_unknown"])])
+    yield from _notes(
+        [*summary["bound_notes"], _unknown_hours(summary["hours_unknown"]), SYNTHETIC * summary["synthetic_spread"]]
+    )
     rows = [(kind, f"{count:,}", summary["worst"][kind]) for kind, count in summary["violations"].items()]
     counted = [row for row in rows if row[0] not in summary["not_counted"]]
     yield from _violations(counted, [row for row in rows if row not in counted], "kind, times, worst case")
@@ -211,7 +249,9 @@ def _violations(counted: Sequence[Sequence[str]], others: Sequence[Sequence[str]
 
 
 def _schedule(summary: Summary) -> Iterator[str]:
-    yield f"{summary['scenario']}: {summary['status']} plan for {summary['hours']} hours ({_policy(summary)})\n"
+    yield f"{summary['scenario']}: {summary['status']} plan for {_count(summary['hours'], 'hour')} ({_policy(summary)})"
+    yield from _method(summary)
+    yield ""
     reserve = "  of which reserve"
     yield from table(
         [
@@ -219,6 +259,7 @@ def _schedule(summary: Summary) -> Iterator[str]:
             *(_parts(summary["cost"], {reserve: summary["reserve_cost"]}) or [(reserve, "0", "")]),
             *_energy(summary),
             ("Margin", f"{summary['radius']:.2f}", "standard deviations"),
+            *_narrowed(summary),
             (
                 "Solved in",
                 f"{summary['solve_seconds']:.2f}",
@@ -256,6 +297,7 @@ def _stress(summary: Summary) -> Iterator[str]:
     yield from table(
         [
             ("Days violated", f"{summary['ejvp']:.2%}", f"(95% interval {low:.2%} to {high:.2%})"),
+            *_narrowed(summary),
             _cost_row(summary, "Planned cost", summary["scheduled_cost"]),
             *_bound(summary),
             _cost_row(

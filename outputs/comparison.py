@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import InputError
+from .bands import is_seeded
 from .run import Run, open_run
 from .store.reading import opened
 from .store.system import read_table
@@ -26,14 +27,21 @@ LABELS = {
     "lower_bound": "Lower bound",
     "gap": "Gap to the lower bound",
     "realised_cost": "Realised cost",
+    "foresight_cost": "Cost with a perfect forecast",
+    "price_of_safety": "Price of safety",
     "mean_cost": "Mean cost",
     "tail_cost": "Dearest 1% of days",
     "radius": "Margin (standard deviations)",
     "days_violated": "Days violated",
+    "days_outside_band": "Days outside the band",
     "days_relaxed": "Days relaxed",
+    "band_kept": "Least share of the band kept",
+    "risk_left": "Largest risk left",
     "ejvp": "Share of days violated",
     "pv_mwh": "PV used (MWh)",
+    "wind_mwh": "Wind used (MWh)",
     "curtailed_mwh": "PV curtailed (MWh)",
+    "curtailed_share": "Share curtailed",
     "h2_blended_knm3": "Hydrogen blended (kNm3)",
     "peak_h2_fraction": "Peak hydrogen fraction",
     "co2_emitted_t": "CO2 emitted (t)",
@@ -47,6 +55,12 @@ _GROUPS = {
     "study": "Cost: {}",
 }
 _ALSO_NAMED = {"scheduled_cost": "cost", "gap": "largest_gap"}
+_SHARES = ("ejvp", "peak_h2_fraction", "gap", "price_of_safety", "band_kept", "risk_left", "curtailed_share")
+_USUAL = {"wind_mwh": 0.0, "band_kept": 1.0}  # a row that says only this is not shown
+_WEATHER = (
+    *(f"{stem}_{part}_mw" for stem in ("pv", "wind") for part in ("forecast", "sigma", "actual")),
+    *("load_forecast_scale", "load_sigma_mw", "load_actual_scale"),
+)
 _MAX_INPUTS_SHOWN = 40
 
 
@@ -60,10 +74,8 @@ def compare(results: Sequence[Run | str | Path]) -> Comparison:
         notes.append("The files are of different kinds, so each has only some of the figures.")
     if len({run.hours for run in runs if run.kind != "study"}) > 1:
         notes.append("The files cover different numbers of hours, so their totals cannot be compared as they stand.")
-    if (
-        len({run.seed for run in runs if run.kind in ("run", "stress") and not run.has("scenario/inputs/pv_actual_mw")})
-        > 1
-    ):
+    weathered = [run for run in runs if run.kind in ("run", "stress")]
+    if len({run.seed for run in weathered if is_seeded(run)}) > 1:
         notes.append("The seeds differ, so part of any difference is the weather's.")
     if len({run.currency for run in runs}) > 1:
         notes.append("The files name different currencies, and nothing is converted, so their costs are not compared.")
@@ -117,7 +129,7 @@ def _inputs(runs: Sequence[Run]) -> dict[str, list[Any]]:
     ]
     if len({run.hours for run in runs}) == 1:  # or they would differ by their length alone
         for run, other in zip(runs, others, strict=True):
-            paths = {name: f"scenario/inputs/{name}" for name in ("pv_forecast_mw", "pv_sigma_mw", "pv_actual_mw")}
+            paths = {name: f"scenario/inputs/{name}" for name in _WEATHER}
             other |= {name: _checksum(run.array(path).tobytes()) for name, path in paths.items() if run.has(path)}
     return found | _differing(_side_by_side(others))
 
@@ -222,6 +234,7 @@ def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
         rows["inputs"][_MAX_INPUTS_SHOWN:] = [(f"... and {hidden:,} more, in --json", *[""] * len(comparison["files"]))]
     found, currencies, results = comparison["results"], comparison["currencies"], []
     places = decimals(each for key, values in found.items() if _is_money(key) for each in values)
+    labels = LABELS | ({"curtailed_mwh": "PV and wind curtailed (MWh)"} if any(found.get("wind_mwh", ())) else {})
     uncounted = [f"violations.{kind}" for kind in comparison["not_counted"]]
     for key, values in sorted(found.items(), key=lambda each: each[0] in uncounted):
         group, _, item = key.partition(".")
@@ -229,7 +242,9 @@ def readable(comparison: Comparison) -> dict[str, list[tuple[str, ...]]]:
             each is None or round(each, places if group == "costs" else 9) for each in values
         ):
             continue
-        label = LABELS.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
+        if key in _USUAL and all(each in (None, _USUAL[key]) for each in values):
+            continue
+        label = labels.get(key) or _GROUPS[group].format(item.replace("_", " ") if group == "costs" else item)
         label += " (not counted)" * (key in uncounted)
         style = f",.{places}f" if _is_money(key) else _style(key, values)
         cells = [_with_change(value, values[0], style) for value in values]
@@ -249,7 +264,7 @@ def _is_money(key: str) -> bool:
 
 
 def _style(key: str, values: Sequence[Any]) -> str:
-    if key.partition(".")[0] in ("ejvp", "by_kind", "not_counted", "peak_h2_fraction", "gap"):
+    if key.partition(".")[0] in (*_SHARES, "by_kind", "not_counted"):
         return ".2%"
     return ".2f" if key == "radius" else f",.{decimals((each for each in values if isinstance(each, float)), 3)}f"
 

@@ -1,21 +1,18 @@
 """The limits that a run, a relaxed plan or a stress test crossed, and in which hours."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import wraps
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ..models.arrays import Array, Index
 from ..models.devices.declaration import FUEL
 from ..models.violations import SYSTEM, Kind
-from .store.reading import Result
+from .store.reading import Result, once_per_result
 from .summaries import logged, percent, rows_of
 from .wording import limit_label, unit_text
-
-T = TypeVar("T")
 
 
 class Crossing(NamedTuple):
@@ -58,18 +55,6 @@ class Crossing(NamedTuple):
 
     def clause(self, k: int) -> str:
         return replace(self.rule, unit=unit_text(self.rule.unit)).describe(self.element, self.limit[k], self.excess[k])
-
-
-def once_per_result(read: Callable[[Result], T]) -> Callable[[Result], T]:
-    """Kept on the result, as a cached property is: it shows the file as far as it went when it was opened."""
-
-    @wraps(read)
-    def kept(run: Result) -> T:
-        if (key := f"{read.__module__}.{read.__name__}") not in vars(run):
-            vars(run)[key] = read(run)
-        return vars(run)[key]
-
-    return kept
 
 
 @once_per_result

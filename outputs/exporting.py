@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..models.errors import InputError, did_you_mean
 from ..models.tables.names import as_text
+from .bands import synthetic_plants
 from .run import Run, open_run
 from .store.files import choose_path
+from .wording import SYNTHETIC
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,6 +131,8 @@ def _contents(run: Run, names: Sequence[str]) -> "pd.DataFrame":
         units = {} if name == "summary" else run.table(name).attrs["units"]
         each = "; ".join(f"{column}: {unit}" for column, unit in units.items() if unit)
         rows.append((name, next(iter(units.values())) if len(set(units.values())) == 1 else each))
+    if synthetic_plants(run):
+        rows.insert(0, (SYNTHETIC, ""))
     if not run.complete:
         rows.insert(0, ("UNFINISHED: the tables cover what was finished", ""))
     return pd.DataFrame(rows, columns=pd.Index(["table", "units"]))

@@ -1,5 +1,6 @@
 """The quantities that a planner asks for, derived from a result file. An hour whose solve failed adds nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..models.gas.network import H2_HHV_MWH_PER_KNM3, H2_MOLAR_MASS_G_PER_MOL
 from ..models.gas.quality import AIR_MOLAR_MASS_G_PER_MOL
 from .flows import hourly_total
 from .store.reading import Result
+from .wording import SOURCES, capital, listed
 
 
 def total(run: Result, path: str) -> Array:
@@ -17,8 +19,23 @@ def total(run: Result, path: str) -> Array:
     return np.nansum(run.array(path), axis=1)
 
 
-def curtailed_mw(run: Result) -> Array:
-    return np.maximum(total(run, f"{run.outcome}/pv/available_mw") - total(run, f"{run.outcome}/pv/p_mw"), 0.0)
+def plant_tables(run: Result) -> list[str]:
+    """Those of PV and of wind, where they have plants."""
+    uncertain = (each.table for each in run.layout.devices if any(hourly.uncertain for hourly in each.hourly))
+    return [table for table in uncertain if run.layout.names[table]]
+
+
+def plants_named(*runs: Result) -> str:
+    """Such as "PV and wind", to start a label."""
+    tables = {table for run in runs for table in plant_tables(run)}
+    return capital(listed([name for table, name in SOURCES.items() if table in tables])) or "PV"
+
+
+def curtailed_mw(run: Result, tables: Sequence[str] | None = None, root: str | None = None) -> Array:
+    """By default of all plants, from whichever group says what happened."""
+    paths = (f"{root or run.outcome}/{table}" for table in tables or plant_tables(run))
+    parts = (np.maximum(total(run, f"{path}/available_mw") - total(run, f"{path}/p_mw"), 0.0) for path in paths)
+    return sum(parts, np.zeros(run.hours))
 
 
 def co2_t_per_h(run: Result) -> dict[str, Array]:
@@ -50,21 +67,17 @@ def price_per_mwh(run: Result, table: str) -> Array:
     return np.where(in_force(run, "status")[:, None] == "relaxed", np.nan, run.array(f"schedule/{table}/price_per_mwh"))
 
 
-def pv_error_mw(run: Result) -> tuple[Array, Array]:
-    """Per hour: the total forecast error, and the standard deviation that the plan assumed for it."""
-    error = total(run, "realised/pv/available_mw") - total(run, "schedule/pv/available_mw")
-    sigma, path = run.array("schedule/pv/sigma_mw"), "scenario/inputs/site_correlation"
-    correlation = run.array(path) if run.has(path) else np.ones((sigma.shape[1],) * 2)
-    return error, np.sqrt(np.maximum((sigma @ correlation * sigma).sum(axis=1), 0.0))
-
-
 def totals(run: Result) -> dict[str, Any]:
     """Over all hours. A range is [least, most], or None where there is nothing to measure."""
     co2, fraction = co2_t_per_h(run), run.array(f"{run.outcome}/gas_nodes/h2_fraction")
     blended = float(hourly_total(run, HYDROGEN).sum())
+    used = {table: float(total(run, f"{run.outcome}/{table}/p_mw").sum()) for table in plant_tables(run)}
+    available = sum(used.values()) + (curtailed := float(curtailed_mw(run).sum()))
     return {
-        "pv_mwh": float(total(run, f"{run.outcome}/pv/p_mw").sum()),
-        "curtailed_mwh": float(curtailed_mw(run).sum()),
+        "pv_mwh": used.get("pv", 0.0),
+        "wind_mwh": used.get("wind", 0.0),
+        "curtailed_mwh": curtailed,
+        "curtailed_share": curtailed / available if available > 0 else 0.0,
         "h2_blended_knm3": blended,
         "h2_blended_mwh": blended * H2_HHV_MWH_PER_KNM3,
         "peak_h2_fraction": float(np.nanmax(fraction, initial=0.0)),

@@ -9,8 +9,10 @@ import numpy as np
 from ..models.arrays import Array
 from ..models.schedule import hour_spans
 from ..models.state import HOURS_PER_DAY
+from . import bands
 from .indicators import in_force, totals
 from .store.files import newest
+from .store.layout import FORESIGHT
 from .store.reading import Result
 
 
@@ -28,6 +30,8 @@ def summarise(run: Result) -> dict[str, Any]:
         "model": uncertainty["model"],
         "bound": uncertainty["bound"],
         "risk": uncertainty["risk"],
+        "fit": uncertainty.get("fit", "fixed"),  # the first release had no other
+        "curtailment": bands.curtails(run),
         "currency": run.settings.get("prices", {}).get("currency", ""),
     }
     return origin | {"run": _run, "schedule": _schedule, "stress": _stress, "study": _study}[run.kind](run)
@@ -40,7 +44,7 @@ def _study(run: Result) -> dict[str, Any]:
 
 
 def _schedule(run: Result) -> dict[str, Any]:
-    return run.schedules()[0].summary() | {"hours": run.hours} | totals(run)
+    return run.schedules()[0].summary() | {"hours": run.hours} | _uncertain(run) | totals(run)
 
 
 def _run(run: Result) -> dict[str, Any]:
@@ -49,13 +53,21 @@ def _run(run: Result) -> dict[str, Any]:
     found, solves = logged(run), run.columns("schedule/solves")
     gaps = solves["gap"][solves["hour"] < run.hours]
     relaxed_hours = np.flatnonzero(in_force(run, "status") == "relaxed")
+    outside, (kept, left), cost = bands.days_outside(run), bands.narrowing(run), sum(costs.values())
+    foresight = float(run.array(FORESIGHT)) if run.has(FORESIGHT) else None
     return {
         "days": run.hours // HOURS_PER_DAY,
         "hours": run.hours,
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
-        "realised_cost": sum(costs.values()),
-        "days_violated": len(set(found["hour"][found["counted"]] // HOURS_PER_DAY)),
+        "realised_cost": cost,
+        "foresight_cost": foresight,
+        "price_of_safety": (cost - foresight) / abs(foresight) if foresight else None,
+        "days_violated": len(days_violated(run)),
+        "days_outside_band": None if outside is None else len(outside),
         "days_relaxed": len(set(relaxed_hours // HOURS_PER_DAY)),
+        "band_kept": float(np.nanmin(kept)) if np.isfinite(kept).any() else None,
+        "risk_left": float(np.nanmax(left)) if np.isfinite(left).any() else None,
+        "synthetic_spread": bool(bands.synthetic_plants(run)),
         "violations": dict(Counter(found["kind"]).most_common()),
         "worst": {kind: _worst(run, kind, found) for kind in dict.fromkeys(found["kind"])},
         "not_counted": list(dict.fromkeys(found["kind"][~found["counted"]])),
@@ -65,7 +77,17 @@ def _run(run: Result) -> dict[str, Any]:
         "bound_notes": [note for note in dict.fromkeys(solves.get("bound_note", ())) if note],
         "costs": costs,
         "hours_unknown": _hours_unknown(run, list(hourly.values())),
+        **_uncertain(run),
     } | totals(run)
+
+
+def _uncertain(run: Result) -> dict[str, Any]:
+    return {"uncertain": [each.stem for each in bands.sources(run)]}
+
+
+def days_violated(run: Result) -> set[int]:
+    found = logged(run)
+    return set((found["hour"][found["counted"]] // HOURS_PER_DAY).tolist())
 
 
 def _hours_unknown(run: Result, costs: list[Array]) -> list[int]:
@@ -109,7 +131,7 @@ def _stress(run: Result) -> dict[str, Any]:
         "limits": [row for row in crossed if run.rule(row["kind"]).counted],
         "limits_not_counted": [row for row in crossed if not run.rule(row["kind"]).counted],
         "scheduled_cost": float(run.array("schedule/system/cost").sum()),
-        **{key: getattr(plan, key) for key in ("radius", "gap", "lower_bound", "bound_note")},
+        **{key: getattr(plan, key) for key in ("radius", "gap", "lower_bound", "bound_note", "band_kept", "risk_left")},
         "mean_cost": shown["mean_cost"],
         "cost_quantiles": dict(zip(map(str, levels), np.quantile(cost, levels).tolist(), strict=True)),
         "tail_cost": float(np.sort(cost)[-max(samples // 100, 1) :].mean()),

@@ -7,6 +7,11 @@ from ..models.state import HOURS_PER_DAY
 from ..models.tables.units import MONEY
 from .store.reading import Result
 
+SOURCES = {"pv": "PV", "wind": "wind", "load": "load"}  # of forecast error
+SYNTHETIC = (
+    "Each plant's own output is synthetic: one measured series drives several plants, and was spread over them at "
+    "random. What they could give in total is as measured."
+)
 _ROUNDING = 5e-6  # a solver's
 
 
@@ -38,8 +43,16 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
 def sentence(clause: str) -> str:
-    return f"{clause[:1].upper()}{clause[1:]}."
+    return f"{capital(clause)}."
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def when(hour: int) -> str:

@@ -8,6 +8,7 @@ from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from .dispatch import dispatch_by_unit, unit_dispatch
 from .drawing.charts import Figure
+from .forecasts import days_missed, load_forecast, net_error, pv_forecast, risk_left, wind_forecast
 from .grid import branch_loading, reactive_excess, voltage_range
 from .hourly import (
     emissions,
@@ -21,6 +22,7 @@ from .hourly import (
     power_prices,
     power_reserve,
     pv,
+    wind,
     wobbe_index,
 )
 from .maps import gas_network, power_network
@@ -38,13 +40,14 @@ from .study import study_risk_grid as study_risk_grid
 Maker = Callable[..., Figure | None]
 
 _OF_A_PLAN: tuple[Maker, ...] = (
-    *(power_balance, pv, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
+    *(power_balance, pv, wind, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
     *(dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, reactive_excess),
+    *(net_error, pv_forecast, wind_forecast, load_forecast, risk_left),
     *(power_network, gas_network, violation_timeline),
 )
 _BY_KIND: dict[str, tuple[Maker, ...]] = {
-    "run": (*_OF_A_PLAN, violation_map, violation_calendar),
+    "run": (*_OF_A_PLAN, violation_map, violation_calendar, days_missed),
     "schedule": _OF_A_PLAN,
     "stress": (cost_distribution, risk_by_kind, risk_curve, violation_map, *_OF_A_PLAN),
     "study": MAKERS,

@@ -9,9 +9,10 @@ from ...models.arrays import Array
 from ...models.devices.declaration import POWER
 from ...models.devices.description import ControlInfo, Description
 from ...models.errors import InputError, did_you_mean
-from ..crossings import Crossing, once_per_result
+from ..bands import synthetic_plants
+from ..crossings import Crossing
 from ..flows import bounds, flows
-from ..store.reading import Result
+from ..store.reading import Result, once_per_result
 from ..wording import unit_text
 from .drawing.charts import Plot
 from .drawing.shapes import BLUE, INK, MANY, MAX_HOURS_SHOWN, PALE, SKY, Rule, Series, darker, paler
@@ -32,6 +33,7 @@ class Unit(NamedTuple):
     least: float
     most: float
     crossed: list[Crossing]
+    synthetic: bool  # whether it is one of several plants that a series was spread over
 
     @property
     def key(self) -> str:
@@ -44,7 +46,7 @@ class Unit(NamedTuple):
 
     @property
     def title(self) -> str:
-        return f"{self.name} ({self.what})"
+        return f"{self.name} ({self.what}{', synthetic' * self.synthetic})"
 
     @property
     def y_label(self) -> str:
@@ -74,7 +76,8 @@ def _of_control(run: Result, about: Description, control: ControlInfo) -> Iterat
     least, most = bounds(run, about, control)
     for k, name in enumerate(run.layout.names[about.table]):
         hourly = values[:, k], planned[:, k], down[:, k], up[:, k]
-        yield Unit(about, control, name, *hourly, float(least[k]), float(most[k]), crossed_at(run, path, name))
+        crossed, synthetic = crossed_at(run, path, name), (about.table, name) in synthetic_plants(run)
+        yield Unit(about, control, name, *hourly, float(least[k]), float(most[k]), crossed, synthetic)
 
 
 def dispatch_by_unit(run: Result) -> Plot | None:
@@ -93,6 +96,7 @@ def dispatch_by_unit(run: Result) -> Plot | None:
     if rest := order[len(shown) :]:
         series += by_sign(f"{len(rest):,} others", PALE, power[:, rest])
     caption = "Supply is stacked above zero, and use below it."
+    caption += " The split of a shared series among its plants is synthetic." * bool(synthetic_plants(run))
     crossed = [each for each in crossed_in(run, "power_balance") if each.local]
     return hourly_plot(run, "Dispatch by unit", caption, "Power (MW)", series, crossed=crossed)
 
@@ -141,6 +145,7 @@ def of_unit(run: Result, unit: Unit) -> Plot:
     ]
     caption = "One unit" + " against its plan" * (not long and run.outcome == "realised") + ", within its limits."
     caption += " A cross between them is its reserve or ramp, exceeded." * bool(unit.crossed)
+    caption += " Its share of the measured total is synthetic." * unit.synthetic
     found = hourly_plot(run, unit.title, caption, unit.y_label, series, rules, unit.crossed, done)
     assert found
     return found

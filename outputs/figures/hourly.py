@@ -1,15 +1,17 @@
 """The figures of a run or a plan, hour by hour. Each is None where the file has nothing to show in it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...models.arrays import Array, Mask
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ...models.devices.description import ControlInfo, Description
-from .. import indicators
+from .. import bands, indicators
 from ..flows import flows, hourly_total
 from ..indicators import total
 from ..store.reading import Result
-from ..wording import money_unit
+from ..wording import SOURCES, capital, money_unit
 from .drawing.charts import Plot
 from .drawing.shapes import (
     BLUE,
@@ -24,6 +26,7 @@ from .drawing.shapes import (
     RED,
     SKY,
     SPARE,
+    TEAL,
     YELLOW,
     Rule,
     Series,
@@ -50,7 +53,7 @@ def power_balance(run: Result) -> Plot | None:
         *(each for each in devices if each.y.sum() >= 0),
         shed,
         Series("Balancing", "area", PURPLE, np.maximum(balancing, 0.0)),
-        Series("PV curtailed", "area", YELLOW, indicators.curtailed_mw(run)),
+        Series(f"{indicators.plants_named(run)} curtailed", "area", YELLOW, indicators.curtailed_mw(run)),
         *(each for each in devices if each.y.sum() < 0),
         Series("Load and losses", "step", INK, load),
     ]
@@ -67,8 +70,14 @@ def gas_fired(run: Result, about: Description) -> Mask:
 
 
 def colour_of(run: Result, about: Description) -> str:
+    if NAMED.get(about.colour) == BLUE and about.table in indicators.plant_tables(run):
+        return TEAL  # blue is the gas-fired units', in the same stack
     own = [each.table for each in run.layout.devices if each.colour not in NAMED]
     return NAMED.get(about.colour) or SPARE[own.index(about.table) % len(SPARE)]
+
+
+def plant_colour(run: Result, table: str) -> str:
+    return colour_of(run, next(each for each in run.layout.devices if each.table == table))
 
 
 def by_sign(label: str, colour: str, values: Array) -> list[Series]:
@@ -81,13 +90,24 @@ def by_sign(label: str, colour: str, values: Array) -> list[Series]:
 
 
 def pv(run: Result) -> Plot | None:
+    return _delivered(run, "pv")
+
+
+def wind(run: Result) -> Plot | None:
+    return _delivered(run, "wind")
+
+
+def _delivered(run: Result, table: str) -> Plot | None:
+    if table not in indicators.plant_tables(run):
+        return None
     series = [
-        Series("Delivered", "area", ORANGE, total(run, f"{run.outcome}/pv/p_mw")),
-        Series("Curtailed", "area", YELLOW, indicators.curtailed_mw(run)),
-        Series("Forecast", "step", INK, total(run, "schedule/pv/available_mw"), dashed=True),
+        Series("Delivered", "area", plant_colour(run, table), total(run, f"{run.outcome}/{table}/p_mw")),
+        Series("Curtailed", "area", YELLOW, indicators.curtailed_mw(run, [table])),
+        Series("Forecast", "step", INK, total(run, f"schedule/{table}/available_mw"), dashed=True),
     ]
+    title = f"{capital(SOURCES[table])} delivered and curtailed"
     caption = "All plants together, against the forecast that the plan was made for."
-    return hourly_plot(run, "PV delivered and curtailed", caption, "Power (MW)", present(series))
+    return hourly_plot(run, title, caption, "Power (MW)", present(series))
 
 
 def gas_supply(run: Result) -> Plot | None:
@@ -120,7 +140,7 @@ def h2_fraction(run: Result) -> Plot | None:
     return hourly_plot(
         run,
         "Hydrogen fraction",
-        band_caption(series, ", where the blend is richest"),
+        band_caption(run, series, ", where the blend is richest"),
         "Hydrogen (% by volume)",
         series + nodes,
         rules,
@@ -161,8 +181,10 @@ def line_pack(run: Result) -> Plot | None:
 
 def power_reserve(run: Result) -> Plot | None:
     held = [(about, each) for about in run.layout.devices for each in about.controls if each.balances]
-    caption = "Above zero: more supply or less use than planned, as when PV falls short."
-    return _reserve(run, held, "Power reserve", caption, "Reserve (MW)")
+    caption = "Above zero: more supply or less use than planned, as when the plants fall short."
+    spilled = indicators.curtailed_mw(run) - indicators.curtailed_mw(run, root="schedule")
+    instead = [Series("Curtailed beyond the plan", "area", YELLOW, np.minimum(-spilled, 0.0))] * bands.curtails(run)
+    return _reserve(run, held, "Power reserve", caption, "Reserve (MW)", instead)
 
 
 def gas_reserve(run: Result) -> Plot | None:
@@ -174,7 +196,12 @@ def gas_reserve(run: Result) -> Plot | None:
 
 
 def _reserve(
-    run: Result, held: list[tuple[Description, ControlInfo]], title: str, caption: str, y_label: str
+    run: Result,
+    held: list[tuple[Description, ControlInfo]],
+    title: str,
+    caption: str,
+    y_label: str,
+    others: Sequence[Series] = (),
 ) -> Plot | None:
     up = down = used = np.zeros(run.hours)
     shares = []
@@ -193,6 +220,7 @@ def _reserve(
     series = [
         Series("Bought", "step", PALE, up, low=-down, faint=True),
         *shares,
+        *others,
         Series("Used", "step", INK, used, of_day="range"),
     ]
     crossed = crossed_in(run, title.lower().replace(" ", "_"))
@@ -264,9 +292,9 @@ def planned_band(run: Result, low: Array, high: Array) -> list[Series]:
     return [Series("Planned band", "state", PALE, high, low=low, faint=True)]
 
 
-def band_caption(series: list[Series], where: str = "") -> str:
+def band_caption(run: Result, series: list[Series], where: str = "") -> str:
     banded = any(each.low is not None for each in series)
-    return f"The band is what the plan allows for PV error{where}." * banded
+    return f"The band is what the plan allows for {bands.errors_named(run)}{where}." * banded
 
 
 def _planned(run: Result, values: Array) -> list[Series]:

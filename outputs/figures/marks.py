@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.devices.declaration import FUEL, GAS_CARRIERS, POWER
-from ..crossings import Crossing, crossings, once_per_result
-from ..store.reading import Result
+from ..crossings import Crossing, crossings
+from ..store.reading import Result, once_per_result
 from ..wording import limit_label, sentence
 from .drawing.charts import Plot
 from .drawing.shapes import MARKS, MAX_HOURS_SHOWN, RED, Rule, Series

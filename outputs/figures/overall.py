@@ -115,7 +115,7 @@ def risk_curve(run: Result) -> Plot | None:
         return None
     ends = 100 * curve["ejvp_low"], 100 * curve["ejvp_high"]
     series = [Series("Days violated", "points", BLUE, 100 * curve["ejvp"], x=scale, interval=ends)]
-    caption = "The same plan, with every PV error multiplied."
+    caption = "The same plan, with every error multiplied."
     label = "Days violated (%), with 95% intervals"
     return Plot("Risk against error size", caption, label, series, x_label="Error, as a multiple (×)")
 

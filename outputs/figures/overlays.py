@@ -14,7 +14,7 @@ from .. import indicators
 from ..crossings import crossings
 from ..flows import flows, hourly_total
 from ..store.reading import Result
-from ..wording import labels_of, money_unit, unit_text
+from ..wording import capital, labels_of, money_unit, unit_text
 from . import dispatch, grid, hourly, overall, stocks, study
 from .drawing.charts import Plot
 from .drawing.shapes import GREY, MANY, MAX_HOURS_SHOWN, Rule, Series, quietly
@@ -95,9 +95,9 @@ def _hourly_cost(run: Result) -> Array:
 def _measures(run: Result) -> Iterator[tuple[str, Measure]]:
     yield "hourly_cost", Measure("Cost by hour", f"Cost ({money_unit(run)}/h)", _hourly_cost(run))
     for about, _, values in flows(run, POWER):
-        title = f"{about.noun[:1].upper()}{about.noun[1:]} power, in all"
+        title = f"{capital(about.noun)} power, in all"
         yield f"{about.table}_power", Measure(title, "Power into the grid (MW)", values.sum(axis=1))
-    yield "curtailed", Measure("PV curtailed", "Power (MW)", indicators.curtailed_mw(run))
+    yield "curtailed", Measure("Curtailed output", "Power (MW)", indicators.curtailed_mw(run))
     yield "shed", Measure("Load shed", "Power (MW)", indicators.total(run, f"{run.outcome}/system/shed_mw"))
     if loading := grid.branch_loading(run):
         yield "branch_loading", _of_plot(loading, loading.series[0].y, "step", "most")

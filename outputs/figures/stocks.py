@@ -109,5 +109,5 @@ def _within_limits(run: Result, name: str, element: str | None) -> Plot | None:
         Series(outcome_label(run), "state", level.colour, values, of_day="range"),
     ]
     rules = [Rule("Limits", float(limit)) for limit in (low, high) if np.isfinite(limit)]
-    caption, crossed = band_caption(series), crossed_at(run, f"{level.table}/{level.quantity}", element)
+    caption, crossed = band_caption(run, series), crossed_at(run, f"{level.table}/{level.quantity}", element)
     return hourly_plot(run, f"{level.title} {element}", caption, level.y_label, series, rules, crossed)

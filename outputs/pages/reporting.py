@@ -20,7 +20,8 @@ from .page import BY_DAY, MAP_BYTES, Card, Maps, Page, Table, map_bytes_per_hour
 
 _MAX_CHOICES, _MAX_CHOICES_WHEN_LONG = 60, 8
 _HOURLY_SECTIONS = {
-    "Power": ("power_balance", "pv"),
+    "Forecasts": ("net_error", "days_missed", "pv_forecast", "wind_forecast", "load_forecast", "risk_left"),
+    "Power": ("power_balance", "pv", "wind"),
     "Units": ("dispatch_by_unit", "unit_dispatch"),
     "Grid": ("branch_loading", "voltage_range", "reactive_excess"),
     "Gas": ("gas_supply", "h2_fraction"),

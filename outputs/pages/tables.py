@@ -94,6 +94,6 @@ def variants(run: Result, study: str) -> Table:
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     align = "".join("<" if title in ("Variant", "Status", "Note") else ">" for title in columns)
     caption = "In brackets, the 95% confidence interval. " * ("ejvp_exact_low" in rows[0])
-    caption += "The margin is in standard deviations (σ) of PV error."
+    caption += "The margin is in standard deviations (σ) of the forecast error."
     cells = list(zip(*columns.values(), strict=True))
     return Table("Variants", list(columns), cells, align, caption, folded=len(rows) > _MAX_OPEN_ROWS)

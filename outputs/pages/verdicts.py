@@ -7,12 +7,12 @@ import numpy as np
 
 from ...models.state import HOURS_PER_DAY
 from ...models.uncertainty.tally import share_interval
-from .. import indicators
+from .. import bands, indicators
 from ..crossings import crossings
 from ..figures.study import title_of
 from ..run import Run
 from ..summaries import percent, rows_of
-from ..wording import count, decimals, limit_label, money, number, sentence, when
+from ..wording import SYNTHETIC, count, decimals, limit_label, listed, money, number, sentence, when
 from .page import Page, Tile
 
 Summary = dict[str, Any]
@@ -45,22 +45,25 @@ def of_run(run: Run, summary: Summary) -> Page:
     )
     realised = realised if hours else f"All {run.hours:,} hours kept every {'promised ' * bool(crossings(run))}limit."
     page.sentences = [f"{_promise(run, summary)} {realised}{_judged(run, summary, interval)}"]
+    page.sentences += _band_sentences(run, summary)
     if relaxed := summary["days_relaxed"]:
         page.sentences.append(
             f"On {count(relaxed, 'day')}, no plan could hold every limit, and a relaxed one was used."
         )
+    page.sentences += _narrowed(summary, "At its narrowest, a plan")
     if run.settings["gas"]["mixing"] == "nodal" and run.settings["scheduler"]["mixing"] == "global":
         page.sentences.append(
             "The plan took the blend to be even, while the simulation tracked it node by node. "
-            "That alone can cross a limit, whatever the PV does."
+            "That alone can cross a limit, whatever the weather does."
         )
-    page.sentences += summary["bound_notes"]
+    page.sentences += summary["bound_notes"] + [SYNTHETIC] * summary["synthetic_spread"]
     page.findings = _worst_violations(run) + _uncounted(run)
     bounded = f"to a lower bound, in {summary['plans_with_a_bound']:,} of {count(summary['plans'], 'plan')}"
     against = f"{(cost - planned) / abs(planned):+.2%} on" if planned else "against"
     page.tiles = [
         Tile("Realised cost", money(run, cost), f"{against} the planned {money(run, planned)}"),
         Tile("Days violated", f"{violated:,} of {days:,}", _interval(interval)),
+        *_safety_tiles(run, summary),
         *([Tile("Largest gap", f"{summary['largest_gap']:.2%}", bounded)] if summary["plans_with_a_bound"] else []),
         *_planner_tiles(run, summary),
     ]
@@ -70,11 +73,12 @@ def of_run(run: Run, summary: Summary) -> Page:
 def of_schedule(run: Run, summary: Summary) -> Page:
     shortfalls = summary["shortfalls"]
     holds = f"cannot hold {count(len(shortfalls), 'limit')}" if shortfalls else "holds every limit that it plans for"
-    what = f"plan for {run.hours} hours from {summary['first_day']}"
+    what = f"plan for {count(run.hours, 'hour')} from {summary['first_day']}"
     page = _page(run, what, f"The plan costs {money(run, summary['cost'])} and {holds}.")
     page.alarming, page.findings = bool(shortfalls), [sentence(each) for each in shortfalls[:_FINDINGS]]
     page.sentences = [
         f"{_promise(run, summary)} A stress test measures its real risk.",
+        *_narrowed(summary, "The plan"),
         *filter(None, [summary["bound_note"]]),
     ]
     reserve = money(run, summary["reserve_cost"], summary["cost"])
@@ -114,7 +118,7 @@ def of_stress(run: Run, summary: Summary) -> Page:
         ),
         *_gap_tiles(run, summary),
     ]
-    page.sentences += filter(None, [summary["bound_note"]])
+    page.sentences += [*_narrowed(summary, "The plan"), *filter(None, [summary["bound_note"]])]
     return page
 
 
@@ -167,15 +171,21 @@ def _page(run: Run, what: str, headline: str) -> Page:
 def _promise(run: Run, summary: Summary) -> str:
     radii = indicators.in_force(run, "radius")
     low, high = (f"{each:.2f}" for each in (radii.min(), radii.max()))
-    margin = f"margins of {low if low == high else f'{low} to {high}'} standard deviations of PV error"
+    margin = f"margins of {low if low == high else f'{low} to {high}'} standard deviations of {bands.errors_named(run)}"
     if summary["own"]:
         return f"Your own {' and '.join(summary['own'])} took the place of ours, so no risk level was promised."
     if summary["stored_plan"]:
         return f"A stored plan was used, with {margin}."
-    if not run.layout.names["pv"]:
-        return "There is no PV, so the plan had no forecast error to allow for."
+    if not bands.sources(run):
+        return "There is no PV or wind and the load is certain, so the plan had no forecast error to allow for."
     if summary["bound"] == "none":
-        return "The plan made no allowance for PV error, and so promised nothing."
+        return f"The plan made no allowance for {bands.errors_named(run)}, and so promised nothing."
+    if aim := bands.band_aim(run):
+        return (
+            f"The plan aimed at {percent(summary['risk'])} risk or less, by a band that is left on {percent(aim)} of "
+            f"days in the long run. That promises nothing for any one day. It had {margin} "
+            f"(adaptive bound, {summary['model']} model)."
+        )
     return (
         f"The plan promised at most {percent(summary['risk'])} risk for each limit in each hour, by {margin} "
         f"({summary['bound']} bound, {summary['model']} model)."
@@ -184,7 +194,7 @@ def _promise(run: Run, summary: Summary) -> str:
 
 def _judged(run: Run, summary: Summary, interval: tuple[float, float]) -> str:
     """The promise is by the hour, so a day's share under it keeps the promise, and one over it need not break it."""
-    if summary["own"] or summary["stored_plan"] or summary["bound"] == "none" or not run.layout.names["pv"]:
+    if not bands.promises(run):
         return ""
     risk = percent(summary["risk"])
     if interval[1] <= summary["risk"]:
@@ -192,6 +202,35 @@ def _judged(run: Run, summary: Summary, interval: tuple[float, float]) -> str:
     if interval[0] > summary["risk"]:
         return f" Counted by whole days, over all limits, the risk was above {risk}."
     return f" These are too few days to tell whether a whole day's risk is under {risk}."
+
+
+def _band_sentences(run: Run, summary: Summary) -> list[str]:
+    found, outside = [], summary["days_outside_band"]
+    if outside is not None and bands.promises(run):
+        days = f"on {outside:,} of {count(summary['days'], 'day')} ({percent(outside / summary['days'])})"
+        found.append(f"The net error {f'left its band {days}' if outside else 'never left its band'}.")
+        found += ["A surplus above the plan's ceiling is curtailed."] * summary["curtailment"]
+    if (price := summary["price_of_safety"]) is not None:
+        found.append(f"The run cost {abs(price):.2%} {'less' if price < 0 else 'more'} than with a perfect forecast.")
+    return [" ".join(found)] * bool(found)
+
+
+def _narrowed(summary: Summary, subject: str) -> list[str]:
+    if (risk := summary["risk_left"]) is None:
+        return []
+    kept = f"{subject} had room for {percent(summary['band_kept'])} of its band."
+    return [f"{kept} The risk that is left is up to {percent(risk)}, in place of {percent(summary['risk'])}."]
+
+
+def _safety_tiles(run: Run, summary: Summary) -> list[Tile]:
+    tiles = []
+    if (outside := summary["days_outside_band"]) is not None and bands.promises(run):
+        note = f"before curtailment; {summary['fit']} fit"
+        tiles.append(Tile("Days outside the band", f"{outside:,} of {summary['days']:,}", note))
+    if (price := summary["price_of_safety"]) is not None:
+        note = f"on {money(run, summary['foresight_cost'])} with a perfect forecast"
+        tiles.append(Tile("Price of safety", f"{price:+.2%}", note))
+    return tiles
 
 
 def _interval(interval: tuple[float, float]) -> str:
@@ -205,11 +244,14 @@ def _gap_tiles(run: Run, summary: Summary) -> list[Tile]:
 
 
 def _planner_tiles(run: Run, summary: Summary) -> list[Tile]:
-    available = summary["pv_mwh"] + summary["curtailed_mwh"]
+    available = summary["pv_mwh"] + summary["wind_mwh"] + summary["curtailed_mwh"]
     curtailed, co2 = summary["curtailed_mwh"], summary["co2_emitted_t"]
-    of_available = f"{curtailed / available:.1%} of {number(available)} MWh available" if available else ""
+    of_available = f"{summary['curtailed_share']:.1%} of {number(available)} MWh available" if available else ""
     blend = f"{number(summary['h2_blended_mwh'])} MWh; up to {summary['peak_h2_fraction']:.1%} by volume"
-    tiles = [Tile("PV curtailed", f"{number(curtailed, available)} MWh", of_available)] * bool(run.layout.names["pv"])
+    tiles = []
+    if indicators.plant_tables(run):
+        label = f"{indicators.plants_named(run)} curtailed"
+        tiles.append(Tile(label, f"{number(curtailed, available)} MWh", of_available))
     if run.layout.names["gas_nodes"]:
         tiles.append(Tile("Hydrogen blended", f"{number(summary['h2_blended_knm3'], digits=4)} kNm³", blend))
     avoided = f"{number(summary['co2_avoided_t'], co2)} t avoided by hydrogen" * bool(run.layout.names["gas_nodes"])
@@ -252,8 +294,7 @@ def _is_target(kind: str) -> bool:
 
 
 def _listed(kinds: list[str]) -> str:
-    words = [limit_label(kind.removesuffix("_target")) for kind in kinds]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return listed([limit_label(kind.removesuffix("_target")) for kind in kinds])
 
 
 def _uncounted(run: Run) -> list[str]:
@@ -293,13 +334,21 @@ def _circumstances(run: Run, hour: int) -> str:
         facts.append(f"out of service: {', '.join(out[:3])}{f' and {len(out) - 3} more' * (len(out) > 3)}")
     if indicators.in_force(run, "status")[hour] == "relaxed":
         facts.append("the plan was a relaxed one")
-    errors, sigmas = indicators.pv_error_mw(run)
-    error, sigma, so_far = errors[hour], sigmas[hour], errors[hour - hour % HOURS_PER_DAY : hour + 1].sum()
-    least = 1e-4 * indicators.total(run, "schedule/pv/available_mw").max() + 1e-6
-    if abs(error) >= least:
-        size = f" ({abs(error) / sigma:.1f} standard deviations)" if sigma > 0 else ""
-        facts.append(f"PV was {number(abs(error), digits=2)} MW {'above' if error > 0 else 'below'} its forecast{size}")
-    elif abs(so_far) >= least:
-        side = "above" if so_far > 0 else "below"
-        facts.append(f"the day's PV had been {number(abs(so_far), digits=2)} MWh {side} its forecast")
+    facts += filter(None, (_error_in(source, hour) for source in bands.sources(run)))
+    if len(bands.sources(run)) > 1 and (band := bands.net_band(run)) and (band.above[hour] or band.below[hour]):
+        facts.append("the net error was outside its band")
     return "".join(f" {sentence(fact)}" for fact in facts)
+
+
+def _error_in(source: bands.Source, hour: int) -> str:
+    errors = source.outcome_mw - source.centre_mw
+    error, so_far = errors[hour], errors[hour - hour % HOURS_PER_DAY : hour + 1].sum()
+    least = 1e-4 * source.centre_mw.max() + 1e-6
+    if abs(error) >= least:
+        side, sigma = ("above", source.above_mw[hour]) if error > 0 else ("below", source.below_mw[hour])
+        size = f" ({abs(error) / sigma:.1f} standard deviations)" if sigma > 0 else ""
+        return f"{source.name} was {number(abs(error), digits=2)} MW {side} its forecast{size}"
+    if abs(so_far) >= least:
+        side = "above" if so_far > 0 else "below"
+        return f"the day's {source.name} had been {number(abs(so_far), digits=2)} MWh {side} its forecast"
+    return ""

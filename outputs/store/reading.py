@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import unquote
 
 import h5py
@@ -22,7 +22,7 @@ from ...models.layout import CORE_DEVICES, Layout
 from ...models.released import ADDED_KEYS
 from ...models.schedule import Dispatch, Schedule, Shortfall
 from ...models.tables.display import Shown
-from ...models.violations import Kind
+from ...models.violations import Kind, Sizes
 from . import layout
 from .files import newest
 
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _HOURLY = ("realised", "schedule", "costs")
 _MAX_DEPTH = 64
+
+T = TypeVar("T")
 
 
 @contextmanager
@@ -106,7 +108,8 @@ class Result(Shown):
             names = {
                 table: tuple(group["name"].asstr()[()]) for table, group in file["schedule"].items() if "name" in group
             }
-            whole = Layout(self._devices(file), names)
+            sizes = Sizes(*(float(file["scenario"].attrs.get(f"{name}_size", 1.0)) for name in Sizes._fields))
+            whole = Layout(self._devices(file), names, sizes)
             absent = {key for key, place in whole.scheduled.items() if f"schedule/{place.path}" not in file}
             if "realised" in file:
                 absent |= {key for key, place in whole.realised.items() if f"realised/{place.path}" not in file}
@@ -175,6 +178,18 @@ class Result(Shown):
             )
             for row, (first, last) in zip(rows, pairwise(edges), strict=True)
         ]
+
+
+def once_per_result(read: Callable[[Result], T]) -> Callable[[Result], T]:
+    """Kept on the result, as a cached property is: it shows the file as far as it went when it was opened."""
+
+    @wraps(read)
+    def kept(run: Result) -> T:
+        if (key := f"{read.__module__}.{read.__name__}") not in vars(run):
+            vars(run)[key] = read(run)
+        return vars(run)[key]
+
+    return kept
 
 
 def as_schedule(solve: Mapping[str, Any], dispatch: Dispatch, path: Path) -> Schedule:

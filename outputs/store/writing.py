@@ -106,6 +106,7 @@ def write_header(file: h5py.File, header: Header) -> None:
 
     file["scenario/settings"] = scenario.settings.model_dump_json()
     file["scenario/options"] = json.dumps(dict(header.options))
+    file["scenario"].attrs.update({f"{name}_size": size for name, size in scenario.layout.sizes._asdict().items()})
     for name, text in scenario.files.items():
         file[f"scenario/files/{quote(name, safe='')}"] = text
     file["scenario/devices"] = json.dumps([asdict(about) for about in scenario.layout.devices])

@@ -26,6 +26,7 @@ INK, GREY, PALE, GRID = "#1f2933", "#6b7580", "#b8c0c8", "#e8ebee"
 CYCLE = (BLUE, ORANGE, PURPLE, SKY, GREEN, GREY)
 NAMED = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "purple": PURPLE, "sky": SKY, "grey": GREY}
 SPARE = ("#882255", "#999933", "#332288", "#44aa99")  # from Paul Tol's muted scheme, for users' own kinds of device
+TEAL = "#7fcdbb"
 ALARM = "#c1121f"  # of violations, and nothing else
 MANY = (BLUE, ORANGE, GREEN, PURPLE, SKY, *SPARE, GREY)
 # Of the points of one curve after another, in Plotly's and Matplotlib's words. Hollow, so that equal curves all show.
@@ -61,6 +62,7 @@ class Series:
     dashed: bool = False
     faint: bool = False
     of_day: Literal["mean", "range", "least", "most"] = "mean"  # what stands for a day's hours
+    mean_edges: bool = False  # of a band: whether a day has the means of its edges, and not their extremes
     interval: tuple[Array, Array] | None = None  # of points or bars: the ends of a 95% confidence interval
     notes: Mapping[int, str] = field(default_factory=dict)  # of marks, by position
     at_end: bool = False  # of marks: whether they sit on a state, and not mid-hour
@@ -80,6 +82,8 @@ class Series:
             notes = {hour // HOURS_PER_DAY: note for hour, note in sorted(self.notes.items(), reverse=True)}
             extreme = np.nanmin if self.of_day == "least" else np.nanmax
             return replace(self, y=daily(self.y, extreme), notes=notes, at_end=False)
+        if self.low is not None and self.mean_edges:
+            return replace(self, style="step", y=daily(self.y, np.nanmean), low=daily(self.low, np.nanmean))
         if self.low is not None or self.of_day == "range":
             low = self.y if self.low is None else self.low
             return replace(self, style="step", y=daily(self.y, np.nanmax), low=daily(low, np.nanmin))
@@ -133,7 +137,7 @@ class Plot(Shape):
         if self.start is None or self.step_h > 1 or self.steps <= MAX_HOURS_SHOWN:
             return self
         series, marks = ([each.by_day() for each in own] for own in (self.series, self.marks))
-        shown = {"extremes" if each.of_day != "mean" or each.low is not None else "means" for each in series}
+        shown = {"means" if x.mean_edges or (x.of_day == "mean" and x.low is None) else "extremes" for x in series}
         label = "Day (UTC)" + f", with daily {' and '.join(sorted(shown, reverse=True))}" * bool(series)
         return replace(self, series=series, marks=marks, step_h=HOURS_PER_DAY, x_label=label)
 
