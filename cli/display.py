@@ -117,9 +117,11 @@ def _method(summary: Summary) -> Iterator[str]:
 
 
 def _narrowed(summary: Summary) -> Iterator[tuple[str, str, str]]:
+    from ..outputs.summaries import percent
+
     if summary["risk_left"] is not None:
-        yield "Band kept", f"{summary['band_kept']:.1%}", "at the least (the system cannot hold it all)"
-        yield "Risk left", f"{summary['risk_left']:.1%}", f"at the most, in place of {summary['risk'] * 100:g}%"
+        yield "Band kept", percent(summary["band_kept"]), "at the least (the system cannot hold it all)"
+        yield "Risk left", percent(summary["risk_left"]), f"at the most, in place of {summary['risk'] * 100:g}%"
 
 
 def _price_of_safety(summary: Summary) -> Iterator[tuple[str, str, str]]:

@@ -15,7 +15,6 @@ from ..summaries import days_violated, percent
 from ..wording import capital, listed
 from .drawing.charts import Plot
 from .drawing.shapes import ALARM, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, Rule, Series
-from .hourly import plant_colour
 from .marks import NEGLIGIBLE, hourly_plot
 
 
@@ -71,7 +70,7 @@ def _of_source(run: Result, stem: str) -> Plot | None:
     else:
         series.append(Series("Forecast", "step", INK, source.centre_mw))
     if run.kind == "run":
-        series.append(Series("Outcome", "step", PURPLE if stem == LOAD else plant_colour(run, stem), source.outcome_mw))
+        series.append(Series("Outcome", "step", BLUE, source.outcome_mw))
     title = f"{capital(source.name)} forecast" + " and outcome" * (run.kind == "run")
     return hourly_plot(run, title, caption, "Power (MW)", series)
 

@@ -76,10 +76,6 @@ def colour_of(run: Result, about: Description) -> str:
     return NAMED.get(about.colour) or SPARE[own.index(about.table) % len(SPARE)]
 
 
-def plant_colour(run: Result, table: str) -> str:
-    return colour_of(run, next(each for each in run.layout.devices if each.table == table))
-
-
 def by_sign(label: str, colour: str, values: Array) -> list[Series]:
     """An area stays on one side of zero, so what both gives and takes is two."""
     gives, takes = np.maximum(values, 0.0).sum(axis=1), np.minimum(values, 0.0).sum(axis=1)
@@ -100,8 +96,9 @@ def wind(run: Result) -> Plot | None:
 def _delivered(run: Result, table: str) -> Plot | None:
     if table not in indicators.plant_tables(run):
         return None
+    about = next(each for each in run.layout.devices if each.table == table)
     series = [
-        Series("Delivered", "area", plant_colour(run, table), total(run, f"{run.outcome}/{table}/p_mw")),
+        Series("Delivered", "area", colour_of(run, about), total(run, f"{run.outcome}/{table}/p_mw")),
         Series("Curtailed", "area", YELLOW, indicators.curtailed_mw(run, [table])),
         Series("Forecast", "step", INK, total(run, f"schedule/{table}/available_mw"), dashed=True),
     ]

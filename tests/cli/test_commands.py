@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +20,8 @@ def test_json_has_the_promised_keys_and_summary_repeats_it(hcng, command):
     assert status == 0
     assert KEYS[command] <= set(json.loads(out))
     assert hcng("summary", "r.h5", "--json")[1] == out
-    assert "195,709" in hcng("summary", "r.h5")[1]
+    planned = json.loads(out)["cost" if command == "schedule" else "scheduled_cost"]
+    assert re.search(rf"Planned cost +{planned:,.0f}\n", hcng("summary", "r.h5")[1])
 
 
 @pytest.mark.parametrize(
