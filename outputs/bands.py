@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.arrays import Array, Mask
+from ..models.arrays import Array, Index, Mask
 from ..models.state import HOURS_PER_DAY
 from ..models.uncertainty.sites import LOAD
 from .indicators import in_force, plant_tables, total
@@ -99,9 +99,9 @@ def published_mw(run: Result, source: Source) -> Array | None:
     return each_mw.sum(axis=1) if (series >= 0).any() else None
 
 
-def _live_series(run: Result) -> dict[str, Array]:
+def _live_series(run: Result) -> dict[str, Index]:
     """By table, per plant: the series that drives it during the run, or -1."""
-    of_plant, tables = run.array(f"{_SERIES}of_plant"), plant_tables(run)
+    of_plant, tables = run.array(f"{_SERIES}of_plant").astype(np.intp), plant_tables(run)
     live = np.where(run.array(f"{_SERIES}is_live")[of_plant] > 0, of_plant, -1)
     return dict(zip(tables, np.split(live, np.cumsum([len(run.layout.names[each]) for each in tables])), strict=False))
 

@@ -105,7 +105,7 @@ def risk_left(run: Result) -> Plot | None:
         return None
     series = [
         Series("Band kept", "step", BLUE, 100 * kept, of_day="least"),
-        Series("Risk left", "step", ORANGE, 100 * left, of_day="most"),
+        Series("Risk left", "area", ORANGE, 100 * np.nan_to_num(left), of_day="most"),
     ]
     caption = "Where the system cannot hold the whole band: the share that fits, and the bound's risk for that share."
     return hourly_plot(run, "Risk left under a narrowed band", caption, "Share (%)", series, _target(run))
