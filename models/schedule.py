@@ -115,7 +115,7 @@ class Shortfall:
 
     def __str__(self) -> str:
         text = self.clause or BUILT_IN_KINDS[self.kind].describe(self.element, self.limit, self.amount)
-        return f"{text} in {hour_spans(self.hours)}{' once PV error is allowed for' if self.margin_only else ''}"
+        return f"{text} in {hour_spans(self.hours)}{' once forecast error is allowed for' if self.margin_only else ''}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,7 +47,9 @@ def short_of_target(due: str | None) -> str:
 
 # Each kind of device adds its own.
 NETWORK_KINDS = {
-    "system_reserve": Kind("the policy", "MW", 0.01, wording="has no unit to answer {size} of PV error", on="buses"),
+    "system_reserve": Kind(
+        "the policy", "MW", 0.01, wording="has no unit to answer {size} of forecast error", on="buses"
+    ),
     "pressure": Kind("gas node {}", "bar", 0.02, on="gas_nodes/pressure_bar"),
     "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4, on="gas_nodes/h2_fraction"),
     "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3, on="gas_nodes/wobbe"),

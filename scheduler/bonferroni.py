@@ -22,7 +22,7 @@ _SETTLED = 1e-4  # relative change in cost
 
 
 def limit_sides(problem: Problem) -> ByKind:
-    """How many one-sided limits of each entry a PV error can cross.
+    """How many one-sided limits of each entry a forecast error can cross.
 
     A reserve lies within its unit's limits, so the two count once.
     """
