@@ -1,4 +1,4 @@
-"""Plan and co-simulate coupled electricity and hydrogen-blended gas networks under uncertain solar power.
+"""Plan and co-simulate coupled electricity and hydrogen-blended gas networks under uncertain sun, wind and load.
 
     scenario = hcng.edit(hcng.load("small"), {"uncertainty.risk": 0.1})
     hcng.schedule(scenario).table("generators/p_mw")

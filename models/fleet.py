@@ -131,8 +131,9 @@ class Group:
                     upper,
                     value(np.inf if control.ramp is None else control.ramp),
                     tuple(map(value, control.reserve_prices or (0.0, 0.0))) if info.reserved else (),
-                    (info.responds and table.responders(info.name, settings.policy.responders))
-                    or (info.curtailable and settings.curtails),
+                    settings.curtails
+                    if info.curtailable
+                    else info.responds and table.responders(info.name, settings.policy.responders),
                     moves_gas,
                     about.settles(info),
                     area,
