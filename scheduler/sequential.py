@@ -141,7 +141,7 @@ def iterate(
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
         change = abs(model.merit - merit) / size
-        open_choice = turned or (chooses and rounds == 1)
+        open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
         settled = change < pace.settled and not open_choice
         if change < pace.converged and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)

@@ -1,6 +1,6 @@
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from networks import DC, PAPER_DC
+from networks import AS_RELEASED, DC, PAPER_DC
 
 from hcng.cli import main
 from hcng.scenarios import load
@@ -32,6 +32,17 @@ def small():
 @pytest.fixture(scope="session")
 def small_plan(small):
     return schedule(small)
+
+
+@pytest.fixture(scope="session")
+def plain():
+    """With the plain affine policy, which neither curtails nor stops at limits."""
+    return load("small", DC | AS_RELEASED)
+
+
+@pytest.fixture(scope="session")
+def plain_plan(plain):
+    return schedule(plain)
 
 
 @pytest.fixture(scope="session")

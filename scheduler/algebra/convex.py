@@ -51,10 +51,13 @@ def solve(
     quadratic, linear, _ = program.objective()
 
     def attempt(slopes: Array, price: float) -> Solution | None:
-        objective = _Objective(quadratic / (price * size), slopes / (price * size), price * size)
-        found = None if solver == "clarabel" else _piqp(program, objective, rough, rescale, size)
+        """Small quantities need a small unit of cost to be found exactly, but its steep slopes can stall a solver."""
+        for unit in dict.fromkeys((price * size, price * size**0.5, price)):
+            objective = _Objective(quadratic / unit, slopes / unit, unit)
+            if solver != "clarabel" and (found := _piqp(program, objective, rough, rescale, size)):
+                return found
         retry = solver == "clarabel" or (persist and solver == "auto")
-        return _clarabel(program, objective) if found is None and retry else found
+        return _clarabel(program, _Objective(quadratic / price, slopes / price, price), price * size) if retry else None
 
     def capped(slopes: Array, price: float) -> Solution | None:
         """A price far above the others drowns their digits. What stays idle at a lower price is idle at its own."""
@@ -79,7 +82,10 @@ def _refined(
     equalities, ranges = (rows.matrix(program.size) for rows in (program.equalities, program.ranges))
     excess = known.range_duals - np.clip(known.range_duals, -cap, cap)
     found = solve(linear + equalities.T @ known.duals + ranges.T @ excess)
-    if found is None:
+    if (
+        found is None
+        or np.abs(equalities @ found.step + program.equalities.values).max(initial=0.0) > 100 * _IDLE * size
+    ):
         return None
     slack = ranges @ found.step - np.where(excess < 0, *program.range_bounds())
     if np.abs(slack[excess != 0]).max(initial=0.0) > _IDLE * size:  # a limit that bound no longer does
@@ -113,7 +119,7 @@ def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, s
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 
-def _clarabel(program: Program, objective: _Objective) -> Solution | None:
+def _clarabel(program: Program, objective: _Objective, typical_cost: float) -> Solution | None:
     clarabel: Any = import_module("clarabel")  # it has no annotations
     size, equalities = program.size, program.equalities.count
     quadratic, linear, cost_unit = objective
@@ -121,7 +127,11 @@ def _clarabel(program: Program, objective: _Objective) -> Solution | None:
     lower, upper = (np.concatenate(pair) for pair in zip(program.range_bounds(), program.bounds(), strict=True))
     capped, floored = np.isfinite(upper), np.isfinite(lower)
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.direct_solve_method, settings.tol_gap_abs = False, "qdldl", 1e-4
+    settings.verbose, settings.direct_solve_method, settings.tol_gap_abs = (
+        False,
+        "qdldl",
+        1e-4 * typical_cost / cost_unit,
+    )
     found = clarabel.DefaultSolver(
         sparse.triu(quadratic, format="csc"),
         linear,

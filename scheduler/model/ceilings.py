@@ -27,7 +27,10 @@ def absorbed_share(program: Program, problem: Problem, worth_per_mwh: Array | No
     spill = program.helper((int(free.sum()), 1))
     ceiling = (share * divide(1.0, spread))[free][:, None]
     program.within("spill", spill - (ceiling - _CEILINGS[:-1]) * _SLOPES, lower=_SPILLS[:-1])
-    program.minimise(spill * (worth_per_mwh * band.surplus_spread_mw)[free][:, None])
+    worth = (worth_per_mwh * band.surplus_spread_mw)[free][:, None]
+    program.minimise(spill * worth)
+    # A ceiling multiplies the swings, and undamped the two leap to and fro. With this, it rises by a spread a round.
+    program.minimise_squares(ceiling.step, -np.interp(ceiling.value, _CEILINGS[:-1], _SLOPES) * worth / 2)
     return share
 
 

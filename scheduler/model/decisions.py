@@ -184,8 +184,10 @@ def _merit_order_mw(problem: Problem) -> dict[str, Array]:
     """Economic dispatch with no network, by bisection on each hour's price."""
     fleet = problem.fleet
     gas_price = problem.dearest_gas_per_knm3 / problem.scenario.gas.properties.hhv_kwh_per_nm3
+    # Units of one price share the load over this slope. The ceilings depend on the path, so theirs is free of scale.
+    tie = 0.05 * problem.energy_price / problem.power_size_mw if problem.curtails else 1e-3
     units = [
-        (each, fleet.slope(COST, each) + fleet.slope(FUEL, each) * gas_price, 2 * fleet.square_cost(each) + 1e-3)
+        (each, fleet.slope(COST, each) + fleet.slope(FUEL, each) * gas_price, 2 * fleet.square_cost(each) + tie)
         for each in fleet.levers
         if each.info.sign > 0 and not (each.info.stocked or each.info.curtailable)
     ]

@@ -33,12 +33,12 @@ def one_bus(units, chosen=()):
     )
 
 
-@pytest.mark.parametrize("price", [0.0, 1.0, 5.0, 30.0])
+@pytest.mark.parametrize("price", [0.2, 1.0, 5.0, 30.0])
 def test_the_ceiling_is_where_reserve_costs_what_the_spill_is_worth(price):
     """For a Laplace law, a surplus passes z spreads with probability exp(-z √2) / 2."""
     plan = hcng.schedule(one_bus([{"name": "coal", "reserve_down_per_mw": price}]))
-    spreads = np.clip(np.log(50 / (2 * price)) / np.sqrt(2), 0, RADIUS) if price else RADIUS
-    np.testing.assert_allclose(plan.dispatch.ceiling_mw / SIGMA_MW, spreads, atol=0.21)  # half a step
+    spreads = max(np.log(50 / (2 * price)) / np.sqrt(2), 0)
+    np.testing.assert_allclose(plan.dispatch.ceiling_mw / SIGMA_MW, spreads, atol=0.35)  # half the widest step
     np.testing.assert_allclose(plan.dispatch.generator_reserve_down_mw, plan.dispatch.ceiling_mw, atol=1e-4)
     np.testing.assert_allclose(plan.dispatch.generator_reserve_up_mw, RADIUS * SIGMA_MW, atol=1e-4)
 

@@ -17,18 +17,18 @@ def held_rounds(monkeypatch):
     return seen
 
 
-def test_the_plan_is_as_cheap_and_as_safe(small, small_plan, held_rounds):
-    plan = schedule(small)
+def test_the_plan_is_as_cheap_and_as_safe(plain, plain_plan, held_rounds):
+    plan = schedule(plain)
     assert held_rounds[-1] and plan.status == "optimal"
-    assert plan.cost == pytest.approx(small_plan.cost, rel=1e-5)
+    assert plan.cost == pytest.approx(plain_plan.cost, rel=1e-5)
     gains = plan.dispatch.generator_gain.sum(axis=1) + plan.dispatch.station_gain.sum(axis=1)
     np.testing.assert_allclose(gains[8:17], 1, atol=1e-6)
-    assert stress(small, plan=plan, samples=1000).summary["ejvp"] <= 0.002
+    assert stress(plain, plan=plan, samples=1000).summary["ejvp"] <= 0.002
 
 
-def test_the_swings_are_freed_if_holding_them_leaves_no_plan(small, small_plan, held_rounds, monkeypatch):
+def test_the_swings_are_freed_if_holding_them_leaves_no_plan(plain, plain_plan, held_rounds, monkeypatch):
     solve = convex.solve
     monkeypatch.setattr(convex, "solve", lambda *args, **keys: None if held_rounds[-1] else solve(*args, **keys))
-    plan = schedule(small)
+    plan = schedule(plain)
     assert sum(held_rounds) == 1 and plan.status == "optimal"
-    assert plan.cost == pytest.approx(small_plan.cost, rel=1e-9)
+    assert plan.cost == pytest.approx(plain_plan.cost, rel=1e-9)

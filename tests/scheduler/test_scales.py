@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from networks import DC, SEEDS, random_network
 from rescaling import rescaled, with_dear_spares
@@ -56,6 +56,7 @@ def one_bus(load_mw, chosen=(), **tables):
 
 
 @settings(max_examples=12)
+@example(42, 1e-4, 1.2)
 @given(seed=SEEDS, size=st.sampled_from([1e-4, 1.0]), peak=st.sampled_from([0.5, 0.99, 1.2]))
 def test_prices_over_nine_orders_of_magnitude_give_the_merit_order(seed, size, peak):
     random = np.random.default_rng(seed)

@@ -134,7 +134,8 @@ def test_far_beyond_the_band_it_saturates_and_an_outage_stops_it(stored):
     wild = replace(stored[0], profiles={**stored[0].profiles, "pv_error": 20 * stored[0].profiles["pv_error"]})
     result = hcng.run(wild, plan=stored[1], days=3, seed=1)
     assert_balanced(result.path)
-    assert {"battery", "battery_energy", "battery_reserve"} <= set(result.violations.kind)
+    assert {"battery_energy", "battery_reserve"} <= set(result.violations.kind)
+    assert "battery" not in set(result.violations.kind), "its response stops at its rating"
 
 
 def test_a_plan_without_the_battery_is_for_another_system(stored, small, small_plan):

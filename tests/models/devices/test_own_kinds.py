@@ -72,7 +72,7 @@ def test_every_part_of_a_declaration_follows_its_plan(small, settings):
     scenario = hcng.edit(with_own_kinds(small, 1, share=1), settings)
     plan = hcng.schedule(scenario)
     result = hcng.run(scenario, plan=plan, overrides={"profiles.*.pv_error": 0})
-    assert plan.status == "optimal" and result.violations.empty
+    assert plan.status == "optimal" and set(result.violations.kind) <= {"branch_mva"}  # which no plan promises
     assert result.summary["realised_cost"] == pytest.approx(plan.cost, rel=1e-5)
     bought, price = result.array("realised/imports/p_mw"), result.array("realised/imports/now_per_mwh")
     assert bought.max() > 1 and np.ptp(price) > 1

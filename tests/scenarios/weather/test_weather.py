@@ -10,9 +10,9 @@ from hcng.scenarios import edit, load, load_weather
 PV = Path("pv.csv")
 
 
-def test_one_series_drives_every_plant_by_its_share_of_capacity(small):
+def test_one_series_drives_every_plant_by_its_share_of_capacity(plain):
     forecast, actual = sunny_days(12)
-    weather = load_weather(small, 2, "2024-03-11", write_pv(PV, forecast, actual))
+    weather = load_weather(plain, 2, "2024-03-11", write_pv(PV, forecast, actual))
     np.testing.assert_allclose(weather.actual_mw, 1.1 * np.column_stack([actual[240:]] * 2))
     np.testing.assert_allclose(weather.forecast.pv_mw[:, 0], 1.1 * forecast[240:])
     np.testing.assert_allclose(weather.forecast.site_correlation, 1)
@@ -78,8 +78,8 @@ def test_too_little_history_is_refused(small):
         load_weather(small, 1, "2024-03-02", write_pv(PV, *sunny_days(5)))
 
 
-def test_belgian_errors_have_the_known_correlation(small):
-    weather = load_weather(small, 1, None, shared("data/pv/belgium-2024.csv"), shared("data/pv/belgium-2023.csv"))
+def test_belgian_errors_have_the_known_correlation(plain):
+    weather = load_weather(plain, 1, None, shared("data/pv/belgium-2024.csv"), shared("data/pv/belgium-2023.csv"))
     assert weather.start.isoformat() == "2024-01-01T00:00:00+00:00"
     assert weather.forecast.hour_correlation == pytest.approx(0.84, abs=0.02)
 

@@ -14,9 +14,9 @@ from hcng.sim.experiments.replay import replay
 
 
 @pytest.mark.parametrize("name", ["small", "large"])
-def test_trajectory_margins_are_the_radius_times_the_simulated_spread(request, name):
-    scenario, plan = request.getfixturevalue(name), request.getfixturevalue(f"{name}_plan")
-    forecast = scenario.forecast()
+def test_trajectory_margins_are_the_radius_times_the_simulated_spread(name):
+    scenario = load(name, DC | {"policy.curtailment": False})  # so that no ceiling cuts the samples
+    plan, forecast = schedule(scenario), scenario.forecast()
     # One small sample along each independent direction gives the covariance exactly.
     size = forecast.pv_mw.size
     noise = np.concatenate([np.zeros((1, size)), 0.01 * np.eye(size)]).reshape(-1, *forecast.pv_mw.shape)

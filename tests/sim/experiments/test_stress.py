@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from networks import DC, PAPER_DC, SEEDS, random_network, sunny_days, write_pv
 
-from hcng.scenarios import load, load_weather
+from hcng.scenarios import edit, load, load_weather
 from hcng.scheduler import schedule
 from hcng.sim import run, stress
 from hcng.sim.experiments.replay import replay
@@ -85,7 +85,9 @@ def test_the_worst_days_replay_alike_in_the_co_simulation(request, name, scale):
         assert [row[:3] for row in quick] == [row[:3] for row in logged]
         np.testing.assert_allclose([row[3:] for row in quick], [row[3:] for row in logged], atol=1e-6)
         kinds |= {row[1] for row in logged}
-    assert kinds >= ({"pressure"} if scale == 1 else {"electrolyser", "storage"}), "devices must saturate in this test"
+    assert kinds >= ({"pressure"} if scale == 1 else {"electrolyser_reserve", "storage"}), (
+        "devices must saturate in this test"
+    )
 
 
 def test_the_tally_counts_what_the_single_days_show(small, small_plan):
@@ -142,6 +144,7 @@ def test_the_worst_case_law_uses_up_the_whole_risk():
 def test_a_calibrated_plan_leaves_its_band_on_the_promised_share_of_past_days():
     history = write_pv(Path("past.csv"), *sunny_days(199, spread=0.02))
     scenario = load("small", DC | {"uncertainty.bound": "calibrated", "uncertainty.risk": 0.1})
+    scenario = edit(scenario, {"policy.curtailment": False})  # or only the deficits would count
     summary = stress(scenario, errors="history", pv_history=history, samples=4000).summary
     assert 2.3 < summary["radius"] < 3.2
     assert summary["ejvp"] == pytest.approx(0.1, abs=0.025)
