@@ -25,7 +25,7 @@ def placement(index: Index, size: int) -> Array:
 def onto(values: NDArray[Any], index: Index, size: int) -> NDArray[Any]:
     """`values @ placement(index, size)` for numbers, without the matrix. No index is -1."""
     out = np.zeros((*values.shape[:-1], size), values.dtype)
-    np.add.at(out, (..., index), values)
+    np.add.at(out.T, index, values.T)
     return out
 
 

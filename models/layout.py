@@ -61,7 +61,9 @@ _SCHEDULED = _BOTH | {
     "reserve_cost": Place("system", "reserve_cost", MONEY),
 }
 # What a plan holds for a quantity that it does not give, where that is not zero.
-UNSET = dict.fromkeys(("load_scale", "band_surplus_mw", "band_deficit_mw", "ceiling_mw"), float("nan"))
+UNSET: dict[str, float] = dict.fromkeys(
+    ("load_scale", "band_surplus_mw", "band_deficit_mw", "ceiling_mw"), float("nan")
+)
 SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
 # By key, what a controller sets besides the devices' controls, and the attribute that carries it.
 NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw", "compressor_ratio": "compressor_ratio"}

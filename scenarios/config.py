@@ -207,7 +207,8 @@ def _cause(key: str, fault: Any) -> str:
     if fault["type"] == "literal_error":
         return cause + did_you_mean(str(value), re.findall(r"'([^']+)'", fault["msg"]))
     bound = fault.get("ctx", {}).get("le", fault.get("ctx", {}).get("lt"))
-    return cause + (" Is it a percentage? Give a fraction." if bound == 1 and value <= 100 else "")
+    in_percent = bound == 1 and isinstance(value, int | float) and value <= 100
+    return cause + " Is it a percentage? Give a fraction." * in_percent
 
 
 def _conflicts(settings: Settings) -> dict[str, str]:

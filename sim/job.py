@@ -158,7 +158,9 @@ def stored_job(run: Run, overrides: Overrides = (), devices: Kinds = ()) -> Job:
     day = run.start.astimezone(ZoneInfo(run.settings["time_zone"])).date()
     weather = load_weather(scenario, run.options["days"], day)
     if stored := {name.removeprefix(_SERIES): each for name, each in inputs.items() if name.startswith(_SERIES)}:
-        flags = {name: each > 0 for name, each in stored.items() if name.startswith(("is_", "follows_"))}
+        flags: dict[str, Any] = {
+            name: each > 0 for name, each in stored.items() if name.startswith(("is_", "follows_"))
+        }
         series = Series(**stored | flags).lasting(weather.forecast.hours)
         weather = weather_of(scenario, weather.start, weather.forecast, series)
     else:

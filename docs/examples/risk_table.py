@@ -7,14 +7,14 @@ from pathlib import Path
 from hcng import scenarios, scheduler, sim
 from hcng.models.uncertainty.error_laws import LAWS
 
-SAMPLES = 4000
-BOUNDS = ("moment", "split", "calibrated", "two-sided", "normal")
+SAMPLES = 2000
+CASES = [*(("trajectory", bound) for bound in ("split", "two-sided", "adaptive", "normal")), ("paper", "split")]
 
 if __name__ == "__main__":
     history, output = sys.argv[1], Path(tempfile.mkdtemp()) / "cell.h5"
     print("| Model | Bound | r | Cost |", " | ".join(f"`{law}`" for law in LAWS), "|")
     print("|---|---|" + "--:|" * (2 + len(LAWS)))
-    for model, bound in [(model, bound) for model in ("trajectory", "paper") for bound in BOUNDS] + [("paper", "none")]:
+    for model, bound in CASES:
         scenario = scenarios.load("small", {"uncertainty.model": model, "uncertainty.bound": bound})
         forecast = scenarios.load_weather(scenario, pv_history=history).forecast
         plan = scheduler.schedule(scenario, forecast=forecast, relax=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, divide
 from ..devices.linear import Values, summed
-from ..fleet import Fleet, Lever
+from ..fleet import Fleet, Lever, Ranges
 from . import stocks
 
 
@@ -40,7 +40,7 @@ def answer(fleet: Fleet, plan: Values, before: Values) -> Answer:
     if settings.curtails:
         plants = _held_at_ceiling(fleet, plan, plants, error_mw)
         answered_mw = net_error_mw(fleet, plan, plants)
-    wanted = responses(fleet, plan | plants, answered_mw)
+    wanted = responses(fleet, {**plan, **plants}, answered_mw)
     wanted |= {each.key: np.clip(wanted[each.key], 0.0, each.upper) for each in fleet.plants}
     if settings.guarded:
         wanted = _stopped_at_limits(fleet, plan, before, wanted)
@@ -102,7 +102,7 @@ def _stopped_at_limits(fleet: Fleet, plan: Values, before: Values, wanted: Value
     for each in units:
         ends = plan[each.key] - plan[each.info.reserve_key("down")], plan[each.key] + plan[each.info.reserve_key("up")]
         reserves[each.key] = tuple(np.clip(end, *ranges[each.key]) for end in ends)
-    stages = [(units, reserves), (units, ranges)]
+    stages: list[tuple[list[Lever], Ranges]] = [(units, reserves), (units, ranges)]
     if fleet.scenario.settings.curtails:
         stages.insert(1, (fleet.plants, fleet.ranges))
     for side in (-1, 1):  # less supply, and more

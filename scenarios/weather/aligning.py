@@ -43,7 +43,7 @@ class Read:
         from ..series.files import read_series
 
         plants, groups = plants_of(scenario, feed.table), [feed.files, feed.history]
-        names, zone = () if plants is None else plants.name, scenario.settings.time_zone
+        names, zone = [] if plants is None else list(plants.name), scenario.settings.time_zone
         live, past = read_series(groups, SUBJECTS[feed.table], names, zone, feed.options)
         if plants is None:
             return cls(feed, live, past, {}, np.zeros(0, dtype=np.intp))

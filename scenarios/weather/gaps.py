@@ -25,7 +25,7 @@ def _runs(missing: Mask) -> list[Index]:
 def announce(values: Array, first: datetime, span: tuple[datetime, datetime], label: str, long_rule: str) -> None:
     """Say which hours will be filled. With no `long_rule`, and outside the file's span, a long gap is refused."""
     found: dict[str, list[str]] = {}
-    for gap in _runs(np.isnan(values).any(axis=1)):
+    for gap in _runs(np.isnan(values.sum(axis=1))):
         begins, ends = (first + timedelta(hours=int(hour)) for hour in gap[[0, -1]])
         where, short = f"{len(gap)} hour(s) from {begins:%Y-%m-%d %H:%M} UTC", len(gap) <= MAX_SHORT_HOURS
         inside = span[0] <= begins + timedelta(hours=MAX_SHORT_HOURS) and ends <= span[1]

@@ -78,7 +78,9 @@ def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[st
             if exact.solved.all():
                 flows = [exact.pressure_bar, exact.pipe_flow_knm3_per_h, exact.compressor_flow_knm3_per_h]
             flows[0] = np.maximum(flows[0], flow.DELIVERY_PRESSURE_BAR)
-            fraction = mixing.transport(network, mixing.Movement(before_bar, *flows, *feeds), fraction)
+            fraction = mixing.transport(
+                network, mixing.Movement(before_bar, flows[0], flows[1], flows[2], *feeds), fraction
+            )
         else:
             fraction = divide(*gas.blend_knm3(*feeds, gas.total_line_pack_knm3(network, before_bar), fraction))
         before_bar, found[:, hour] = flows[0], gas.node_h2_fraction(network, fraction)

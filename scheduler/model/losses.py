@@ -73,4 +73,4 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
 def _resistance(grid: Grid) -> Array:
     """Of each branch, as MW lost per MW squared."""
     across = np.asarray(grid.ac.from_admittance.tocsr()[np.arange(len(grid.to_node)), grid.to_node]).ravel()
-    return divide(np.abs(across.real), np.abs(across) ** 2)
+    return divide(np.abs(np.real(across)), np.abs(across) ** 2)

@@ -126,7 +126,7 @@ class Trial:
         found = tally(hours(), len(errors), len(self.plan.dispatch))
         left_over_mwh = self.valuation.left_over_mwh(self.scenario, end)
         cost = found.cost - self.valuation.worth(left_over_mwh)
-        return Days(**vars(found) | {"cost": cost}, spent=found.cost, left_over_mwh=left_over_mwh)
+        return Days(**vars(replace(found, cost=cost)), spent=found.cost, left_over_mwh=left_over_mwh)
 
 
 def sample(

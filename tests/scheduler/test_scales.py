@@ -30,8 +30,14 @@ def assert_same_plan(plan, base, size=1.0, price=1.0):
 @given(seed=SEEDS, scales=SCALES, power_flow=POWER_FLOWS)
 def test_a_rescaled_system_gets_the_same_dispatch(tmp_path_factory, seed, scales, power_flow):
     folder, chosen = random_network(tmp_path_factory.mktemp("net") / "s", seed), {"grid.power_flow": power_flow}
-    base, plan = (hcng.schedule(rescaled(folder, chosen, *each), relax=True) for each in ((1.0, 1.0), scales))
-    assert_same_plan(plan, base, *scales)
+
+    def plans(chosen):
+        return (hcng.schedule(rescaled(folder, chosen, *each), relax=True) for each in (scales, (1.0, 1.0)))
+
+    assert_same_plan(*plans(chosen | {"policy.curtailment": False}), *scales)
+    plan, base = plans(chosen)  # ceilings of all but equal cost go with other outputs, so there the cost is compared
+    assert plan.status == base.status
+    assert base.status != "optimal" or plan.cost / np.prod(scales) == pytest.approx(base.cost, rel=1e-4)
 
 
 @settings(max_examples=4)
