@@ -82,7 +82,10 @@ class Job:
     def differences(self, run: Run) -> list[str]:
         """In what the stored run's inputs differ from these."""
         header, stored = self.header(), _stored_inputs(run)
-        settings, stored_settings = flattened(self.scenario.settings.model_dump()), flattened(run.settings)
+        settings, stored_settings = (
+            flattened(self.scenario.settings.model_dump()),
+            first_defaults(run) | flattened(run.settings),
+        )
         files = run.files
         changed = [key for key, value in settings.items() if stored_settings.get(key, value) != value]
         changed += [
