@@ -1,6 +1,8 @@
 """The same system in other sizes and at other prices. Its best plan is the same one, scaled."""
 
 import re
+import tempfile
+from pathlib import Path
 
 import pandas as pd
 
@@ -25,7 +27,7 @@ def rescaled(folder, settings, size=1.0, price=1.0):
     for frame in tables.values():
         for column in frame.select_dtypes("number"):
             frame[column] = frame[column] * _factor(column, size, price)
-    copy = folder.with_name(f"{folder.name}-{size:g}-{price:g}")
+    copy = Path(tempfile.mkdtemp(dir=folder.parent)) / folder.name
     hcng.save(scenario, copy)
     (copy / "grid.m").write_text(_rescaled_case((folder / "grid.m").read_text(), size))
     for name, frame in tables.items():

@@ -21,6 +21,7 @@ def on_console(encoding, *arguments):
     return done.stdout.decode(encoding)
 
 
+@pytest.mark.slow
 def test_a_name_that_the_console_cannot_encode_ends_no_command():
     printed = on_console("cp1252", "run", "small", "--set", "name=Łódź", "--set", "grid.power_flow=dc", "-o", "r.h5")
     assert printed.startswith(r"\u0141ód\u017a: 1 day")

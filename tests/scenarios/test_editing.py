@@ -43,18 +43,28 @@ def in_place(scenario):
     return scenario
 
 
+def by_cells(scenario):
+    return hcng.edit(scenario, {"gas_sources.north.price_per_knm3": 600, "gas_sources.south.price_per_knm3": 680})
+
+
+def by_table(scenario):
+    sources = scenario.tables["gas_sources"].set_index("name")
+    return hcng.edit(scenario, gas_sources=sources.assign(price_per_knm3=[600, 680]))
+
+
+@pytest.fixture(scope="module")
+def in_files(tmp_path_factory):
+    edits = ("gas_sources.csv", ",300,", ",600,"), ("gas_sources.csv", ",340,", ",680,")
+    folder = edited(tmp_path_factory.mktemp("dear") / "files", *edits)
+    assert cost(hcng.load(folder, AS_RELEASED)) == pytest.approx(314_505, rel=1e-4)
+    return cost(folder)
+
+
 @pytest.mark.parametrize(
     "change",
-    [
-        doubled_gas_price,
-        in_place,
-        lambda s: hcng.edit(s, {"gas_sources.north.price_per_knm3": 600, "gas_sources.south.price_per_knm3": 680}),
-        lambda s: hcng.edit(s, gas_sources=s.tables["gas_sources"].set_index("name").assign(price_per_knm3=[600, 680])),
-    ],
+    [doubled_gas_price, *(pytest.param(each, marks=pytest.mark.slow) for each in (in_place, by_cells, by_table))],
 )
-def test_what_is_stored_and_saved_is_what_ran(change):
-    in_files = cost(edited(Path("files"), ("gas_sources.csv", ",300,", ",600,"), ("gas_sources.csv", ",340,", ",680,")))
-    assert cost(hcng.load("files", AS_RELEASED)) == pytest.approx(314_505, rel=1e-4)
+def test_what_is_stored_and_saved_is_what_ran(change, in_files):
     dear = change(hcng.load("small"))
     hcng.save(dear, "saved")
     first = hcng.run(dear)
@@ -81,6 +91,7 @@ def with_settings(scenario, section, **keys):
     return replace(scenario, settings=scenario.settings.model_copy(update={section: changed}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -117,6 +128,7 @@ def test_what_cannot_be_stored_is_said(small, caplog):
     assert "hcng.edit(scenario, grid=net)" in problems(lambda: hcng.run(mine))[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seed=SEEDS)
 def test_a_system_rebuilt_from_its_tables_keeps_every_digit(tmp_path_factory, seed):

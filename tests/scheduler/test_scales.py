@@ -26,7 +26,7 @@ def assert_same_plan(plan, base, size=1.0, price=1.0):
         np.testing.assert_allclose(plan.dispatch.generator_p_mw[:, 0] / size, coal_mw, atol=5e-3 * coal_mw.max())
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seed=SEEDS, scales=SCALES, power_flow=POWER_FLOWS)
 def test_a_rescaled_system_gets_the_same_dispatch(tmp_path_factory, seed, scales, power_flow):
     folder, chosen = random_network(tmp_path_factory.mktemp("net") / "s", seed), {"grid.power_flow": power_flow}

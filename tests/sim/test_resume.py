@@ -40,7 +40,9 @@ def start(folder, *prefix):
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
-@pytest.mark.parametrize("blow", ["ctrl-c", "kill", "full disk"])
+@pytest.mark.parametrize(
+    "blow", ["kill", *(pytest.param(each, marks=pytest.mark.slow) for each in ("ctrl-c", "full disk"))]
+)
 def test_after_a_crash_every_finished_day_is_there_and_resume_finishes_alike(unbroken, hcng, blow):
     folder, whole = unbroken
     if blow == "full disk":  # a size limit fails a write part-way, as a full disk does

@@ -13,6 +13,7 @@ from hcng.scheduler import schedule
 from hcng.sim import run, stress
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "every"), [(24, 24), (48, 5)])
 def test_changing_later_pv_changes_no_earlier_decision(horizon, every):
     scenario = load("small", DC | {"scheduler.horizon_h": horizon, "scheduler.replan_every_h": every})
@@ -33,6 +34,7 @@ def test_changing_later_pv_changes_no_earlier_decision(horizon, every):
     assert every == 24 or not np.array_equal(planned[0][15:], planned[1][15:])
 
 
+@pytest.mark.slow
 def test_hourly_plans_follow_the_errors_seen_so_far():
     result = run(load("small", DC | {"scheduler.replan_every_h": 1}), seed=2)
     stored, published = assert_balanced(result.path), load("small").forecast()

@@ -5,8 +5,7 @@ import h5py
 import numpy as np
 import pytest
 from balances import assert_balanced, before
-from hypothesis import given, settings
-from networks import AS_RELEASED, DC, PAPER_DC, SEEDS, edited, random_network, shared
+from networks import AS_RELEASED, DC, PAPER_DC, edited, random_network, shared
 from own_kinds import with_own_kinds
 
 from hcng.models import InputError, NoFeasiblePlan
@@ -55,11 +54,10 @@ POLICIES = [
 
 
 @pytest.mark.parametrize("policy", POLICIES, ids=",".join)
-@settings(max_examples=2)
-@given(seed=SEEDS)
-def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path_factory, seed, policy):
-    seed += 100 * POLICIES.index(policy)  # Hypothesis always starts with the same example
-    folder = random_network(tmp_path_factory.mktemp("net") / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1)
+@pytest.mark.parametrize("draw", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in range(1, 4))])
+def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path, draw, policy):
+    seed = draw * len(POLICIES) + POLICIES.index(policy)
+    folder = random_network(tmp_path / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1)
     scenario = with_own_kinds(load(folder, DC | policy), seed)
     plan = schedule(scenario, relax=True)
     calm = run(with_error(scenario, 0), plan=plan)

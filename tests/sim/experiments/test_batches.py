@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 from networks import edited
 
 from hcng.outputs import open_run
@@ -8,6 +9,7 @@ from hcng.sim import cosimulation, run
 from hcng.sim.experiments.batches import batch
 
 
+@pytest.mark.slow
 def test_members_on_dask_equal_single_runs_and_a_bad_one_is_reported(hcng, tmp_path):
     broken = edited(tmp_path / "broken", ("pipes.csv", "1-2,1,2", "1-2,1,9"))
     status, out, err = hcng("batch", "small", broken, "--seeds", "3-4", "--workers", 2, "-o", "out", "--json")

@@ -46,6 +46,7 @@ def test_results_depend_on_neither_chunk_size_nor_sample_count(job):
     )
 
 
+@pytest.mark.slow
 def test_a_local_cluster_starts_from_a_script_with_no_main_guard(job, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -58,6 +59,7 @@ def test_a_local_cluster_starts_from_a_script_with_no_main_guard(job, tmp_path):
     assert_same(job(samples=2300, workers=0), open_run("far.h5"))
 
 
+@pytest.mark.slow
 def test_killing_a_worker_in_mid_job_loses_no_sample_and_counts_none_twice(job, tmp_path):
     note = tmp_path / "scheduler.json"
     worker = "worker", "--scheduler-file", str(note), "--no-nanny", "--nthreads", "1"

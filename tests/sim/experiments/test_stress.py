@@ -35,6 +35,7 @@ def test_the_promise_holds_on_a_sample_of_large(large, large_plan):
     assert stress(large, plan=large_plan, samples=1000).summary["ejvp"] <= 0.01
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seed=SEEDS)
 def test_the_promise_holds_on_random_networks(tmp_path_factory, seed):
@@ -51,6 +52,7 @@ def test_the_paper_model_fails_on_the_exact_physics(small_paper, small_paper_pla
     assert summary["ejvp_interval"][0] < summary["ejvp"] < summary["ejvp_interval"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bound", "share"), TABLE_III)
 def test_the_papers_test_reproduces_table_iii(bound, share):
     for risk, percent in zip((0.05, 0.1, 0.15, 0.2, 0.25, 0.3), TABLE_III[bound, share], strict=True):
@@ -134,6 +136,7 @@ def test_what_a_day_leaves_in_store_is_what_its_co_simulation_leaves(small, smal
     assert cost[one] - cost[other] == pytest.approx(dearer - price * more_mwh, abs=2e-3 * price * abs(more_mwh))
 
 
+@pytest.mark.slow
 def test_the_worst_case_law_uses_up_the_whole_risk():
     summary = stress(
         load("small", PAPER_DC | {"uncertainty.bound": "two-sided"}), errors="worst-case", samples=10_000

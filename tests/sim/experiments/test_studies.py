@@ -55,6 +55,7 @@ def test_a_sweep_gives_the_closed_form_and_agrees_with_stress():
     assert rows[0]["ejvp_exact"] == sim.stress(scenario, samples=1000, seed=3, workers=0).summary["ejvp"]
 
 
+@pytest.mark.slow
 def test_p0_is_the_cheapest_fixed_fraction(hcng):
     status, out, _ = hcng("study", "fixed-h2", "small", "--samples", 1, "--workers", 0)
     assert status == 0

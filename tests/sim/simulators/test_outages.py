@@ -105,6 +105,7 @@ def check_random_outages(folder, seed, flow):
         assert not (stored[f"{table}/{quantity}"] * (1 - stored[f"{table}/in_service"])).any()
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(seed=SEEDS, flow=st.sampled_from(["dc", "ac"]))
 def test_random_outages_keep_every_balance(tmp_path_factory, seed, flow):
