@@ -51,7 +51,7 @@ class DcFlow:
         if self.is_small:
             return injection_mw @ self._all
         angles = self.angles_rad(injection_mw.reshape(-1, len(self._free)))
-        return (self._weighted @ angles[:, self._free].T).T.reshape(*injection_mw.shape[:-1], -1)
+        return (self._weighted @ angles[:, self._free].T).T.reshape(*injection_mw.shape[:-1], self._weighted.shape[0])
 
     def weighed(self, per_branch: Array) -> Array:
         """Rows x nodes: how the sum of the flows, each with its weight, rises with an injection."""

@@ -172,3 +172,11 @@ def test_losses_are_provided_for_where_the_reference_bus_could_not_send_them():
     result, realised = run()
     assert result.summary["violations"] == {}
     np.testing.assert_allclose(realised("system/loss_mw"), 5 / realised("buses/vm_pu")[:, 2:] ** 2, atol=1e-3)
+
+
+def test_a_sparse_grid_needs_no_plant(monkeypatch, small):
+    dense = hcng.edit(small, pv=small.tables["pv"][:0])
+    monkeypatch.setattr("hcng.models.grid.dc_flow._DENSE_ENTRIES", 0)
+    sparse = hcng.load(hcng.save(dense, "s"))
+    assert not sparse.grid.dc.is_small
+    assert hcng.schedule(sparse).cost == pytest.approx(hcng.schedule(dense).cost, rel=1e-6)
