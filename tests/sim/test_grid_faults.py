@@ -177,6 +177,7 @@ def test_losses_are_provided_for_where_the_reference_bus_could_not_send_them():
 def test_a_sparse_grid_needs_no_plant(monkeypatch, small):
     dense = hcng.edit(small, pv=small.tables["pv"][:0])
     monkeypatch.setattr("hcng.models.grid.dc_flow._DENSE_ENTRIES", 0)
-    sparse = hcng.load(hcng.save(dense, "s"))
+    hcng.save(dense, "s")
+    sparse = hcng.load("s")
     assert not sparse.grid.dc.is_small
     assert hcng.schedule(sparse).cost == pytest.approx(hcng.schedule(dense).cost, rel=1e-6)
