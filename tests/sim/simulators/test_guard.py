@@ -68,7 +68,7 @@ def test_the_command_exits_with_2_and_one_message(hcng, monkeypatch, fault, expe
     monkeypatch.syspath_prepend(Path.cwd())
     status, out, err = hcng("run", "small", "--set", "grid.power_flow=dc", "--simulator", "pv=sky:Sky")
     del sys.modules["sky"]
-    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert (status, out, len(err.splitlines())) == (2, "", 1), err
     assert err.startswith(expected)
 
 
