@@ -25,9 +25,10 @@ _LARGEST = 1e15  # beyond this, squares and sums stop being numbers
 _ROUNDING = 1e-6
 _MAY_BE_ABSENT = ("violations", "solve", "agent_memory")
 # Outcomes that no later step builds on, and the violation that has to explain why they are unknown.
-_UNKNOWN_AFTER: dict[str, str] = dict.fromkeys(
-    ("branch_p_mw", "loss_mw", "balancing_mw"), "power_flow_failed"
-) | dict.fromkeys(("pipe_flow_knm3_per_h", "compressor_flow_knm3_per_h", "line_pack_knm3"), "gas_solve_failed")
+_UNKNOWN_AFTER: dict[str, str] = {
+    **dict.fromkeys(("branch_p_mw", "loss_mw", "balancing_mw"), "power_flow_failed"),
+    **dict.fromkeys(("pipe_flow_knm3_per_h", "compressor_flow_knm3_per_h", "line_pack_knm3"), "gas_solve_failed"),
+}
 
 
 class Messages:
