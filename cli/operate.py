@@ -123,7 +123,8 @@ def schedule(
             result = sim.plan_day(scenarios.load(scenario, overrides or ()), **weather, output=output, overwrite=force)
     except NoFeasiblePlan as error:
         if as_json:
-            print(json.dumps(error.schedule.summary() | {"status": "infeasible", "cost": None, "reserve_cost": None}))
+            status = "time_limit" if error.schedule.timed_out else "infeasible"
+            print(json.dumps(error.schedule.summary() | {"status": status, "cost": None, "reserve_cost": None}))
         raise
     display.show(result.summary, as_json)
 

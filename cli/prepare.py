@@ -55,8 +55,11 @@ def import_(
     nomination: Annotated[
         Path | None, Option(metavar="FILE", help="A GasLib .scn file. Default: the one named like the network.")
     ] = None,
+    compressors: Annotated[
+        Path | None, Option(metavar="FILE", help="A GasLib .cs file. Default: the one named like the network.")
+    ] = None,
     close: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Shut this valve or other link. Repeatable.")
+        list[str] | None, Option(metavar="NAME", help="Leave out this valve or other link. Repeatable.")
     ] = None,
     hold_nomination: Annotated[
         bool, Option("--hold-nomination", help="Hold each gas source at its nominated flow.")
@@ -68,7 +71,13 @@ def import_(
     from ..scenarios.importers.importing import NOTES_FILE
 
     made = import_scenario(
-        folder, grid, gas, nomination=nomination, closed=close or (), hold_nomination=hold_nomination
+        folder,
+        grid,
+        gas,
+        nomination=nomination,
+        closed=close or (),
+        hold_nomination=hold_nomination,
+        compressors=compressors,
     )
     counts = _counts(made.scenario)
     if as_json:

@@ -40,6 +40,22 @@ def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) ->
     return np.divide(top, bottom, out=out, where=np.asarray(bottom) != 0)
 
 
+def exp(value: Quantity) -> Quantity:
+    return value.exp() if hasattr(value, "exp") else np.exp(value)
+
+
+def log(value: Quantity) -> Quantity:
+    return value.log() if hasattr(value, "log") else np.log(value)
+
+
+def clipped(value: Quantity, least: Array | float, most: Array | float) -> Quantity:
+    """An expression has no slope where it is cut."""
+    if not hasattr(value, "step"):
+        return np.clip(value, least, most)
+    inside = np.clip(value.value, least, most)
+    return value.step * (inside == value.value) + inside
+
+
 def components(size: int, start: Index, end: Index) -> Index:
     """Label each node of a graph with the lowest node that it is linked to."""
     label = np.arange(size)

@@ -10,14 +10,16 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import Array, Index, Mask, Names, Quantity, onto, placement, total
-from .devices.declaration import CO2, COST, GAS_CARRIERS, POWER, Devices
+from .devices.declaration import CO2, COST, FUEL, GAS_CARRIERS, POWER, Devices
 from .devices.description import ControlInfo, FlowInfo, StockInfo, describe, laws_of
 from .devices.linear import Linear, Values, summed
+from .gas import network as gas
 from .layout import stored_flows
 from .scenario import Scenario
 from .violations import Check
 
 Ranges = Mapping[str, tuple[Array, Array]]
+POWER_KEY, SOURCE_KEY = "compressor_power_mw", "source_flow_knm3_per_h"
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,28 @@ class Group:
             lower, upper, first = map(value, (stock.least, stock.most, stock.first))
             self.stores.append(Store(info, table.name, lower, upper, first, laws[info.name]))
 
+    def cut_off(self, lever: Lever, isolated: Mask) -> Mask:
+        """The entries of a control whose gas would have to pass one of these nodes."""
+        isolated = np.pad(isolated, [(0, 0)] * (isolated.ndim - 1) + [(0, 1)])  # a node of -1 needs no pipe
+        ports = [port for port in self.ports if port.info.carrier in GAS_CARRIERS and port.law.uses(lever.key)]
+        return np.any([isolated[..., port.node] for port in ports], axis=0) & lever.moves_gas
+
+
+def _drives(network: gas.GasNetwork) -> list[Port]:
+    """What compressors take for their power, which is an outcome of the gas network."""
+    units = network.compressors
+    if not units.driven.any():
+        return []
+    burnt, drawn = units.drawn_per_mw
+    return [
+        Port(FlowInfo("drive_mw", "compressor_drive_mw", "MW", carrier, at, ""), units.name, getattr(units, at), law)
+        for carrier, at, law in (
+            (FUEL, "from_node", Linear({POWER_KEY: burnt})),
+            (POWER, "bus", Linear({POWER_KEY: -drawn})),
+        )
+        if law.slope(POWER_KEY).any()
+    ]
+
 
 class Fleet:
     def __init__(self, scenario: Scenario, hourly: Mapping[str, Array] = {}, groups: list[Group] | None = None) -> None:
@@ -156,6 +180,7 @@ class Fleet:
         self.stores = [store for group in self.groups for store in group.stores]
         self.responders = [lever for lever in self.levers if lever.info.responds]
         self.plants = [lever for lever in self.levers if lever.info.curtailable]
+        self.drives = _drives(scenario.gas)
 
     def at(self, hourly: Mapping[str, Array]) -> Self:
         """In a simulated hour. Kinds with none of these parameters are not worked out again."""
@@ -169,7 +194,18 @@ class Fleet:
 
     @property
     def ranges(self) -> Ranges:
-        return {lever.key: (lever.upper if lever.info.demand else lever.lower, lever.upper) for lever in self.levers}
+        found = {lever.key: (lever.upper if lever.info.demand else lever.lower, lever.upper) for lever in self.levers}
+        if self.drives:
+            network, units = self.scenario.gas, self.scenario.gas.compressors
+            hardest = [
+                gas.work_mwh_per_knm3(
+                    network.in_modes(np.ones(len(units))), units.ratio_max, bar, np.full(network.zones, w)
+                )
+                for bar, w in ((0.0, 0.0), (network.nodes.p_max_bar[units.from_node], 1.0))
+            ]
+            most_mw = np.clip(np.max(hardest, axis=0) * units.max_flow_knm3_per_h, 0.0, units.power_max_mw)
+            found[POWER_KEY] = 0 * most_mw, most_mw * units.driven
+        return found
 
     @property
     def sheddable_mw(self) -> Array:
@@ -177,7 +213,8 @@ class Fleet:
         return self.load_scale * self.scenario.grid.drawn_mw
 
     def ports(self, *carriers: str) -> Iterator[Port]:
-        return (port for group in self.groups for port in group.ports if port.info.carrier in carriers)
+        every = (*(port for group in self.groups for port in group.ports), *self.drives)
+        return (port for port in every if port.info.carrier in carriers)
 
     def slope(self, carrier: str, lever: Lever) -> Array:
         """What a unit of this control adds to the carrier's flows, for each element."""

@@ -9,6 +9,8 @@ from .arrays import Names
 from .devices import BUILT_IN, CORE
 from .devices.declaration import COST, POWER
 from .devices.description import Description, FlowInfo, describe
+from .gas.segments import INNER_KEY
+from .gas.tables import ACTIVE
 from .tables.units import MONEY
 from .violations import GAS_KINDS, NETWORK_KINDS, Kind, Sizes
 
@@ -25,6 +27,8 @@ class Place(NamedTuple):
 
 _BOTH = {
     "compressor_flow_knm3_per_h": Place("compressors", "flow_knm3_per_h", "kNm3/h"),
+    "compressor_mode": Place("compressors", "mode", "1"),
+    "compressor_power_mw": Place("compressors", "power_mw", "MW"),
     "pipe_flow_knm3_per_h": Place("pipes", "flow_knm3_per_h", "kNm3/h"),
     "line_pack_knm3": Place("pipes", "line_pack_knm3", "kNm3"),
     "pressure_bar": Place("gas_nodes", "pressure_bar", "bar"),
@@ -34,7 +38,16 @@ _BOTH = {
     "loss_mw": Place("system", "loss_mw", "MW"),
     "load_scale": Place("system", "load_scale", "1"),
 }
+# Over the steps of each hour, where it has several.
+EXTREMES = {
+    "pressure_least_bar": Place("gas_nodes", "pressure_least_bar", "bar"),
+    "pressure_most_bar": Place("gas_nodes", "pressure_most_bar", "bar"),
+    "pipe_peak_knm3_per_h": Place("pipes", "peak_flow_knm3_per_h", "kNm3/h"),
+    "compressor_peak_knm3_per_h": Place("compressors", "peak_flow_knm3_per_h", "kNm3/h"),
+    "compressor_peak_mw": Place("compressors", "peak_power_mw", "MW"),
+}
 _REALISED = _BOTH | {
+    **EXTREMES,
     "branch_in_service": Place("branches", "in_service", "1"),
     "compressor_in_service": Place("compressors", "in_service", "1"),
     "pipe_h2_fraction": Place("pipes", "h2_fraction", "1"),
@@ -63,10 +76,12 @@ _SCHEDULED = _BOTH | {
 # What a plan holds for a quantity that it does not give, where that is not zero.
 UNSET: dict[str, float] = dict.fromkeys(
     ("load_scale", "band_surplus_mw", "band_deficit_mw", "ceiling_mw"), float("nan")
-)
+) | {"compressor_mode": ACTIVE}
 SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
 # By key, what a controller sets besides the devices' controls, and the attribute that carries it.
-NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw", "compressor_ratio": "compressor_ratio"}
+NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw"} | {
+    key: key for key in ("compressor_ratio", "compressor_mode")
+}
 
 
 def stored_flows(about: Description) -> tuple[FlowInfo, ...]:
@@ -101,7 +116,7 @@ class Layout:
     devices: Sequence[Description]
     names: Mapping[str, Names]  # of the elements, by table
     sizes: Sizes = Sizes()
-    absent: frozenset[str] = frozenset()  # the keys that a file of an earlier release lacks
+    absent: frozenset[str] = frozenset()  # the keys that do not apply, or that an earlier release's file lacks
 
     @cached_property
     def realised(self) -> dict[str, Place]:
@@ -144,6 +159,11 @@ class Layout:
     def state_keys(self) -> Names:
         """All that a plan starts from."""
         return (*self.stock_keys, "pressure_bar", "h2_fraction", *self.ramped_keys)
+
+    @property
+    def inner_keys(self) -> Names:
+        """The rest of the state, which belongs to no element."""
+        return () if self.absent & EXTREMES.keys() else (INNER_KEY,)
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:

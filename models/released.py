@@ -11,6 +11,7 @@ OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
 ADDED_KEYS = frozenset(
     {"pv_gain", "pv_skew", "load_scale", "load_sigma_mw", "load_skew"}
     | {"band_surplus_mw", "band_deficit_mw", "ceiling_mw", "error_mw"}
+    | {"compressor_mode", "compressor_power_mw"}
 )
 
 

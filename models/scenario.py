@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .arrays import Array, Index, Names, Quantity
+from .arrays import Array, Index, Names, Quantity, total
 from .devices import BUILT_IN
 from .devices.declaration import Devices
 from .devices.description import describe
@@ -17,9 +17,10 @@ from .devices.generators import CostCurves, Generators
 from .devices.plants import Plants
 from .devices.stations import Stations
 from .errors import did_you_mean
-from .gas.network import GasNetwork, total_line_pack_knm3
+from .gas import segments
+from .gas.network import GasNetwork, hhv_mwh_per_knm3, total_energy_mwh
 from .grid.network import Grid
-from .layout import Layout
+from .layout import EXTREMES, Layout
 from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
 from .state import HOURS_PER_DAY, Forecast, Outputs, State, repeating_last_day
@@ -106,7 +107,8 @@ class Scenario(Record, ScenarioLaws):
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout([describe(type(table)) for table in self.devices], self._names, self._sizes())
+        absent = frozenset(() if self.gas.properties.steps_per_hour > 1 else EXTREMES)
+        return Layout([describe(type(table)) for table in self.devices], self._names, self._sizes(), absent)
 
     def _sizes(self) -> Sizes:
         """From the peak demands, which an outage does not change. With no demand there is nothing to go by."""
@@ -144,6 +146,8 @@ class Scenario(Record, ScenarioLaws):
         gas = self.settings.gas
         h2_fraction = gas.initial_h2_fraction if gas.fixed_h2_fraction is None else gas.fixed_h2_fraction
         values = {"pressure_bar": self.gas.nodes.initial_bar, "h2_fraction": np.full(self.gas.zones, h2_fraction)}
+        for key in self.layout.inner_keys:
+            values[key] = segments.segments_of(self.gas).steady_bar(self.gas, values["pressure_bar"])
         for table, about in zip(self.devices, self.layout.devices, strict=True):
             for stock in about.stocks:
                 values[stock.key] = table.value_of(getattr(type(table), stock.name).first) + np.zeros(len(table))
@@ -153,11 +157,22 @@ class Scenario(Record, ScenarioLaws):
         """From values by key. Outputs that are not among them are unknown, so that no ramp limit applies."""
         layout = self.layout
         last = {key: values.get(key, np.full(len(layout.names_of(key)), np.nan)) for key in layout.ramped_keys}
-        return State.of({key: values[key] for key in layout.state_keys if key not in last} | {"last": Outputs.of(last)})
+        keys = (
+            *(key for key in layout.state_keys if key not in last),
+            *(key for key in layout.inner_keys if key in values),
+        )
+        return State.of({key: values[key] for key in keys} | {"last": Outputs.of(last)})
 
-    @property
+    @cached_property
     def line_pack_target_knm3(self) -> Array:
-        return total_line_pack_knm3(self.gas, self.gas.nodes.initial_bar)
+        return segments.line_pack_knm3(self.gas, self.initial_state.arrays()).sum(keepdims=True)
+
+    def towards_target_knm3(self, pack_knm3: Quantity, h2_fraction: Quantity) -> Quantity:
+        """The pipes' line pack in all. For a target in energy, the volume of the first blend that holds as much."""
+        if not self.settings.targets_energy:
+            return total(pack_knm3)
+        first = hhv_mwh_per_knm3(self.gas, self.initial_state.h2_fraction)[0]
+        return total_energy_mwh(self.gas, pack_knm3, h2_fraction) / first
 
     @property
     def profile_rows(self) -> int:

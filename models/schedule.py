@@ -78,11 +78,14 @@ class Dispatch(Record):
     band_surplus_mw: Array = _LEFT_OUT
     band_deficit_mw: Array = _LEFT_OUT
     ceiling_mw: Array = _LEFT_OUT
+    # Where these are left out, every machine is active, and no drive takes power from the grid.
+    compressor_mode: Array = _LEFT_OUT
+    compressor_power_mw: Array = _LEFT_OUT
 
     def __post_init__(self) -> None:
         for key in [key for key, value in vars(self).items() if value is _LEFT_OUT]:
-            like = self.pv_p_mw if key.startswith("pv_") else self.cost
-            vars(self)[key] = np.full(np.shape(like), UNSET.get(key, 0.0))
+            like = {"pv": self.pv_p_mw, "compressor": self.compressor_ratio}.get(key.partition("_")[0], self.cost)
+            vars(self)[key] = np.full(np.shape(like), UNSET.get(key, 0.0), dtype=float)
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -115,6 +118,8 @@ class Shortfall:
 
     def __str__(self) -> str:
         text = self.clause or BUILT_IN_KINDS[self.kind].describe(self.element, self.limit, self.amount)
+        if self.kind == "time_limit":
+            return f"{text}: raise scheduler.time_limit_s"
         return f"{text} in {hour_spans(self.hours)}{' once forecast error is allowed for' if self.margin_only else ''}"
 
 
@@ -144,6 +149,11 @@ class Schedule(Shown):
     @property
     def reserve_cost(self) -> float:
         return float(self.dispatch.reserve_cost.sum())
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether it crosses limits only because the search for a plan was cut short."""
+        return any(each.kind == "time_limit" for each in self.shortfalls)
 
     def summary(self) -> dict[str, Any]:
         keys = ("status", "cost", "reserve_cost", "radius", "solver", "solve_seconds", "rounds", "max_residual")
@@ -188,7 +198,7 @@ def by_element(values: Array, count: int) -> Array:
 
 
 class NoFeasiblePlan(RuntimeError):
-    """No plan holds every limit. `schedule` is the one that violates them least."""
+    """No plan holds every limit, or the time limit came first. `schedule` is the one that violates them least."""
 
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(schedule)
@@ -196,6 +206,8 @@ class NoFeasiblePlan(RuntimeError):
 
     def __str__(self) -> str:
         first, *rest = [str(shortfall) for shortfall in self.schedule.shortfalls]
+        if self.schedule.timed_out:
+            return f"{first[0].upper()}{first[1:]}. A feasible plan may well exist."
         lines = [f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)]
         if (kept := self.schedule.band_kept) and kept < 1 and (risk := self.schedule.risk_left) is not None:
             lines.append(f"  The system can hold {kept:.1%} of the band, which leaves a risk of {risk:.2%}.")

@@ -43,6 +43,10 @@ class GasSettings(Section):
     fixed_h2_fraction: Fraction | None = None
     mixing: Literal["global", "nodal"] = "global"
     cell_km: Annotated[float, Field(ge=0.1)] = 10.0  # nodal mixing cuts pipes into cells no longer than this
+    real_gas: bool = False
+    steps_per_hour: Annotated[int, Field(ge=1, le=360)] = 1
+    line_pack_target: Literal["energy", "volume"] | None = None  # unset: energy, but under the `paper` model
+    modes: Literal["chosen", "fixed"] = "chosen"
 
 
 class UncertaintySettings(Section):
@@ -79,6 +83,7 @@ class SchedulerSettings(Section):
     mip_gap: Fraction = 0.005
     h2_bits: Annotated[int, Field(ge=1, le=20)] | None = None  # unset: the fewest that serve
     certify: bool = False
+    smoothing: Annotated[float, Field(ge=0, le=1e6)] = 1.0  # a factor on the price of moving
     write_model: str | None = None  # an .lp or .mps file
     mixing: Literal["simulated", "global"] = "simulated"  # "global" plans as if the blend were even
     horizon_h: Annotated[int, Field(ge=1, le=168)] = 24
@@ -119,6 +124,12 @@ class Settings(Section):
     def curtails(self) -> bool:
         """The `paper` model has no such response."""
         return self.policy.curtailment and self.uncertainty.model == "trajectory"
+
+    @property
+    def targets_energy(self) -> bool:
+        """A target in volume can be met with hydrogen, which holds a third of the energy."""
+        usual = "energy" if self.uncertainty.model == "trajectory" else "volume"
+        return (self.gas.line_pack_target or usual) == "energy"
 
     @property
     def guarded(self) -> bool:

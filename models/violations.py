@@ -56,6 +56,13 @@ NETWORK_KINDS = {
     "pipe_flow": Kind("pipe {}", "kNm3/h", 0.01, wording=_RATING, on="pipes/flow_knm3_per_h"),
     "compressor_flow": Kind("the flow of compressor {}", "kNm3/h", 0.01, on="compressors/flow_knm3_per_h"),
     "compressor_ratio": Kind("the ratio of compressor {}", "", 1e-3, on="compressors/ratio"),
+    "compressor_power": Kind("the power of compressor {}", "MW", 0.01, on="compressors/power_mw"),
+    "compressor_mode": Kind(
+        "compressor {}", "", 1e-6, wording="is asked for a mode that it has not", on="compressors/mode"
+    ),
+    "held_flow": Kind(
+        "the flow that holds the pressure at source {}", "kNm3/h", 0.01, on="gas_sources/flow_knm3_per_h"
+    ),
     "set_point": Kind("the set-point for {}", "MW", 0.01),
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING, on="branches/p_mw"),
     "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load", on="buses"),
@@ -68,6 +75,9 @@ NETWORK_KINDS = {
         "the hydrogen fraction", "", 1e-4, wording="is {size} off its fixed value, {bound},", on="gas_nodes/h2_fraction"
     ),
     "gas_law": Kind("the {}", "", 0.0, wording="is missed by {size}", on="gas_nodes"),
+    "time_limit": Kind(
+        "the time limit", "s", 0.0, wording="of {bound} was reached before a plan held every limit", on="buses"
+    ),
     "line_pack_target": Kind(
         "total line pack", "kNm3", 0.01, counted=False, wording=short_of_target("midnight"), on="pipes/line_pack_knm3"
     ),
@@ -75,7 +85,7 @@ NETWORK_KINDS = {
     "branch_mva": Kind("branch {}", "MVA", 0.01, counted=False, wording=_RATING, on="branches"),
     "reactive": Kind("the reactive output at bus {}", "Mvar", 0.01, counted=False, on="buses"),
 }
-GAS_KINDS = ("pipe_flow", "compressor_flow", "gas_shed", "line_pack_target")
+GAS_KINDS = ("pipe_flow", "compressor_flow", "compressor_power", "held_flow", "gas_shed", "line_pack_target")
 FULL_SIZE_MW = 100.0  # a smaller network has tolerances smaller in proportion
 
 

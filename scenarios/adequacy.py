@@ -11,6 +11,7 @@ from ..models.arrays import Array, Mask, components
 from ..models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ..models.fleet import Fleet
 from ..models.gas import network as gas
+from ..models.gas.tables import BYPASS
 from ..models.scenario import Scenario
 from ..models.state import HOURS_PER_DAY, Forecast
 
@@ -91,9 +92,12 @@ def _gas(fleet: Fleet, forecast: Forecast) -> Iterator[str]:
 
 
 def _parts_with_no_inflow(network: gas.GasNetwork) -> list[Mask]:
-    """Each group that pipes join, with all that lies upstream of it; and each connected part. Smallest first."""
+    """Each group that pipes and bypasses join, with all that lies upstream of it; and each connected part. Smallest first."""
     pipes, units, size = network.pipes, network.compressors, len(network.nodes)
-    zone = components(size, pipes.from_node, pipes.to_node)
+    both_ways = network.allowed[:, BYPASS]
+    zone = components(
+        size, np.append(pipes.from_node, units.from_node[both_ways]), np.append(pipes.to_node, units.to_node[both_ways])
+    )
     joined = components(size, zone[units.from_node], zone[units.to_node])[zone]
     parts = [joined == first for first in np.unique(joined)]
     for first in np.unique(zone):

@@ -8,7 +8,12 @@ from ..models.arrays import Array, components
 from ..models.devices.declaration import POWER, Devices
 from ..models.devices.description import describe
 from ..models.devices.plants import Plants
+from ..models.gas.network import LEAST_COMPRESSIBILITY, compressibility
+from ..models.gas.tables import ACTIVE, MODES, Compressors
 from ..models.grid.network import Grid
+from ..models.scenario import Scenario
+from ..models.settings import Settings
+from ..models.tables.display import few
 from .reading.limits import MAX_GAS_LINKS, MAX_GAS_NODES
 from .reading.sheet import Sheet
 from .reading.tables import Parsed
@@ -37,12 +42,51 @@ def grid_problems(grid: Grid, network: str, tables: Mapping[str, Parsed]) -> Ite
     cut_off = ~grid.bus_energised
     for bus in np.flatnonzero(cut_off & (grid.load_mw != 0)):
         yield f"{network}: bus {grid.bus_name[bus]} has load, but no branch in service links it to the reference bus."
-    for table in (each for each in tables.values() if isinstance(each.table, Devices)):
-        for column in dict.fromkeys(port.at for port in describe(type(table.table)).ports(POWER)):
+    for table in (each for each in tables.values() if isinstance(each.table, Devices | Compressors)):
+        ports = describe(type(table.table)).ports(POWER) if isinstance(table.table, Devices) else None
+        for column in ["bus"] if ports is None else dict.fromkeys(port.at for port in ports):
             bus = getattr(table.table, column)
             for row in (row for row in range(len(bus)) if bus[row] >= 0 and cut_off[bus[row]]):
                 place = table.sheet.place(row, column)
                 yield f"{place}: bus {grid.bus_name[bus[row]]} is cut off from the reference bus."
+
+
+def gas_setting_problems(settings: Settings, tables: Mapping[str, Parsed]) -> Iterator[str]:
+    nodes, sources = tables["gas_nodes"], tables["gas_sources"]
+    for row in np.flatnonzero(sources.table.held & (sources.table.node >= 0)):
+        bar, node = sources.table.pressure_bar[row], sources.table.node[row]
+        if bar < (low := nodes.table.p_min_bar[node]) or bar > nodes.table.p_max_bar[node]:
+            limits = f"{low:g} to {nodes.table.p_max_bar[node]:g} bar"
+            yield f"{sources.sheet.place(row, 'pressure_bar')}: {bar:g} is outside the limits of its node, {limits}."
+    lowest = compressibility(settings.gas, nodes.table.p_max_bar, 0.0)
+    for row in np.flatnonzero(settings.gas.real_gas & (lowest <= LEAST_COMPRESSIBILITY))[:1]:
+        yield (
+            f"{nodes.sheet.place(row, 'p_max_bar')}: is beyond the law of gas.real_gas, which would give a "
+            f"compressibility below {LEAST_COMPRESSIBILITY} there. Check gas.compressibility, which holds at 50 bar."
+        )
+    if settings.scheduler.method == "misocp" and len(np.unique(nodes.table.height_m)) > 1:
+        yield (
+            f"{nodes.sheet.label}, height_m: the misocp method takes level pipes only. "
+            "Use sequential, or --set gas_nodes.*.height_m=0."
+        )
+
+
+def unused(scenario: Scenario) -> Iterator[str]:
+    """Values that another one overrules."""
+    units, sources, fixed = scenario.gas.compressors, scenario.gas.sources, scenario.settings.gas.modes == "fixed"
+    priced = (sources.reserve_up_per_knm3 > 0) | (sources.reserve_down_per_knm3 > 0)
+    moded = np.array([mode.lower() not in ("", MODES[ACTIVE]) for mode in units.initial_mode], dtype=bool)
+    for table, rows, words in (
+        (units, units.driven & (units.fuel_fraction > 0), "fuel_fraction is unused where there is an efficiency"),
+        (
+            units,
+            fixed & (moded | (units.bypass > 0)),
+            "gas.modes=fixed keeps these active, whatever their bypass or initial_mode",
+        ),
+        (sources, sources.held & priced, "a source that holds a pressure has no gain, and buys no reserve"),
+    ):
+        if rows.any():
+            yield f"{table.table}: {words}: {few(tuple(table.name[k] for k in np.flatnonzero(rows)))}."
 
 
 def gas_problems(tables: Mapping[str, Parsed]) -> Iterator[str]:

@@ -51,6 +51,8 @@ def load(source: str | Path, overrides: Overrides = (), *, devices: Kinds = ()) 
     policy = scenario.settings.policy
     if "curtailment" in policy.model_fields_set and policy.curtailment and not scenario.settings.curtails:
         log.warning("policy.curtailment: uncertainty.model=paper has no such response, so plants answer no error.")
+    for line in consistency.unused(scenario):
+        log.warning(line)
     return scenario
 
 
@@ -164,7 +166,7 @@ def assemble(
             problems.append(f'{place(key)}: "{profile}" is not a column of profiles.csv.{hint}')
     if load_profiles["load_error_profile"] and grid and not grid.load_mw.sum() > 0:
         problems.append(f"{place('load_error_profile')}: the grid has no net load to be uncertain of.")
-    problems += consistency.gas_problems(parsed)
+    problems += [*consistency.gas_problems(parsed), *consistency.gas_setting_problems(settings, parsed)]
     cost_curves = build_curves(parsed["cost_curves"], problems)
     events, failures = build_outages(parsed, grid, problems)
     if profile_sheet and profiles:

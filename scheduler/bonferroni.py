@@ -12,6 +12,7 @@ from .algebra.program import Point
 from .extraction import Outcome
 from .formulation import Formulation, Memory
 from .model.decisions import cold_start
+from .model.physics import gas_outcomes
 from .model.problem import Problem
 
 ByKind = dict[str, Array]  # hours x elements
@@ -31,7 +32,7 @@ def limit_sides(problem: Problem) -> ByKind:
     since = np.cumsum(uncertain, axis=0) > 0
     stocks = [store.info.kind for store in model.fleet.stores]
     exposed = {lever.info.kind: x.swings[lever.key].varies for lever in model.fleet.responders} | {"branch": uncertain}
-    exposed |= dict.fromkeys((*stocks, "pressure", "pipe_flow", "compressor_flow"), since)
+    exposed |= dict.fromkeys((*stocks, *gas_outcomes(problem, x)), since)
     if not problem.trajectory:
         exposed |= dict.fromkeys((f"{kind}_target" for kind in (*stocks, "line_pack")), since)
     limits = model.limits.all
@@ -57,7 +58,7 @@ def solve_optimized(problem: Problem, start: Point | None, deadline: float) -> O
     Every round's shares add up to ε, so each plan carries the guarantee. They need not be the best possible.
     """
     sides = limit_sides(problem)
-    outcome = sequential.solve(problem, start)  # at the radius of `split`, to see which limits matter
+    outcome = sequential.solve(problem, start, deadline)  # at the radius of `split`, to see which limits matter
     if outcome.model.limits.shortfalls() or not len(problem.uncertain_hours):
         return outcome
     risks = _shared(problem, sides, {kind: np.ones(each.shape) for kind, each in sides.items()})

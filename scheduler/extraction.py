@@ -1,12 +1,13 @@
 """Read a Schedule off the final point."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..models.arrays import Array, Mask, divide
 from ..models.devices.linear import summed
-from ..models.fleet import Lever
+from ..models.fleet import POWER_KEY, Lever
 from ..models.gas import network as gas
 from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
@@ -14,7 +15,6 @@ from ..models.uncertainty import risk
 from .algebra.expressions import value_of
 from .formulation import Formulation
 from .margins.response import margin_keys
-from .model.physics import compressor_ratio
 from .prices import Prices
 
 MAX_RESIDUAL = 1e-4
@@ -32,11 +32,13 @@ class Outcome:
     bound_note: str = ""
     h2_bits: int | None = None
     exact: bool = True  # False where the method relaxes the laws on purpose, so that a residual is no failure
+    timed_out: bool = False
+    replayed: Mapping[str, Array] = field(default_factory=dict)  # by key: outcomes that a finer model gave
 
 
 def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
     model, problem = outcome.model, outcome.model.problem
-    values = _devices(model) | _networks(model, outcome.prices)
+    values = _devices(model) | _networks(model, outcome.prices) | dict(outcome.replayed)
     costs = hourly_costs(problem.fleet, values, values, model.x.surplus_mw.value)
     values |= {"cost": np.sum(list(costs.values()), axis=0)[:, None], "reserve_cost": costs["reserve"][:, None]}
     layout, cost = problem.scenario.layout, float(values["cost"].sum())
@@ -45,6 +47,12 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
         bound, note = None, "There is no lower bound: the solver's lies above this plan's cost, so it is not trusted."
     bound = None if bound is None else min(bound, cost)
     shortfalls = (*model.limits.shortfalls(), *(_broken_laws(model) if outcome.exact else ()), *_unsolved(model))
+    if shortfalls and outcome.timed_out:  # what an unfinished search still crosses says nothing about the system
+        hours, limit_s = (
+            problem.forecast.first_hour + np.arange(problem.hours),
+            problem.scenario.settings.scheduler.time_limit_s,
+        )
+        shortfalls = (Shortfall("time_limit", "system", tuple(hours.tolist()), limit_s, 0.0),)
     kept, uncertainty = model.limits.band_kept(), problem.scenario.settings.uncertainty
     risk_left = risk.risk_at(uncertainty, problem.forecast.day_scores, kept * problem.radius) if kept < 1 else None
     return Schedule(
@@ -97,21 +105,25 @@ def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
     if loss_mw.any():  # what the plan really leaves for losses, so that it balances exactly
         loss_mw = model.fleet.surplus_mw(x.values, problem.load_mw - x.shed_mw.value) - x.surplus_mw.value
         loss_mw = loss_mw + x.unfed_mw.value
-    prices = prices or Prices(
-        np.full((problem.hours, len(scenario.grid.bus_name)), np.nan), np.full(x.pressure.shape, np.nan)
-    )
+    network, at = scenario.gas, (x.pressure.value, x.h2_fraction.value)
+    power_mw = gas.power_mw(network, x.compressor_flow.value, *at)
+    power_mw = np.where(network.compressors.driven, x.values.get(POWER_KEY, 0.0), power_mw)
+    unknown = np.full((problem.hours, len(scenario.grid.bus_name)), np.nan), np.full(x.pressure.shape, np.nan)
+    power_price, gas_price = prices[:2] if prices else unknown
     return {
-        "compressor_ratio": compressor_ratio(problem, x.pressure.value),
+        "compressor_ratio": gas.pressure_ratio(network, x.pressure.value),
+        "compressor_mode": network.links.mode + np.zeros(power_mw.shape),
+        POWER_KEY: np.maximum(power_mw, 0.0),
         "shed_mw": x.shed_mw.value,
         "loss_mw": loss_mw,
         "pressure_bar": x.pressure.value,
         "h2_fraction": x.h2_fraction.value,
         "pipe_flow_knm3_per_h": x.pipe_flow.value,
-        "line_pack_knm3": gas.line_pack_knm3(scenario.gas, x.pressure.value),
+        "line_pack_knm3": gas.line_pack_knm3(network, *at),
         "compressor_flow_knm3_per_h": x.compressor_flow.value,
         "branch_p_mw": limits["branch"].value,
-        "power_price_per_mwh": prices.power_per_mwh,
-        "gas_price_per_mwh": prices.gas_per_mwh,
+        "power_price_per_mwh": power_price,
+        "gas_price_per_mwh": gas_price,
         **{key: limits[kind].most - limits[kind].value for kind, key in margins.items()},
     }
 
@@ -138,6 +150,7 @@ def _broken_laws(model: Formulation) -> list[Shortfall]:
     """Where the final point misses the physics: at the time limit, or where no operating point exists."""
     network, found = model.problem.scenario.gas, []
     names = {"node": network.nodes.name, "pipe": network.pipes.name, "ratio": network.compressors.name}
+    names["drive"] = network.compressors.name
     for law in model.residuals:
         missed = model.missed(law)
         if missed.max(initial=0.0) > 100 * MAX_RESIDUAL:

@@ -8,6 +8,7 @@ from ..models.arrays import Array, Mask, Quantity
 from ..models.devices.declaration import COST
 from ..models.devices.linear import Linear, summed
 from ..models.fleet import Lever
+from ..models.gas import limits as gas_limits
 from ..models.gas import network as gas
 from ..models.gas import quality
 from ..models.violations import SYSTEM
@@ -18,8 +19,10 @@ from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
 from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
-from .model.physics import gas_laws
+from .model.physics import gas_laws, gas_outcomes
 from .model.problem import Problem
+
+TOWARDS_TARGET = "towards_target"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,8 @@ class Formulation:
     """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them.
 
     If the swings are `held` at the point, the `trajectory` margins are constants. For `bounding`, it
-    has only those margins that hold at every point, so that it admits every plan.
+    has only those margins that hold at every point, so that it admits every plan. For `choosing`, it leaves
+    the machines' ratios unbounded, for their modes to bound.
     """
 
     def __init__(
@@ -48,8 +52,9 @@ class Formulation:
         relaxed: bool = False,
         held: bool = False,
         bounding: bool = False,
+        choosing: bool = False,
     ) -> None:
-        self.problem, self.program, self.held = problem, Program(point), held
+        self.problem, self.program, self.held, self.bounding = problem, Program(point), held, bounding
         self.x = declare(self.program, problem, relaxed, held, memory.directions, memory.spill_worth_per_mwh)
         self.fleet, self.directions, self._learnt = problem.fleet, memory.directions, memory
         self.allowance = ac_allowance(problem, self.x, memory.allowance)
@@ -57,7 +62,7 @@ class Formulation:
         if problem.trajectory and len(problem.uncertain_hours):
             self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held, bounding)
         else:
-            self.margins = PaperMargins(self.program, problem, self.x)
+            self.margins = PaperMargins(self.program, problem, self.x, bounding)
         self.laws = gas_laws(problem, self.x) | self.margins.laws
         self.limits = Limits(self.program, problem, self.margins, memory.watched, relaxed)
         self.reserves = self._reserves()
@@ -65,7 +70,8 @@ class Formulation:
 
         self._balance_power()
         self._balance_stocks()
-        self._bound_compressor_ratios()
+        if not choosing:
+            self._bound_compressor_ratios()
         self._limit_controls()
         self._limit_ramps()
         self._limit_stocks()
@@ -82,7 +88,7 @@ class Formulation:
         """The size of a residual, as it would be in a network of full size. One in bar is the same at any size."""
         layout = self.problem.scenario.layout
         size = min(layout.sizes) if law in layout.kinds else layout.sizes.gas
-        return np.abs(self.residuals[law].value) / (1.0 if law.startswith(("pipe", "ratio")) else size)
+        return np.abs(self.residuals[law].value) / (1.0 if law.startswith(("pipe", "ratio", "held")) else size)
 
     @property
     def merit(self) -> float:
@@ -148,13 +154,31 @@ class Formulation:
                 self.residuals[kind] = law
 
     def _bound_compressor_ratios(self) -> None:
-        units = self.problem.scenario.gas.compressors
-        suction, outlet = self.x.pressure[:, units.from_node], self.x.pressure[:, units.to_node]
-        running = self.problem.scenario.gas.running
-        fixed, free = running & (units.ratio_min == units.ratio_max), running & (units.ratio_min != units.ratio_max)
-        self.program.equal("fixed ratio", (outlet - suction * units.ratio_min)[:, fixed])
-        self.program.within("least ratio", (outlet - suction * units.ratio_min)[:, free], lower=0.0)
-        self.program.within("most ratio", (outlet - suction * units.ratio_max)[:, free], upper=0.0)
+        network = self.problem.scenario.gas
+        suction, outlet = (
+            self.x.pressure[:, end] for end in (network.compressors.from_node, network.compressors.to_node)
+        )
+        (least, most), (fixed, free) = network.ratio_range, self._ratio_rows()
+        self.program.equal("fixed ratio", (outlet - suction * least)[fixed])
+        self.program.within("least ratio", (outlet - suction * least)[free], lower=0.0)
+        self.program.within("most ratio", (outlet - suction * most)[free], upper=0.0)
+
+    def _ratio_rows(self) -> tuple[Mask, Mask]:
+        """Hours x machines: those that are open at one ratio, and within a range."""
+        network = self.problem.scenario.gas
+        running, fixed = np.broadcast_to(network.running, self.x.compressor_flow.shape), np.equal(*network.ratio_range)
+        return running & fixed, running & ~fixed
+
+    def ratio_prices(self, duals: Array, range_duals: Array) -> Array:
+        """Hours x machines: what the solved program would save for each bar that an outlet could leave its range."""
+        (fixed, free), blocks, found = (
+            self._ratio_rows(),
+            self.program.ranges.blocks,
+            np.zeros(self.x.compressor_flow.shape),
+        )
+        found[fixed] = duals[self.program.equalities.blocks["fixed ratio"]]
+        found[free] = range_duals[blocks["least ratio"]] + range_duals[blocks["most ratio"]]
+        return np.abs(found)
 
     def _limit_controls(self) -> None:
         for lever in (each for each in self.fleet.levers if each.key in self.reserves):
@@ -189,19 +213,11 @@ class Formulation:
 
     def _limit_gas_outcomes(self) -> None:
         x, network = self.x, self.problem.scenario.gas
-        nodes, pipes, compressors = network.nodes, network.pipes, network.compressors
-        for kind, names, expr, lower, upper in (
-            ("pressure", nodes.name, x.pressure, nodes.p_min_bar, nodes.p_max_bar),
-            ("pipe_flow", pipes.name, x.pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
-            ("compressor_flow", compressors.name, x.compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
-            (
-                "h2_fraction",
-                quality.places(network),
-                gas.node_h2_fraction(network, x.h2_fraction),
-                *self._h2_range(),
-            ),
-        ):
-            self.limits.outcome(kind, names, expr.value, lower, upper, expr.__getitem__)
+        nodes, outcomes = network.nodes, gas_outcomes(self.problem, x)
+        outcomes["h2_fraction"] = gas.node_h2_fraction(network, x.h2_fraction)
+        blend = gas_limits.Range(quality.places(network), *self._h2_range())
+        for kind, (names, lower, upper) in (gas_limits.ranges(network) | {"h2_fraction": blend}).items():
+            self.limits.outcome(kind, names, outcomes[kind].value, lower, upper, outcomes[kind].__getitem__)
         if self.limits.relaxed and len(nodes) and (fixed := network.properties.fixed_h2_fraction) is not None:
             self.limits.outcome(
                 "fixed_h2_fraction", SYSTEM, x.h2_fraction.value, fixed, fixed, x.h2_fraction.__getitem__
@@ -227,6 +243,10 @@ class Formulation:
 
         flow_mw = self.fleet.branch_flow_mw(x.values, x.shed_mw.value)
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
+        if (units := self.problem.scenario.gas.compressors).electric.any() and not self.bounding:
+            strays_mw = self.margins.size("compressor_power") * units.drawn_per_mw[1]
+            room_mw = strays_mw @ np.abs(grid.dc.sensitivities(grid.bus_node[units.bus]))
+            lower, upper = lower + room_mw, upper - room_mw
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 
     def _meet_targets(self) -> None:
@@ -237,7 +257,7 @@ class Formulation:
                 np.where(self.problem.is_due(store.info.refilled_by), store.first, -np.inf),
             )
             self.limits.outcome(f"{store.info.kind}_target", store.names, level.value, lower, np.inf, level.__getitem__)
-        at_day_end, pack = self.problem.is_due("midnight"), gas.total_line_pack_knm3(scenario.gas, self.x.pressure)
+        at_day_end, pack = self.problem.is_due("midnight"), self._towards_target()
         lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), scenario.line_pack_target_knm3, -np.inf)
         self.limits.outcome("line_pack_target", SYSTEM, pack.value, lower, np.inf, pack.__getitem__)
         self.end_cost = 0.0
@@ -247,6 +267,14 @@ class Formulation:
             self.program.within("refill", pack[-1] + refill, lower=scenario.line_pack_target_knm3)
             self.program.minimise(refill * price)
             self.end_cost = price * max((scenario.line_pack_target_knm3 - pack.value[-1]).item(), 0.0)
+
+    def _towards_target(self) -> Expr:
+        """Energy is a product, whose tangent holds only near the point. A bound gets a variable for it instead."""
+        scenario, x = self.problem.scenario, self.x
+        pack = scenario.towards_target_knm3(gas.line_pack_knm3(scenario.gas, x.pressure, x.h2_fraction), x.h2_fraction)
+        if self.bounding and scenario.settings.targets_energy and x.h2_fraction.varies.any():
+            return self.program.variable(TOWARDS_TARGET, pack.shape, value=pack.value)
+        return pack
 
     def _price(self) -> None:
         x, program, curves = self.x, self.program, self.problem.scenario.cost_curves

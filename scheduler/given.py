@@ -7,12 +7,14 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.errors import InputError, did_you_mean
+from ..models.fleet import POWER_KEY
+from ..models.gas.network import pressure_ratio
+from ..models.gas.tables import ACTIVE
 from ..models.operation.costs import hourly_costs
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch, Schedule
 from ..models.state import Forecast, State
 from ..models.tables.labelled import by_position
-from .model.physics import compressor_ratio
 from .model.problem import Problem
 
 
@@ -22,13 +24,13 @@ def as_schedule(
     """From tables such as "generators/p_mw", each hours x elements.
 
     Whatever is left out does least: a control stays nearest to zero with no gain, plants give their forecast,
-    demand is served, and compressors hold their ratios.
+    demand is served, and compressors stay active at their ratios.
     """
     problem, layout = Problem(scenario, state, forecast), scenario.layout
     fleet, units = problem.fleet, scenario.gas.compressors
-    values: dict[str, Any] = {"shed_mw": 0.0, "loss_mw": 0.0}
+    values: dict[str, Any] = {"shed_mw": 0.0, "loss_mw": 0.0, "compressor_mode": ACTIVE, POWER_KEY: 0.0}
     values["compressor_ratio"] = np.clip(
-        compressor_ratio(problem, state.pressure_bar[None]), units.ratio_min, units.ratio_max
+        pressure_ratio(scenario.gas, state.pressure_bar[None]), units.ratio_min, units.ratio_max
     )
     for lever in fleet.levers:
         info = lever.info

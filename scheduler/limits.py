@@ -48,6 +48,7 @@ class Limits:
         self.guarded = problem.scenario.settings.guarded
         self.margin_weight = _GUARDED_MARGIN_WEIGHT if self.guarded else _MARGIN_WEIGHT
         self.all: dict[str, Limit] = {}
+        self.replayed: dict[str, Limit] = {}  # by a finer model, with no error
         self._rows: list[tuple[str, slice, Index]] = []  # which rows of the program hold which entries
         self.penalty = 0.0  # of the violations at the current point
 
@@ -94,7 +95,8 @@ class Limits:
     ) -> None:
         """An outcome keeps its margin from both limits. Only entries that have come near one enter the program."""
         stretch = np.full(value.shape, self.problem.stretch.get(kind, 1.0))
-        margin = self.margins.size(kind) * stretch
+        margin, (below, above) = self.margins.size(kind) * stretch, self.problem.allowances.get(kind, (0.0, 0.0))
+        lower, upper = lower + below, upper - above
         limit = self._note(kind, names, value, margin, margin, lower, upper)
         span = limit.upper - limit.lower
         near = np.where(np.isfinite(span), _NEAR * np.minimum(span, 2 * np.abs(value) + 2 * margin), 0.0)
@@ -182,11 +184,14 @@ class Limits:
 
     def shortfalls(self) -> tuple[Shortfall, ...]:
         """The limits crossed, gravest first."""
-        found = []
-        for kind, limit in self.all.items():
+        found, seen = [], set()
+        for kind, limit in (*self.all.items(), *self.replayed.items()):
             tolerance, excess = self.kinds[kind].tolerance / 2, limit.excess()
             certain = limit.value - np.clip(limit.value, limit.lower, limit.upper)
             for element in np.flatnonzero((np.abs(excess) > tolerance).any(axis=0)):
+                if (kind, element) in seen:
+                    continue
+                seen.add((kind, element))
                 margin_only = not (np.abs(certain[:, element]) > tolerance).any()
                 amounts = (excess if margin_only else certain)[:, element]
                 worst = int(np.abs(amounts).argmax())

@@ -18,6 +18,7 @@ class Prices(NamedTuple):
 
     power_per_mwh: Array
     gas_per_mwh: Array
+    ratio_per_bar: Array  # hours x machines: what the range of each one's ratio costs
 
 
 def nodal_prices(model: Formulation, solution: Solution) -> Prices:
@@ -27,6 +28,7 @@ def nodal_prices(model: Formulation, solution: Solution) -> Prices:
     return Prices(
         -solution.duals[blocks["power"], None] - congestion[:, scenario.grid.bus_node],
         _where_idle(model, per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value)),
+        model.ratio_prices(solution.duals, solution.range_duals),
     )
 
 
@@ -35,11 +37,11 @@ def _where_idle(model: Formulation, per_mwh: Array) -> Array:
     scenario, x = model.problem.scenario, model.x
     network, units = scenario.gas, scenario.gas.compressors
     passing = sum(gas_feeds(model.problem, x.values))
-    passing = passing + x.compressor_flow.value @ np.abs(network.compressor_incidence)
+    passing = passing + np.abs(x.compressor_flow.value) @ np.abs(network.compressor_incidence)
     idle = (np.abs(passing) < _IDLE_KNM3_PER_H * scenario.layout.sizes.gas) & ~network.pipe_incidence.any(axis=0)
     cheapest = np.full(per_mwh.shape, np.nan)
     for node, per_knm3 in model.problem.gas_offers:
         np.fmin.at(cheapest.T, node, per_knm3.T / network.properties.hhv_kwh_per_nm3)
-    delivered = np.where(idle, cheapest, per_mwh)[:, units.from_node] * (1 + units.fuel_fraction)
-    np.fmin.at(cheapest.T, units.to_node, np.where(units.max_flow_knm3_per_h > 0, delivered, np.nan).T)
+    delivered = np.where(idle, cheapest, per_mwh)[:, units.from_node] * (1 + network.fuel_fraction)
+    np.fmin.at(cheapest.T, units.to_node, np.where(network.running, delivered, np.nan).T)
     return np.where(idle, cheapest, per_mwh)

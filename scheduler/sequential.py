@@ -14,6 +14,7 @@ from .formulation import Formulation, Memory
 from .limits import PENALTY
 from .margins.sensitivity import GAS_OUTCOMES
 from .margins.trajectory import TrajectoryMargins
+from .model import smoothing
 from .model.ceilings import spill_worth_per_mwh
 from .model.decisions import cold_start
 from .model.directions import discourage_both_ways, newly_held
@@ -57,9 +58,9 @@ SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
 RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, relaxed=True)
 
 
-def solve(problem: Problem, start: Point | None = None) -> Outcome:
+def solve(problem: Problem, start: Point | None = None, deadline: float | None = None) -> Outcome:
     """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
-    deadline = perf_counter() + problem.scenario.settings.scheduler.time_limit_s
+    deadline = deadline or perf_counter() + problem.scenario.settings.scheduler.time_limit_s
     pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
     if not start and problem.scenario.gas.nodal:
         start = _sketch(problem, deadline)
@@ -68,7 +69,7 @@ def solve(problem: Problem, start: Point | None = None) -> Outcome:
         return strict
     relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)
     if not relaxed.rounds:
-        raise SolverError("No feasible plan: the solver failed even with soft limits. Check the scenario's units.")
+        raise SolverError("No plan was found: the solver failed even with soft limits. Check the scenario's units.")
     return _outbidding_spares(relaxed, deadline) if relaxed.rounds > strict.rounds else strict
 
 
@@ -111,6 +112,7 @@ def iterate(
         _keep_near(model, weight * scale)
         _keep_injections_near(model, weight, prices)
         discourage_both_ways(model.program, problem, model.x)
+        smoothing.discourage(model.program, moves := _moves(model))
         solution = convex.solve(
             model.program,
             choice,
@@ -140,7 +142,7 @@ def iterate(
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
-        change = abs(model.merit - merit) / size
+        change = abs(model.merit + smoothing.price_of(_moves(model)) - merit - smoothing.price_of(moves)) / size
         open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
         settled = change < pace.settled and not open_choice
         if change < pace.converged and not open_choice and _is_exact(model, relaxed):
@@ -150,6 +152,10 @@ def iterate(
             model = Formulation(problem, point, memory, held=True, bounding=pace.bounding)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
+
+
+def _moves(model: Formulation) -> list[smoothing.Move]:
+    return [] if model.bounding else smoothing.moves(model.problem, model.x)
 
 
 def _has_costly_cones(model: Formulation) -> bool:
@@ -173,7 +179,7 @@ def _impose_laws(model: Formulation, relaxed: bool, with_response: bool) -> None
         law = law / (2 * model.problem.pressure_size_bar) if in_bar2 else law
         if relaxed:
             over, under = program.helper(law.shape, 0.0), program.helper(law.shape, 0.0)
-            unit = "pressure" if in_bar2 or name.startswith("ratio") else "pipe_flow"
+            unit = "pressure" if in_bar2 or name.startswith(("ratio", "held")) else "pipe_flow"
             program.minimise((over + under) * (_LAW_WEIGHT * model.limits.weight(unit)))
             law = law - over + under
         program.equal(name, law)
@@ -182,11 +188,11 @@ def _impose_laws(model: Formulation, relaxed: bool, with_response: bool) -> None
 def _keep_near(model: Formulation, weight: float) -> None:
     """The proximal term, on the variables in which the laws are nonlinear."""
     problem, program = model.problem, model.program
-    hourly_gas_bill = problem.gas_price * problem.gas_size_knm3_per_h
     sizes = {"pressure": problem.pressure_size_bar, "pipe_flow": problem.gas_size_knm3_per_h, "h2_fraction": 1.0}
+    sizes |= {"compressor_flow": problem.gas_size_knm3_per_h} if problem.fleet.drives else {}
     for name, variable in program.variables.items():
         if size := sizes.get(name.removesuffix("_swing")):
-            program.minimise_squares(variable.step, weight * hourly_gas_bill / size**2)
+            program.minimise_squares(variable.step, weight * problem.hourly_gas_bill / size**2)
     if problem.trajectory and len(problem.uncertain_hours):  # whose margins are nonlinear in the swings
         per_mw2 = 10 * weight * problem.energy_price / problem.band_mw.max()
         for lever in problem.answering:

@@ -23,7 +23,7 @@ from .simulators.grid import GridSimulator
 from .simulators.guests import start_guest
 from .simulators.outages import OutageSimulator
 from .simulators.recorder import Progress, Recorder
-from .simulators.simulator import Clock, HourlySimulator, lagged
+from .simulators.simulator import Clock, HourlySimulator
 from .simulators.world import Ports, simulate, start
 
 
@@ -31,11 +31,13 @@ def co_simulate(
     job: Job, path: Path, so_far: Run | None = None, own: Own | None = None, progress: Progress | None = None
 ) -> Run:
     scenario, forecast, layout, own = job.scenario, job.weather.forecast, job.scenario.layout, own or Own()
-    before: dict[str, Any] = {key: np.zeros(len(layout.names_of(key))) for key in lagged(layout)}
+    before: dict[str, Any] = {key: np.zeros(len(layout.names_of(key))) for key in (*layout.weather_keys, "load_scale")}
     before |= scenario.initial_state.arrays() | (stored_arrays(so_far, "state") if so_far else {})
     clock, guests = Clock(so_far.hours if so_far else 0, job.hours), own.simulators
     if "recorder" in guests:
         raise InputError("--simulator recorder: ours writes the result file. Give yours another name, to join it.")
+    if "gas" in guests and layout.inner_keys:
+        raise InputError("--simulator gas: gas.steps_per_hour is a setting of ours, which yours replaces. Set it to 1.")
 
     def controller(asked: Collection[str] = ()) -> AffineController:
         return AffineController(scenario, clock, job.weather.start, own.controller, asked)

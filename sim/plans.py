@@ -47,7 +47,7 @@ def other_tables(plan: Schedule, scenario: Scenario) -> list[str]:
 
 def followed_keys(layout: Layout) -> set[str]:
     """Those of a plan that a run acts on or pays for. The rest are outcomes that it expects, and may be unknown."""
-    keys = {*layout.set_points, *layout.hourly_keys, "cost", "reserve_cost"}
+    keys = {*layout.set_points, *layout.hourly_keys, "cost", "reserve_cost", "compressor_power_mw"}
     for control in (each for about in layout.devices for each in about.controls):
         keys |= {control.gain_key, control.reserve_key("up"), control.reserve_key("down")}
     return keys & layout.scheduled.keys()

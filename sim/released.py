@@ -17,7 +17,14 @@ from ..scenarios import Weather, edit
 from ..scenarios.config import chosen, flattened
 
 # Those that have changed since.
-_FIRST_DEFAULTS = {"scheduler.h2_bits": 3, "uncertainty.fit": "fixed", "policy.curtailment": False}
+_FIRST_DEFAULTS = {
+    "scheduler.h2_bits": 3,
+    "uncertainty.fit": "fixed",
+    "policy.curtailment": False,
+    "scheduler.smoothing": 0.0,
+    "gas.line_pack_target": "volume",
+    "gas.modes": "fixed",
+}
 
 
 def first_defaults(run: Run) -> dict[str, Any]:

@@ -29,11 +29,22 @@ class Stored:
         if isinstance(item, h5py.Dataset):
             self.data[item.name[1:]] = item[()]
 
+    def get(self, path, otherwise):
+        return self.data.get(f"realised/{path}", otherwise)
+
     def __getitem__(self, path):
         return self.data[path if path in self.data else f"realised/{path}"]
 
     def column(self, table, name):
-        return self.tables[table][name].fillna(0).to_numpy(float)
+        return self.optional(table, name, 0.0)
+
+    def optional(self, table, name, default):
+        rows = self.tables[table]
+        return (
+            np.where(rows[name].isna(), default, rows[name]).astype(float)
+            if name in rows
+            else default + np.zeros(len(rows))
+        )
 
     def at_nodes(self, table, column):
         """Elements x gas nodes."""
@@ -57,38 +68,61 @@ def _checked_batteries_mw(run):
     return p_mw
 
 
-def assert_balanced(path, tolerance=1e-6):
-    """Gas volume at every node, hydrogen, storage and power, in every hour, from the initial state on."""
-    run = Stored(path)
+def _drives_mw(run):
+    """What the compressors take as gas, and from the grid."""
+    electric, driven = (run.optional("compressors", name, np.nan) > 0 for name in ("bus", "efficiency"))
+    taken = run.get("compressors/power_mw", 0.0) / run.optional(
+        "compressors", "drive_efficiency", np.where(electric, 0.95, 0.35)
+    )
+    return taken * (driven & ~electric), taken * electric
+
+
+def _assert_gases_conserved(run, tolerance):
+    """With several steps an hour, the file does not say what the pipes first held, so from the second hour on."""
     gas, column = run.settings["gas"], run.column
     start, end = run.at_nodes("pipes", "from_node"), run.at_nodes("pipes", "to_node")
     volume_m3 = np.pi / 4 * column("pipes", "diameter_m") ** 2 * column("pipes", "length_km") * 1000
-    per_bar = volume_m3 / 1000 * 273.15 / (1.01325 * gas["compressibility"] * gas["temperature_k"])
-    pack = run["pipes/line_pack_knm3"]
-    np.testing.assert_allclose(pack, run["gas_nodes/pressure_bar"] @ (start + end).T / 2 * per_bar, rtol=1e-9)
-    pack_before = before(pack, column("gas_nodes", "initial_bar") @ (start + end).T / 2 * per_bar)
 
-    w = run["gas_nodes/h2_fraction"][:, :1]
-    burnt_mw = run["gas_loads/served_mw"] @ run.at_nodes("gas_loads", "node")
+    def held_knm3(bar, w):
+        mean, z = bar @ (start + end).T / 2, gas["compressibility"]
+        if gas.get("real_gas"):
+            z = 1 + mean * ((1 - w) ** 2 * (z - 1) / 50 + 2 * w * (1 - w) * 0.000424 + w**2 * 0.000609)
+        return volume_m3 / 1000 * 273.15 * mean / (1.01325 * z * gas["temperature_k"])
+
+    pack, w, in_pipes = run["pipes/line_pack_knm3"], run["gas_nodes/h2_fraction"], run["pipes/h2_fraction"]
+    first_w = gas["initial_h2_fraction"] if gas["fixed_h2_fraction"] is None else gas["fixed_h2_fraction"]
+    pack_before, known = before(pack, held_knm3(column("gas_nodes", "initial_bar"), first_w)), slice(1, None)
+    if gas.get("steps_per_hour", 1) == 1:
+        np.testing.assert_allclose(pack, held_knm3(run["gas_nodes/pressure_bar"], in_pipes), rtol=1e-8)
+        known = slice(None)
+
+    suction, lifted = run.at_nodes("compressors", "from_node"), run["compressors/flow_knm3_per_h"]
+    burnt_mw = run["gas_loads/served_mw"] @ run.at_nodes("gas_loads", "node") + _drives_mw(run)[0] @ suction
     burnt_mw += (run["generators/p_mw"] * column("generators", "heat_rate")) @ run.at_nodes("generators", "gas_node")
     for table in (each for each in run.tables if f"realised/{each}/fuel_mw" in run.data):  # a user's own kinds
         burnt_mw += run[f"{table}/fuel_mw"] @ run.at_nodes(table, "gas_node")
-    offtake = burnt_mw / (3.54 * w + gas["hhv_kwh_per_nm3"] * (1 - w))
-    discharge, lifted = run["stations/discharge_knm3_per_h"], run["compressors/flow_knm3_per_h"]
-    fuel = lifted * column("compressors", "fuel_fraction")
-    flow, gain = run["pipes/flow_knm3_per_h"], pack - pack_before
+    mode = run.get("compressors/mode", np.ones(lifted.shape))
+    assert (lifted[mode == 1] > -1e-6).all() and (lifted[mode == 0] == 0).all()
+    fuel = lifted * column("compressors", "fuel_fraction") * (mode == 1) * (column("compressors", "efficiency") == 0)
+    offtake = burnt_mw / (3.54 * w + gas["hhv_kwh_per_nm3"] * (1 - w)) + fuel @ suction
+    discharge, flow, gain = run["stations/discharge_knm3_per_h"], run["pipes/flow_knm3_per_h"], pack - pack_before
     supplied = run["gas_sources/flow_knm3_per_h"] @ run.at_nodes("gas_sources", "node")
     arrives = supplied + discharge @ run.at_nodes("stations", "gas_node") + (flow - gain / 2) @ end
     arrives += lifted @ run.at_nodes("compressors", "to_node")
-    leaves = offtake + (flow + gain / 2) @ start + (lifted + fuel) @ run.at_nodes("compressors", "from_node")
+    leaves = offtake + (flow + gain / 2) @ start + lifted @ suction
     scale = tolerance * max(pack.sum(axis=1).max(), 1.0)
-    np.testing.assert_allclose(arrives, leaves, atol=scale, rtol=0)
+    np.testing.assert_allclose(arrives[known], leaves[known], atol=scale, rtol=0)
 
-    first_w = gas["initial_h2_fraction"] if gas["fixed_h2_fraction"] is None else gas["fixed_h2_fraction"]
-    held_before = before(w[:, 0], first_w) * pack_before.sum(axis=1)
-    held_or_used = w[:, 0] * (pack.sum(axis=1) + offtake.sum(axis=1) + fuel.sum(axis=1))
-    np.testing.assert_allclose(held_before + discharge.sum(axis=1), held_or_used, atol=scale, rtol=0)
+    held_before = (before(in_pipes, first_w + 0 * volume_m3) * pack_before).sum(axis=1)
+    held_or_used = (in_pipes * pack).sum(axis=1) + (w * offtake).sum(axis=1)
+    np.testing.assert_allclose((held_before + discharge.sum(axis=1))[known], held_or_used[known], atol=scale, rtol=0)
+    return scale
 
+
+def assert_balanced(path, tolerance=1e-6):
+    """Gas volume at every node, hydrogen, storage and power, in every hour, from the initial state on."""
+    run = Stored(path)
+    column, discharge, scale = run.column, run["stations/discharge_knm3_per_h"], _assert_gases_conserved(run, tolerance)
     storage = run["stations/storage_knm3"]
     stored = run["stations/p_mw"] * column("stations", "yield_knm3_per_mwh") * column("stations", "charge_efficiency")
     expected = before(storage, column("stations", "storage_initial_knm3")) + stored
@@ -106,7 +140,7 @@ def assert_balanced(path, tolerance=1e-6):
     if "batteries" in run.tables:
         made += _checked_batteries_mw(run).sum(axis=1)
     used = sum(run[path].sum(axis=1) for path in ("stations/p_mw", "system/load_mw", "system/loss_mw"))
-    np.testing.assert_allclose(made, used, atol=1e-5, rtol=0)
+    np.testing.assert_allclose(made, used + _drives_mw(run)[1].sum(axis=-1), atol=1e-5, rtol=0)
     if run.settings["grid"]["power_flow"] == "dc":
         np.testing.assert_allclose(run["system/loss_mw"], run["schedule/system/loss_mw"], atol=1e-5)
     assert (run["pv/p_mw"] <= run["pv/available_mw"] + 1e-9).all()

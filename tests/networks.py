@@ -1,5 +1,6 @@
 """Scenario folders for tests: edited copies of the bundled ones, and random networks."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from hcng.scenarios import copy_scenario
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 PAPER_DC = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
 DC = {"grid.power_flow": "dc"}
-AS_RELEASED = {"uncertainty.fit": "fixed", "policy.curtailment": False}  # under which pinned values hold
+GAS_AS_RELEASED = {"scheduler.smoothing": 0, "gas.line_pack_target": "volume", "gas.modes": "fixed"}
+AS_RELEASED = {"uncertainty.fit": "fixed", "policy.curtailment": False} | GAS_AS_RELEASED  # where pinned values hold
 # From 100 up, Hypothesis also draws the literals of whichever modules are loaded, so examples would vary by test order.
 SEEDS = st.integers(0, 99)
 
@@ -31,6 +33,11 @@ def edited(folder, *edits, source="small"):
         assert old in text, f"{old!r} is not in {name}"
         (folder / name).write_text(text.replace(old, new))
     return folder
+
+
+def with_error(scenario, factor):
+    scaled = {name: each * factor if name.endswith("_error") else each for name, each in scenario.profiles.items()}
+    return replace(scenario, profiles=scaled)
 
 
 def write_table(path, header, rows):
@@ -169,4 +176,65 @@ def add_wind(folder, farm=("farm", 4, 60, "wind", "wind_error"), profile=0.4, er
     write_table(folder / "wind.csv", "name,bus,capacity_mw,profile,error_profile", [farm])
     text = (folder / "scenario.toml").read_text()
     (folder / "scenario.toml").write_text(text.replace("[grid]", '[grid]\nload_error_profile = "load_error"'))
+    return folder
+
+
+MACHINES = ("parallel", "regulator", "standby", "valve", "held", "heights", "gas drive", "electric drive")
+
+
+def with_machines(folder, seed, parts=MACHINES):
+    """Adds these to a random network's gas side, each with a district of its own where it needs one."""
+    random = np.random.default_rng([seed, 2])
+    tables = {
+        name: pd.read_csv(folder / f"{name}.csv")
+        for name in ("gas_nodes", "pipes", "compressors", "gas_sources", "gas_loads")
+    }
+    tables = {name: table.to_dict("records") for name, table in tables.items()}
+    size, nodes = (
+        tables["gas_sources"][0]["max_knm3_per_h"] / 60,
+        [row["name"] for row in tables["gas_nodes"] if row["name"][0] == "n"],
+    )
+
+    def district(name, low, high, bar):
+        for end in "ab":
+            tables["gas_nodes"].append({"name": name + end, "p_min_bar": low, "p_max_bar": high, "initial_bar": bar})
+        pipe = {"length_km": random.uniform(5, 20), "diameter_m": 0.25 * size**0.4, "friction": 0.014}
+        tables["pipes"].append(
+            {"name": name, "from_node": name + "a", "to_node": name + "b", "max_flow_knm3_per_h": 80 * size} | pipe
+        )
+        tables["gas_loads"].append(
+            {"name": name, "node": name + "b", "heat_mw": random.uniform(15, 30) * size, "profile": "gas_load"}
+        )
+
+    def machine(name, start, end, least, most, rating, **more):
+        row = {"name": name, "from_node": start, "to_node": end, "ratio_min": least, "ratio_max": most}
+        tables["compressors"].append(row | {"max_flow_knm3_per_h": rating * size} | more)
+
+    hub = random.choice(nodes)
+    if {"parallel", "gas drive", "electric drive"} & {*parts}:
+        district("high", 58, 80, 66)
+        drive = {"efficiency": 0.8, "power_max_mw": 0.2 * size} if "gas drive" in parts else {"fuel_fraction": 0.01}
+        machine("big", hub, "higha", 1, 2.2, 8, **drive)
+        if {"parallel", "electric drive"} & {*parts}:
+            drive = {"efficiency": 0.75, "bus": "2"} if "electric drive" in parts else {"fuel_fraction": 0.005}
+            machine("little", hub, "higha", 1, 2.0, 1, **drive)
+    if {"regulator", "standby"} & {*parts}:
+        district("low", 8, 22, 16)
+        machine("regulator", random.choice(nodes), "lowa", 0.1, 1, 20)
+    if "standby" in parts:  # which the limits never let open
+        machine("standby", "lowb", hub, 0.5, 1, 20)
+    if "valve" in parts:
+        district("beyond", 30, 70, 48)
+        machine("valve", "beyonda", random.choice(nodes), 1, 1, 20, bypass="yes")
+    if "held" in parts:
+        source = tables["gas_sources"][0]
+        source["pressure_bar"] = (
+            next(row["initial_bar"] for row in tables["gas_nodes"] if row["name"] == source["node"]) + 1
+        )
+        source["reserve_up_per_knm3"] = source["reserve_down_per_knm3"] = 0
+    for row in tables["gas_nodes"] if "heights" in parts else ():
+        row["height_m"] = random.uniform(0, 150)
+    for name, rows in tables.items():
+        if rows:
+            pd.DataFrame(rows).to_csv(folder / f"{name}.csv", index=False)
     return folder

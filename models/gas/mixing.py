@@ -22,8 +22,8 @@ _NODE_HOLD_KNM3 = 1e-9  # for a node that touches no pipe and sees no flow
 class Movement:
     """The gas that moves in an hour. `natural_gas` and `hydrogen` enter at the nodes."""
 
-    before_bar: Quantity
-    pressure_bar: Quantity
+    pack_before: Quantity  # per pipe
+    pack: Quantity
     pipe_flow: Quantity
     compressor_flow: Quantity
     natural_gas: Quantity
@@ -33,19 +33,33 @@ class Movement:
 def _face_flows(network: GasNetwork, moved: Movement) -> tuple[Quantity, Quantity]:
     """Through each face between zones: the gas going forwards, and backwards. Both are positive."""
     mesh = network.mesh
-    gained = gas.line_pack_knm3(network, moved.pressure_bar - moved.before_bar)
+    gained = moved.pack - moved.pack_before
     flow = moved.pipe_flow[..., mesh.face_pipe] + gained[..., mesh.face_pipe] * (0.5 - mesh.face_position)
-    cell_knm3 = gas.line_pack_knm3(network, network.nodes.initial_bar) / mesh.cells
+    return _either_way(flow, _cell_knm3(network)[mesh.face_pipe])
+
+
+def _cell_knm3(network: GasNetwork) -> Array:
+    return network.nodes.initial_bar @ network.pipe_halves.T * network.pack_knm3_per_bar / network.mesh.cells
+
+
+def _either_way(flow: Quantity, cell_knm3: Array) -> tuple[Quantity, Quantity]:
     at = getattr(flow, "value", flow)
-    size = np.hypot(at, 2 * _STIRRING_PER_H * cell_knm3[mesh.face_pipe])
+    size = np.hypot(at, 2 * _STIRRING_PER_H * cell_knm3)
     forwards = (at + size) / 2 + (flow - at) * ((1 + at / size) / 2)  # the last term is zero, but carries the slope
     return forwards, forwards - flow
 
 
-def _held_knm3(network: GasNetwork, pressure_bar: Quantity) -> Quantity:
+def _machine_flows(network: GasNetwork, flow: Quantity) -> tuple[Quantity, Quantity]:
+    """Forwards, and backwards through a bypass."""
+    if not (bypassed := network.links.bypassed).any():
+        return flow, flow * 0.0
+    backwards = _either_way(flow, np.median(_cell_knm3(network)))[1] * bypassed
+    return flow + backwards, backwards
+
+
+def _held_knm3(network: GasNetwork, pack_knm3: Quantity) -> Quantity:
     """By zone."""
-    mesh = network.mesh
-    return gas.line_pack_knm3(network, pressure_bar) @ mesh.pipe_mean.T + _NODE_HOLD_KNM3 * (mesh.zone_pipe < 0)
+    return pack_knm3 @ network.mesh.pipe_mean.T + _NODE_HOLD_KNM3 * (network.mesh.zone_pipe < 0)
 
 
 def residual_knm3(network: GasNetwork, moved: Movement, h2_fraction: Quantity, h2_before: Quantity) -> Quantity:
@@ -56,9 +70,12 @@ def residual_knm3(network: GasNetwork, moved: Movement, h2_fraction: Quantity, h
     rise = h2_fraction[..., mesh.face_to] - h2_fraction[..., mesh.face_from]
     carried = (forwards * rise) @ placement(mesh.face_to, zones) - (backwards * rise) @ placement(mesh.face_from, zones)
     lift = h2_fraction[..., units.to_node] - h2_fraction[..., units.from_node]
-    carried = carried + (moved.compressor_flow * lift) @ placement(units.to_node, zones)
+    ahead, back = _machine_flows(network, moved.compressor_flow)
+    carried = carried + (ahead * lift) @ placement(units.to_node, zones)
+    if network.links.bypassed.any():
+        carried = carried - (back * lift) @ placement(units.from_node, zones)
     fed = (moved.natural_gas + moved.hydrogen) * gas.node_h2_fraction(network, h2_fraction) - moved.hydrogen
-    return _held_knm3(network, moved.before_bar) * (h2_fraction - h2_before) + carried + fed @ at_nodes
+    return _held_knm3(network, moved.pack_before) * (h2_fraction - h2_before) + carried + fed @ at_nodes
 
 
 def transport(network: GasNetwork, moved: Movement, h2_before: Array) -> Array:
@@ -67,7 +84,7 @@ def transport(network: GasNetwork, moved: Movement, h2_before: Array) -> Array:
 
     mesh, units, pipes, size = network.mesh, network.compressors, network.pipes, len(network.nodes)
     forwards, backwards = _face_flows(network, moved)
-    held, samples = _held_knm3(network, moved.before_bar), len(h2_before)
+    held, samples = _held_knm3(network, moved.pack_before), len(h2_before)
     entering = mesh.face_to >= size  # the face before each cell; the next face is the one after it
     from_behind, from_ahead = forwards[:, entering], backwards[:, np.roll(entering, 1)]
     first, last = mesh.face_from[entering] < size, mesh.face_to[np.roll(entering, 1)] < size
@@ -85,10 +102,11 @@ def transport(network: GasNetwork, moved: Movement, h2_before: Array) -> Array:
     )
 
     into_start, into_end = backwards[:, mesh.face_from < size], forwards[:, ~entering]
-    lifted = np.maximum(moved.compressor_flow, 0.0)
+    lifted, back = (np.maximum(each, 0.0) for each in _machine_flows(network, moved.compressor_flow))
     matrix, target = np.zeros((samples, size, size)), held[:, :size] * h2_before[:, :size] + moved.hydrogen
     matrix[:, np.arange(size), np.arange(size)] = held[:, :size] + moved.natural_gas + moved.hydrogen
     entries = [(units.to_node, units.to_node, lifted), (units.to_node, units.from_node, -lifted)]
+    entries += [(units.from_node, units.from_node, back), (units.from_node, units.to_node, -back)]
     for node, inflow, cell in ((pipes.from_node, into_start, first), (pipes.to_node, into_end, last)):
         entries += [(node, node, inflow), (node, pipes.from_node, -inflow * by_start[:, cell])]
         entries += [(node, pipes.to_node, -inflow * by_end[:, cell])]

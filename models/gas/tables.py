@@ -4,7 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..tables.columns import PERCENT, Column, Fault, Reference, Table
+from ..arrays import Array, Mask
+from ..tables.columns import PERCENT, Column, Fault, Flag, Reference, Table, Text
+
+MODES = ("shut", "active", "bypass")
+SHUT, ACTIVE, BYPASS = range(len(MODES))
 
 _PASCALS = "Is it in pascals or kilopascals? Give bar absolute."
 _MEGAJOULES = "Is it in MJ/Nm3? Divide by 3.6."
@@ -19,6 +23,7 @@ class GasNodes(Table):
     max_h2_fraction = Column(np.nan, most=1.0, hint=PERCENT)  # NaN: the scenario's cap
     wobbe_min_kwh_per_nm3 = Column(0.0, most=30.0, hint=_MEGAJOULES, not_above="wobbe_max_kwh_per_nm3")
     wobbe_max_kwh_per_nm3 = Column(np.inf, most=30.0, hint=_MEGAJOULES)
+    height_m = Column(0.0, least=-6000.0, most=9000.0, hint="Give metres above any one level.")
 
 
 class _Links(Table):
@@ -39,8 +44,44 @@ class Pipes(_Links):
 
 
 class Compressors(_Links):
+    """Machines: with ratios up to 1 a regulator, and with a ratio of 1 a valve."""
+
     table = "compressors"
     ratio_min = Column(positive=True, most=100.0, hint=_RATIO, not_above="ratio_max")
     ratio_max = Column(positive=True, most=100.0, hint=_RATIO)
     max_flow_knm3_per_h = Column(positive=True)
     fuel_fraction = Column(0.0, most=0.25, hint=PERCENT)
+    efficiency = Column(np.nan, positive=True, most=1.0, hint=PERCENT)  # NaN: it burns fuel_fraction instead
+    drive_efficiency = Column(np.nan, positive=True, most=1.0, hint=PERCENT)  # NaN: the usual one of its kind
+    power_max_mw = Column(np.inf, positive=True, most=1e4, hint="Is it in watts or kilowatts? Give MW.")
+    bus = Reference("buses", optional=True)
+    bypass = Flag(0.0)
+    initial_mode = Text(optional=True)
+
+    @property
+    def driven(self) -> Mask:
+        """Those whose power is paid for, as gas or at a bus."""
+        return np.isfinite(self.efficiency)
+
+    @property
+    def electric(self) -> Mask:
+        return self.driven & (self.bus >= 0)
+
+    @property
+    def drawn_per_mw(self) -> tuple[Array, Array]:
+        """The gas, and the electricity, that a MW at the shaft takes."""
+        usual = np.where(self.electric, 0.95, 0.35)
+        drawn = 1 / np.where(np.isnan(self.drive_efficiency), usual, self.drive_efficiency)
+        return drawn * (self.driven & ~self.electric), drawn * self.electric
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        given = {"bus": self.bus >= 0, "power_max_mw": np.isfinite(self.power_max_mw)}
+        for column, rows in (given | {"drive_efficiency": np.isfinite(self.drive_efficiency)}).items():
+            for row in np.flatnonzero(rows & ~self.driven).tolist():
+                yield row, "efficiency", f"is needed with {column}. Give the isentropic efficiency, such as 0.8."
+        for row, mode in enumerate(self.initial_mode):
+            if mode and mode.lower() not in MODES:
+                yield row, "initial_mode", f'"{mode}" is not one of {", ".join(MODES)}.'
+            elif mode.lower() == MODES[BYPASS] and not self.bypass[row]:
+                yield row, "initial_mode", "is bypass, and the machine has none. Set bypass to true."

@@ -4,12 +4,15 @@ Values are by key, as samples x elements.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, Mask, divide, total
 from ..devices.linear import Values, summed
-from ..fleet import Fleet, Ranges
+from ..fleet import POWER_KEY, Fleet, Ranges
+from ..gas.network import GasNetwork
+from ..gas.tables import ACTIVE, MODES, SHUT
 from ..violations import SYSTEM, Check
 from . import policy, stocks
 
@@ -27,12 +30,21 @@ def set_points(
     wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked}
     checks = policy_checks(fleet, plan, wanted, error_mw, given) + _device_checks(fleet, wanted, before)
 
-    values, ranges = dict(wanted), {}
-    for key, (check, applies) in _network_limits(fleet, plan, wanted, given).items():
+    values, ranges, (network, check) = dict(wanted), {}, _in_modes(fleet, wanted["compressor_mode"])
+    checks.append(replace(check, value=check.value + 0 * error_mw[..., :1]))
+    values["compressor_mode"] = 1.0 * network.links.mode[None]
+    values["compressor_ratio"] = np.where(network.links.bypassed, 1.0, wanted["compressor_ratio"])
+    values[POWER_KEY] = wanted[POWER_KEY] * network.links.active + 0 * error_mw[..., :1]
+    for key, (check, applies) in _network_limits(fleet, network, plan, wanted, given).items():
         checks.append(check)
-        values[key] = np.where(applies, np.clip(wanted[key], check.lower, check.upper), wanted[key])
+        values[key] = np.where(applies, np.clip(wanted[key], check.lower, check.upper), values[key])
     for group in fleet.groups:
         reach = {lever.key: lever.reach(before) for lever in group.levers}
+        for lever in (each for each in group.levers if network.isolated.any() and not each.info.demand):
+            if (shut_in := group.cut_off(lever, network.isolated)).any():
+                reach[lever.key] = tuple(np.where(shut_in, 0.0, end) for end in reach[lever.key])
+                asked_for = np.where(shut_in & (lever.upper > 0), wanted[lever.key], 0.0)
+                checks.append(fleet.check(lever.info.kind, lever.names, asked_for, 0.0, 0.0))
         for lever in group.levers:  # a demand is given an allowance, which may be more than it takes
             lower, upper = reach[lever.key]
             values[lever.key] = np.clip(values[lever.key], lower, np.inf if lever.info.demand else upper)
@@ -87,17 +99,25 @@ def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
     return checks
 
 
+def _in_modes(fleet: Fleet, wanted: Array) -> tuple[GasNetwork, Check]:
+    """A machine that is asked for a mode that it has not stays active."""
+    network, wanted = fleet.scenario.gas, np.ravel(wanted)
+    if (wanted == ACTIVE).all():
+        return network.in_modes(wanted), Check("compressor_mode", (), np.zeros((1, 0)))
+    known = np.where(np.isin(wanted, range(len(MODES))), wanted, ACTIVE).astype(np.intp)
+    possible = network.allowed[np.arange(len(known)), known] & (network.properties.modes == "chosen")
+    network = network.in_modes(np.where(possible, known, ACTIVE))
+    taken = np.where(network.links.mode == SHUT, wanted, network.links.mode)  # an outage is no fault of the plan's
+    return network, Check("compressor_mode", network.compressors.name, wanted[None], taken, taken)
+
+
 def _network_limits(
-    fleet: Fleet, plan: Values, wanted: Values, given: Mapping[str, Mask]
+    fleet: Fleet, network: GasNetwork, plan: Values, wanted: Values, given: Mapping[str, Mask]
 ) -> dict[str, tuple[Check, Mask | bool]]:
     """For the set-points that belong to no device: a check of the limits, and where they apply."""
-    network, found = fleet.scenario.gas, {}
-    units = network.compressors
-    ratio = np.where(network.running, wanted["compressor_ratio"], np.nan) + 0 * wanted["shed_mw"]
-    found["compressor_ratio"] = (
-        Check("compressor_ratio", units.name, ratio, units.ratio_min, units.ratio_max),
-        network.running,
-    )
+    units, active, found = network.compressors, network.links.active, {}
+    ratio = np.where(active, wanted["compressor_ratio"], np.nan) + 0 * wanted["shed_mw"]
+    found["compressor_ratio"] = Check("compressor_ratio", units.name, ratio, units.ratio_min, units.ratio_max), active
     for key, name, lower, upper in (
         ("shed_mw", "shed load", 0.0, fleet.sheddable_mw),
         ("loss_mw", "losses", np.minimum(plan["loss_mw"], 0.0), np.inf),  # less would be power from nowhere

@@ -3,51 +3,69 @@
 The mosaik simulators and the stress replay both call these. Values are by key, as samples x elements.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, divide, total
+from ..arrays import Array, total
 from ..devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
 from ..devices.linear import Values
-from ..fleet import Fleet
-from ..gas import flow as gas_flow
-from ..gas import mixing, quality
+from ..fleet import POWER_KEY, SOURCE_KEY, Fleet
+from ..gas import limits, quality, segments
 from ..gas import network as gas
+from ..gas.passage import Orders, Passage, pass_hour
 from ..state import HOURS_PER_DAY
 from ..violations import SYSTEM, Check
 from . import stocks
 from .control import rebalance
 
-_MIXING_ROUNDS, _MIXING_TOLERANCE = 60, 2e-8
-
 
 @dataclass(frozen=True, eq=False)
 class GasHour:
-    flow: gas_flow.GasFlow
-    h2_fraction: Array
+    passage: Passage
+    outcomes: dict[str, Array]  # by kind of limit, as steps x samples x elements
     values: dict[str, Array]  # the controls and stocks of the devices on gas, cut where it did not arrive
 
+    @property
+    def network_values(self) -> dict[str, Array]:
+        """By key: the network's state, and what a result keeps of its hour."""
+        flow, outcomes = self.passage.flow, self.outcomes
+        found = self.passage.state | {
+            "pipe_flow_knm3_per_h": flow.pipe_flow_knm3_per_h,
+            "line_pack_knm3": self.passage.line_pack_knm3,
+            "compressor_flow_knm3_per_h": flow.compressor_flow_knm3_per_h,
+            POWER_KEY: flow.power_mw,
+        }
+        if len(steps := self.passage.steps) == 1:
+            return found
+        return found | {
+            "pressure_least_bar": outcomes["pressure"].min(axis=0),
+            "pressure_most_bar": outcomes["pressure"].max(axis=0),
+            "pipe_peak_knm3_per_h": np.abs(outcomes["pipe_flow"]).max(axis=0),
+            "compressor_peak_knm3_per_h": np.abs([each.compressor_flow_knm3_per_h for each in steps]).max(axis=0),
+            "compressor_peak_mw": np.max([each.power_mw for each in steps], axis=0),
+        }
 
-def operate_gas(fleet: Fleet, before: Values, values: Values) -> tuple[GasHour, list[Check]]:
-    network = fleet.scenario.gas
+
+def operate_gas(fleet: Fleet, before: Values, values: Values, split: Array) -> tuple[GasHour, list[Check]]:
+    """`split` is the plan's flow through each machine, which only machines in parallel need."""
+    network = fleet.scenario.gas.in_modes(values["compressor_mode"])
     groups, wanted = [group for group in fleet.groups if group.about.simulator == "gas"], dict(values)
     for group in groups:
         wanted |= {each.key: np.minimum(values[each.key], each.upper) for each in group.levers if each.info.demand}
         wanted |= stocks.followed(group, before, wanted)
-    feeds = fleet.at_gas_nodes(NATURAL_GAS, wanted), fleet.at_gas_nodes(HYDROGEN, wanted)
-    flow, h2_fraction = _flow_and_mix(
-        network,
-        before["pressure_bar"],
-        before["h2_fraction"],
-        feeds,
-        fleet.at_gas_nodes(FUEL, wanted),
-        values["compressor_ratio"],
-    )
+    held, samples = network.sources.held, len(before["pressure_bar"])
+    planned = np.hstack([np.tile(np.nan_to_num(split), (samples, 1)), wanted[SOURCE_KEY][:, held]])
+    given = wanted | {SOURCE_KEY: wanted[SOURCE_KEY] * ~held, POWER_KEY: 0 * planned[:, network.links.machines]}
+    carried = (fleet.at_gas_nodes(each, given) for each in (NATURAL_GAS, HYDROGEN, FUEL))
+    passage = pass_hour(network, before, Orders(*carried, values["compressor_ratio"], planned))
+    flow = passage.flow
+    wanted[SOURCE_KEY] = given[SOURCE_KEY]
+    wanted[SOURCE_KEY][:, held] = flow.held_flow_knm3_per_h
 
     done, names, shed_mw = {}, (), []
-    arrived = np.hstack([flow.served_share, np.ones((len(h2_fraction), 1))])  # a node of -1 takes no gas
+    arrived = np.hstack([flow.served_share, np.ones((samples, 1))])  # a node of -1 takes no gas
     for group in groups:
         ports = [port for port in group.ports if port.info.carrier == FUEL]
         for lever in group.levers:
@@ -57,63 +75,22 @@ def operate_gas(fleet: Fleet, before: Values, values: Values) -> tuple[GasHour, 
         if ports:
             due = wanted | {lever.key: lever.upper for lever in group.levers if lever.info.demand}
             names, shed_mw = names + group.table.name, [*shed_mw, sum(each.law(due) - each.law(done) for each in ports)]
-    known_bar = np.where(flow.solved[:, None], flow.pressure_bar, np.nan)
+    outcomes = passage.outcomes(network)
     checks = [
-        *network_checks(fleet, known_bar, flow.pipe_flow_knm3_per_h, flow.compressor_request_knm3_per_h),
-        *quality.checks(network, h2_fraction),
+        *network_checks(fleet, network, outcomes),
+        *quality.checks(network, passage.h2_fraction),
         fleet.check("gas_shed", names, np.hstack(shed_mw), upper=0.0),
         Check("gas_solve_failed", SYSTEM, 1.0 - flow.solved[:, None], upper=0.0),
     ]
-    return GasHour(flow, h2_fraction, done), checks
+    return GasHour(passage, outcomes, done), checks
 
 
-def _flow_and_mix(
-    network: gas.GasNetwork,
-    before_bar: Array,
-    h2_before: Array,
-    feeds: tuple[Array, Array],
-    offtake_mw: Array,
-    ratio: Array,
-) -> tuple[gas_flow.GasFlow, Array]:
-    def flow_at(h2_fraction: Array, guess: gas_flow.GasFlow | None = None) -> gas_flow.GasFlow:
-        offtake = offtake_mw / gas.hhv_mwh_per_knm3(network, h2_fraction)
-        return gas_flow.solve(network, before_bar, h2_fraction, feeds[0] + feeds[1], offtake, ratio, guess)
-
-    pack, mean_before = (
-        gas.total_line_pack_knm3(network, before_bar),
-        gas.mean_h2_fraction(network, h2_before, before_bar),
-    )
-    even = divide(*gas.blend_knm3(*feeds, pack, mean_before))
-    if not network.nodal:
-        return flow_at(even), even
-
-    # The flows carry the hydrogen, and the hydrogen changes the flows. Alternate, with Aitken's relaxation.
-    h2_fraction, flow, last_move, pace = h2_before, None, np.zeros(h2_before.shape), np.ones((len(h2_before), 1))
-    for _ in range(_MIXING_ROUNDS):
-        flow = flow_at(h2_fraction, flow)
-        flows = np.nan_to_num(flow.pipe_flow_knm3_per_h), np.nan_to_num(flow.compressor_flow_knm3_per_h)
-        carried = mixing.transport(network, mixing.Movement(before_bar, flow.pressure_bar, *flows, *feeds), h2_before)
-        carried = np.where(flow.solved[:, None], carried, even)  # with no flows, the network is one vessel
-        move = carried - h2_fraction
-        settled = np.abs(move).max(axis=1) < _MIXING_TOLERANCE
-        if settled.all():
-            return flow, carried
-        change = move - last_move
-        pace = np.where(
-            last_move.any(axis=1, keepdims=True), -pace * divide(total(last_move * change), total(change**2), -1.0), 1.0
-        )
-        pace = np.clip(pace, 0.1, 1.5)
-        h2_fraction, last_move = np.clip(h2_fraction + pace * move * ~settled[:, None], 0.0, 1.0), move
-    assert flow is not None
-    return replace(flow, solved=flow.solved & settled), carried  # pyright: ignore[reportPossiblyUnboundVariable]
-
-
-def network_checks(fleet: Fleet, pressure_bar: Array, pipe_flow: Array, compressor_flow: Array) -> list[Check]:
-    nodes, pipes, compressors = fleet.scenario.gas.nodes, fleet.scenario.gas.pipes, fleet.scenario.gas.compressors
+def network_checks(fleet: Fleet, network: gas.GasNetwork, outcomes: Mapping[str, Array]) -> list[Check]:
+    """Of the worst of each outcome's steps."""
     return [
-        fleet.check("pressure", nodes.name, pressure_bar, nodes.p_min_bar, nodes.p_max_bar),
-        fleet.check("pipe_flow", pipes.name, pipe_flow, -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h),
-        fleet.check("compressor_flow", compressors.name, compressor_flow, 0.0, compressors.max_flow_knm3_per_h),
+        fleet.check(kind, each.names, limits.worst(outcomes[kind], each), each.lower, each.upper)
+        for kind, each in limits.ranges(network).items()
+        if kind in outcomes
     ]
 
 
@@ -125,6 +102,11 @@ def settle_power(fleet: Fleet, before: Values, values: Values, load_mw: Array) -
         ranges[lever.key] = lower, upper
     found = rebalance(fleet, values, load_mw, ranges)
     return found, fleet.surplus_mw(found, load_mw - found["shed_mw"]) - found["loss_mw"]
+
+
+def unplanned_drives_mw(fleet: Fleet, planned_mw: Array, power_mw: Array) -> Array:
+    """What electric drives take beyond the plan. Like unplanned losses, it falls to the reference bus."""
+    return total((power_mw - planned_mw) * fleet.scenario.gas.compressors.drawn_per_mw[1])
 
 
 def power_checks(fleet: Fleet, shed_mw: Array, surplus_mw: Array) -> list[Check]:
@@ -152,5 +134,5 @@ def target_checks(fleet: Fleet, values: Values, hour: int) -> Iterator[Check]:
     for store in (each for each in fleet.stores if due.get(each.info.refilled_by or "")):
         yield fleet.check(f"{store.info.kind}_target", store.names, values[store.key], lower=store.first)
     if due["midnight"]:
-        pack = gas.total_line_pack_knm3(scenario.gas, values["pressure_bar"])
+        pack = scenario.towards_target_knm3(segments.line_pack_knm3(scenario.gas, values), values["h2_fraction"])
         yield fleet.check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3)

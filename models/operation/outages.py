@@ -25,7 +25,8 @@ def with_outages(scenario: Scenario, out: OutOfService) -> Scenario:
     if not any(out.values()):
         return scenario
     up = in_service(scenario, out)
-    grid, gas = _without_branches(scenario.grid, up["branch"]), _without_compressors(scenario.gas, up["compressor"])
+    grid = _without_branches(scenario.grid, up["branch"])
+    gas = _without_compressors(scenario.gas, up["compressor"], grid.bus_energised)
     # A gas node of -1 needs no pipe.
     live = {POWER: grid.bus_energised} | dict.fromkeys(GAS_CARRIERS, np.append(~gas.isolated, True))
     tables, by_key = {}, {}
@@ -47,10 +48,10 @@ def _zeroed(table: Any, kept: Mask, *columns: str) -> Any:
     return replace(table, **{column: np.where(kept, getattr(table, column), 0.0) for column in columns})
 
 
-def _without_compressors(gas: GasNetwork, up: Mask) -> GasNetwork:
-    """A failed compressor is shut, with no bypass."""
-    up = up & gas.reaches_a_pipe(up)[gas.compressors.from_node]
-    return replace(gas, compressors=_zeroed(gas.compressors, up, "max_flow_knm3_per_h"))
+def _without_compressors(gas: GasNetwork, up: Mask, bus_energised: Mask) -> GasNetwork:
+    """A failed machine is shut, with no bypass. One whose bus is dead has lost only its drive."""
+    units = _zeroed(gas.compressors, up, "max_flow_knm3_per_h")
+    return replace(gas, compressors=_zeroed(units, ~units.electric | bus_energised[units.bus], "power_max_mw"))
 
 
 def _without_branches(grid: Grid, up: Mask) -> Grid:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, divide
 from ..devices.linear import Values, summed
-from ..fleet import Fleet, Lever, Ranges
+from ..fleet import POWER_KEY, Fleet, Lever, Ranges
 from . import stocks
 
 
@@ -45,7 +45,7 @@ def answer(fleet: Fleet, plan: Values, before: Values) -> Answer:
     if settings.guarded:
         wanted = _stopped_at_limits(fleet, plan, before, wanted)
     wanted["shed_mw"] = np.minimum(plan["shed_mw"], fleet.sheddable_mw) + 0 * error_mw[..., :1]
-    wanted |= {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio")}
+    wanted |= {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio", "compressor_mode", POWER_KEY)}
     return Answer(wanted, error_mw, net_error_mw(fleet, plan, wanted))
 
 

@@ -73,6 +73,15 @@ class Column(Part[Array]):
         return f"must be at most {self.most:g}. {self.hint}".strip() if value > self.most else ""
 
 
+class Flag(Column):
+    """Yes or no, held as 1 or 0."""
+
+    WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+    def fault(self, value: float) -> str:
+        return "" if value in (0, 1) else "must be true or false, or 1 or 0."
+
+
 @dataclass(eq=False)
 class Reference(Part[Index]):
     """The name of an element of another table, held as its position. -1 where it is left empty."""

@@ -25,6 +25,7 @@ from .hourly import (
     wind,
     wobbe_index,
 )
+from .machines import compressor_modes, compressor_power, compressor_ratio
 from .maps import gas_network, power_network
 from .marks import violation_timeline
 from .overall import cost_by_item, cost_distribution, risk_by_kind, risk_curve, violation_calendar, violation_map
@@ -44,6 +45,7 @@ _OF_A_PLAN: tuple[Maker, ...] = (
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
     *(dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, reactive_excess),
     *(net_error, pv_forecast, wind_forecast, load_forecast, risk_left),
+    *(compressor_modes, compressor_ratio, compressor_power),
     *(power_network, gas_network, violation_timeline),
 )
 _BY_KIND: dict[str, tuple[Maker, ...]] = {

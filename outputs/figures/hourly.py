@@ -7,6 +7,7 @@ import numpy as np
 from ...models.arrays import Array, Mask
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ...models.devices.description import ControlInfo, Description
+from ...models.gas.tables import Compressors
 from .. import bands, indicators
 from ..flows import flows, hourly_total
 from ..indicators import total
@@ -44,6 +45,8 @@ def power_balance(run: Result) -> Plot | None:
         fired = gas_fired(run, about)
         devices += by_sign(about.label, colour_of(run, about), values[:, ~fired])
         devices += by_sign(about.fired_label, BLUE, values[:, fired])
+    if run.has(path := f"{root}/compressors/power_mw") and (units := _compressors(run)).electric.any():
+        devices.append(Series("Compressors", "area", SKY, -run.array(path) @ units.drawn_per_mw[1]))
     balancing = total(run, "realised/system/balancing_mw") if root == "realised" else np.zeros(run.hours)
     shed = Series("Load shed", "area", RED, total(run, f"{root}/system/shed_mw"))
     load = sum((each.y for each in devices), shed.y)
@@ -60,6 +63,10 @@ def power_balance(run: Result) -> Plot | None:
     caption = "Supply is stacked above zero. What lies above the black line feeds what is below zero, or is curtailed."
     crossed = crossed_in(run, "power_balance")
     return hourly_plot(run, "Power balance", caption, "Power (MW)", present(series), crossed=crossed, along=series[-1])
+
+
+def _compressors(run: Result) -> Compressors:
+    return Compressors(run.names("compressors"), **run.columns("scenario/tables/compressors"))
 
 
 def gas_fired(run: Result, about: Description) -> Mask:

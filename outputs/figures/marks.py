@@ -22,6 +22,9 @@ _FIGURE_OF = {
     "gas_nodes/h2_fraction": "h2_fraction",
     "gas_nodes/wobbe": "wobbe_index",
     "pipes/line_pack_knm3": "line_pack",
+    "compressors/ratio": "compressor_ratio",
+    "compressors/mode": "compressor_ratio",
+    "compressors/power_mw": "compressor_power",
 }
 
 

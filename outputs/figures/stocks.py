@@ -9,7 +9,7 @@ from ...models.errors import InputError, did_you_mean
 from ..store.reading import Result
 from ..wording import unit_text
 from .drawing.charts import Plot
-from .drawing.shapes import BLUE, ORANGE, Rule, Series, quietly
+from .drawing.shapes import BLUE, ORANGE, SKY, Rule, Series, quietly
 from .hourly import band_caption, colour_of, outcome_label, planned_band
 from .marks import crossed_at, crossed_in, hourly_plot
 
@@ -28,14 +28,20 @@ def pressure_range(run: Result) -> Plot | None:
     if not run.names("gas_nodes"):
         return None
     bar, low, high = _bounded(run, "pressure")
+    least_bar, most_bar = _within_the_hour(run) or (bar, bar)
     series = [
-        Series("To a floor", "state", BLUE, quietly(np.nanmin, bar - low, axis=1), of_day="least"),
-        Series("To a ceiling", "state", ORANGE, quietly(np.nanmin, high - bar, axis=1), of_day="least"),
+        Series("To a floor", "state", BLUE, quietly(np.nanmin, least_bar - low, axis=1), of_day="least"),
+        Series("To a ceiling", "state", ORANGE, quietly(np.nanmin, high - most_bar, axis=1), of_day="least"),
     ]
     caption = "The least room that any gas node has left. Below zero, a limit is crossed."
     least = Series("", "state", BLUE, np.fmin(series[0].y, series[1].y), of_day="least")
     rules, crossed = [Rule("Limit", 0.0)], crossed_in(run, "pressure_range")
     return hourly_plot(run, "Room to the pressure limits", caption, "Room (bar)", series, rules, crossed, least)
+
+
+def _within_the_hour(run: Result) -> tuple[Array, Array] | None:
+    paths = "realised/gas_nodes/pressure_least_bar", "realised/gas_nodes/pressure_most_bar"
+    return (run.array(paths[0]), run.array(paths[1])) if run.has(paths[0]) else None
 
 
 class Level(NamedTuple):
@@ -108,6 +114,8 @@ def _within_limits(run: Result, name: str, element: str | None) -> Plot | None:
         *planned_band(run, planned - room, planned + room),
         Series(outcome_label(run), "state", level.colour, values, of_day="range"),
     ]
+    if name == "pressure" and (extremes := _within_the_hour(run)):
+        series.insert(-1, Series("Within the hour", "step", SKY, extremes[1][:, k], low=extremes[0][:, k], faint=True))
     rules = [Rule("Limits", float(limit)) for limit in (low, high) if np.isfinite(limit)]
-    caption, crossed = band_caption(run, series), crossed_at(run, f"{level.table}/{level.quantity}", element)
+    caption, crossed = band_caption(run, series[:1]), crossed_at(run, f"{level.table}/{level.quantity}", element)
     return hourly_plot(run, f"{level.title} {element}", caption, level.y_label, series, rules, crossed)

@@ -27,6 +27,7 @@ _HOURLY_SECTIONS = {
     "Gas": ("gas_supply", "h2_fraction"),
     "Storage": ("line_pack",),
     "Pressures": ("pressure", "pressure_range"),
+    "Machines": ("compressor_modes", "compressor_ratio", "compressor_power"),
     "Reserves": ("power_reserve", "gas_reserve"),
     "Violations": ("violation_map", "violation_calendar"),
     "Costs and prices": ("cost_by_item", "hourly_cost", "power_prices", "gas_prices"),

@@ -18,7 +18,7 @@ import numpy as np
 from ...models.arrays import Array, Names
 from ...models.devices.description import Description
 from ...models.errors import InputError, did_you_mean
-from ...models.layout import CORE_DEVICES, Layout
+from ...models.layout import CORE_DEVICES, EXTREMES, Layout
 from ...models.released import ADDED_KEYS
 from ...models.schedule import Dispatch, Schedule, Shortfall
 from ...models.tables.display import Shown
@@ -113,7 +113,7 @@ class Result(Shown):
             absent = {key for key, place in whole.scheduled.items() if f"schedule/{place.path}" not in file}
             if "realised" in file:
                 absent |= {key for key, place in whole.realised.items() if f"realised/{place.path}" not in file}
-            return replace(whole, absent=frozenset(absent & ADDED_KEYS))
+            return replace(whole, absent=frozenset(absent & {*ADDED_KEYS, *EXTREMES}))
 
     def _devices(self, file: Any) -> Sequence[Description]:
         if "scenario/devices" not in file:  # the first release had only these

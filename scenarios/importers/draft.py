@@ -18,7 +18,7 @@ class Draft:
     tables: dict[str, list[Row]] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
-    unmet: list[str] = field(default_factory=list)  # why the nomination cannot be met
+    unmet: list[str] = field(default_factory=list)  # warnings, where the nomination was not met
 
 
 def as_csv(columns: Iterable[str], rows: Iterable[Row]) -> str:

@@ -55,27 +55,31 @@ def import_scenario(
     nomination: str | Path | None = None,
     closed: Collection[str] = (),
     hold_nomination: bool = False,
+    compressors: str | Path | None = None,
 ) -> Imported:
     """`grid` is MATPOWER, pandapower JSON or "pandapower:NAME"; `gas` is GasLib XML or matgas.
 
-    `closed` names gas links to shut. Raises InputError, and then writes nothing.
+    `closed` names gas links to leave out, and `compressors` is a GasLib .cs file. Raises InputError, and then writes nothing.
     """
     import tomli_w
 
-    from . import gas_import, grid_import
+    from . import grid_import
+    from .gas import gas_import
 
     folder = Path(folder)
     if not grid and not gas:
         raise InputError("Nothing to import: give --grid FILE, --gas FILE, or both.")
-    if not gas and (nomination or closed or hold_nomination):
-        raise InputError("--nomination, --close and --hold-nomination need --gas.")
+    if not gas and (nomination or closed or hold_nomination or compressors):
+        raise InputError("--nomination, --compressors, --close and --hold-nomination need --gas.")
     require_empty(folder)
     origin = " and ".join(Path(each).name for each in (grid, gas) if each)
     draft = Draft({"format": 1, "name": folder.resolve().name, "description": f"Imported from {origin}"})
     if grid:
         grid_import.add_grid(draft, grid)
     if gas:
-        case = gas_import.read_gas(Path(gas), Path(nomination) if nomination else None, draft.notes)
+        case = gas_import.read_gas(
+            Path(gas), *(Path(each) if each else None for each in (nomination, compressors)), notes=draft.notes
+        )
         gas_import.add_gas(draft, case, closed, hold_nomination)
     unused = ". The profiles pv and pv_error are an invented clear day, for plants that you add"
     draft.notes.add("Demand is flat" + unused * ("pv" not in draft.tables))
@@ -88,7 +92,7 @@ def import_scenario(
         scenario = load_stored(files)
     except InputError as error:
         raise InputError(f"{origin}: the scenario made from this would not be valid:", *error.problems) from None
-    warnings = [f"The nomination cannot be met: {reason}." for reason in draft.unmet] + shortages(scenario)
+    warnings = draft.unmet + shortages(scenario)
     assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(grid), bool(gas))
     sections = {"Warnings": warnings, "Assumed": [note.worded() for note in assumptions], "Next": steps}
     files[NOTES_FILE] = f"Imported from {origin}\n" + "".join(

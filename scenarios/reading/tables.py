@@ -13,7 +13,7 @@ import numpy as np
 from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
-from ...models.tables.columns import Column, Profile, Reference, Table, Text
+from ...models.tables.columns import Column, Flag, Profile, Reference, Table, Text
 from .problems import hints, merged
 from .sheet import Sheet, fold, is_number, is_total, read_sheet
 
@@ -199,7 +199,10 @@ def _numbers(sheet: Sheet, column: str, rule: Column, problems: list[str]) -> Ar
         try:
             if not cell:
                 raise ValueError("is empty.")
-            values[row] = sheet.number(cell, (row, column) in sheet.edited)
+            if isinstance(rule, Flag) and not is_number(cell):
+                values[row] = Flag.WORDS.get(cell.lower(), np.nan)
+            else:
+                values[row] = sheet.number(cell, (row, column) in sheet.edited)
             if fault := rule.fault(values[row]):
                 raise ValueError(f"{cell} {fault}")
         except ValueError as error:

@@ -14,6 +14,7 @@ from ...models.state import HOURS_PER_DAY
 from .aligning import MIN_HISTORY_DAYS, Read, aligned, hours_lacking, span
 from .feeds import Files, WindAndLoad, as_feeds
 from .fitting import Weather, weather_of
+from .gaps import MAX_SHORT_HOURS
 from .subjects import TITLES
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ def load_weather(
         return Weather(scenario.midnight(day or DEFAULT_START), scenario.forecast(hours + ahead, day or DEFAULT_START))
 
     reads = [Read.of(scenario, feed) for feed in feeds]
-    day = day or _default_start(scenario, reads, fit)
+    day = day or _default_start(scenario, reads, fit, days)
     first = scenario.midnight(day)
     series = aligned(scenario, reads, first, hours, ahead, fit)
     _say_held(lacking | {read.label: hours_lacking(read, first, hours, reach) for read in reads if read.live})
@@ -84,12 +85,16 @@ def _checked_hours(scenario: Scenario, days: int) -> int:
     return days * HOURS_PER_DAY
 
 
-def _default_start(scenario: Scenario, reads: list[Read], fit: bool) -> date:
+def _default_start(scenario: Scenario, reads: list[Read], fit: bool, days: int) -> date:
     """The first whole day that all the files cover and can be fitted for, or else the day after the histories."""
     zone, starts = ZoneInfo(scenario.settings.time_zone), {}
     for read in (each for each in reads if each.live):
         (first, last), title, why = span(read.live), TITLES[read.feed.table], ""
         day = (first + timedelta(hours=HOURS_PER_DAY - 1)).astimezone(zone).date()
+        if scenario.midnight(day) + timedelta(days=days) > last + timedelta(
+            hours=1
+        ):  # then a late first hour is filled
+            day = (first + timedelta(hours=HOURS_PER_DAY - 1 - MAX_SHORT_HOURS)).astimezone(zone).date()
         if fit and not read.past:
             lead = int(np.clip((last - first).days // 2, MIN_HISTORY_DAYS, 30))
             day += timedelta(days=lead)

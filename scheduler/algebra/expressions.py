@@ -94,6 +94,13 @@ class Expr:
     def __abs__(self) -> "Expr":
         return self._spread(np.abs(self.value), np.sign(self.value))
 
+    def exp(self) -> "Expr":
+        value = np.exp(self.value)
+        return self._spread(value, value)
+
+    def log(self) -> "Expr":
+        return self._spread(np.log(self.value), 1 / self.value)
+
     def signed_square(self) -> "Expr":
         size = np.abs(self.value)
         return self._spread(self.value * size, 2 * np.maximum(size, _FLAT_SLOPE))

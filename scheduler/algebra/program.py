@@ -112,6 +112,11 @@ class Program:
             quadratic += jacobian.T @ sparse.csc_matrix(hessian) @ jacobian
         return sparse.csc_matrix(quadratic), linear, float(self._linear.values.sum() + at @ at)
 
+    def separable_objective(self) -> tuple[Array, sparse.csc_matrix, Array]:
+        """q, A and b of `qᵀx + |Ax + b|²`, which leaves out any curvature."""
+        linear = np.asarray(self._linear.matrix(self.size).sum(axis=0)).ravel()
+        return linear, self._squares.matrix(self.size), self._squares.values
+
     def bounds(self) -> tuple[Array, Array]:
         return _stacked(self._bounds)
 

@@ -9,14 +9,14 @@ from functools import cache
 
 import numpy as np
 
-from ...models.arrays import Array, divide
+from ...models.arrays import Array, divide, total
 from ...models.devices.declaration import GAS_CARRIERS
+from ...models.fleet import POWER_KEY, SOURCE_KEY
 from ...models.gas import flow, mixing
 from ...models.gas import network as gas
 from ...models.uncertainty.pv import site_factor
 from ..algebra.expressions import value_of
 from ..model.decisions import Decisions
-from ..model.physics import compressor_ratio
 from ..model.problem import Problem
 from .sensitivity import GAS_OUTCOMES
 
@@ -44,7 +44,11 @@ def bend(
     """Hours x places: how far the fraction can fall, and rise, beyond what its linear `margin` allows for."""
     # The first is the plan itself, so that its own residual drops out.
     probes = np.pad(_probes(problem, x, correlation), ((1, 0), (0, 0)))
-    linear = {kind: np.einsum("tes,ns->nte", response[kind], probes) for kind in GAS_OUTCOMES}
+    linear = {
+        kind: np.einsum("tes,ns->nte", response[kind], probes)
+        for kind in (*GAS_OUTCOMES, "held_flow")
+        if kind in response
+    }
     fractions = _fractions(problem, x, probes, linear)
     strayed, reach = fractions - fractions[0], np.minimum(np.abs(linear["h2_fraction"]).max(axis=0), margin)
     return np.maximum(-strayed.min(axis=0) - reach, 0.0), np.maximum(strayed.max(axis=0) - reach, 0.0)
@@ -55,33 +59,41 @@ def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[st
     network, first = problem.scenario.gas, problem.uncertain_hours[0]
     level = np.zeros((len(probes), problem.hours, 1))
     level[:, problem.uncertain_hours, 0] = probes
+    given = x.values | {
+        SOURCE_KEY: x.values[SOURCE_KEY] * ~network.sources.held,
+        POWER_KEY: 0 * x.compressor_flow.value,
+    }
     natural_gas, hydrogen, fuel_mw = (
-        np.maximum(problem.fleet.at_gas_nodes(each, x.values) + level * moved, 0.0)
+        np.maximum(problem.fleet.at_gas_nodes(each, given) + level * moved, 0.0)
         for each in GAS_CARRIERS
         for moved in [problem.fleet.at_gas_nodes(each, x.swing_values, moves=True)]
     )
     pressure, pipe_flow, lifted = (getattr(x, kind).value + linear[kind] for kind in GAS_OUTCOMES[:3])
+    held = x.values[SOURCE_KEY][:, network.held]
+    planned = np.hstack([x.compressor_flow.value, held])
+    link_flow = np.concatenate([lifted, held + linear.get("held_flow", 0 * lifted[..., :0])], axis=-1)
+    set_point = np.hstack([gas.pressure_ratio(network, x.pressure.value), network.held_bar + 0 * held])
     before_bar, fraction = (
         np.tile(each.previous(start).value[first], (len(probes), 1))
         for each, start in ((x.pressure, problem.state.pressure_bar), (x.h2_fraction, problem.state.h2_fraction))
     )
-    found, ratio = np.zeros(linear["h2_fraction"].shape), compressor_ratio(problem, x.pressure.value)
+    found, links = np.zeros(linear["h2_fraction"].shape), network.links
     for hour in range(first, problem.hours):
-        feeds, flows = (
-            (natural_gas[:, hour], hydrogen[:, hour]),
-            [pressure[:, hour], pipe_flow[:, hour], lifted[:, hour]],
-        )
+        now, pack_before = network.in_hour(hour), gas.line_pack_knm3(network, before_bar, fraction)
+        bar, along, linked = pressure[:, hour], pipe_flow[:, hour], link_flow[:, hour]
+        blend = np.clip(x.h2_fraction.value[hour], 0.0, 1.0) + 0 * fraction
         if network.nodal:
-            blend = np.clip(x.h2_fraction.value[hour], 0.0, 1.0) + 0 * fraction
-            offtake, guess = fuel_mw[:, hour] / gas.hhv_mwh_per_knm3(network, blend), flow.guessed(*flows)
-            exact = flow.solve(network, before_bar, blend, feeds[0] + feeds[1], offtake, ratio[hour], guess)
-            if exact.solved.all():
-                flows = [exact.pressure_bar, exact.pipe_flow_knm3_per_h, exact.compressor_flow_knm3_per_h]
-            flows[0] = np.maximum(flows[0], flow.DELIVERY_PRESSURE_BAR)
-            fraction = mixing.transport(
-                network, mixing.Movement(before_bar, flows[0], flows[1], flows[2], *feeds), fraction
-            )
+            taken = natural_gas[:, hour] + hydrogen[:, hour], fuel_mw[:, hour] / gas.hhv_mwh_per_knm3(network, blend)
+            step = flow.Step(before_bar, pack_before, blend, *taken, set_point[hour], planned[hour])
+            if (exact := flow.solve(now, step, flow.guessed(bar, along, linked))).solved.all():
+                bar, along, linked = exact.pressure_bar, exact.pipe_flow_knm3_per_h, exact.link_flow_knm3_per_h
+            bar = np.maximum(bar, flow.DELIVERY_PRESSURE_BAR)
+        feeds = natural_gas[:, hour] + np.maximum(linked[:, links.sources], 0.0) @ network.at_held, hydrogen[:, hour]
+        if network.nodal:
+            pack = gas.line_pack_knm3(network, bar, blend)
+            moved = mixing.Movement(pack_before, pack, along, linked[:, links.machines], *feeds)
+            fraction = mixing.transport(now, moved, fraction)
         else:
-            fraction = divide(*gas.blend_knm3(*feeds, gas.total_line_pack_knm3(network, before_bar), fraction))
-        before_bar, found[:, hour] = flows[0], gas.node_h2_fraction(network, fraction)
+            fraction = divide(*gas.blend_knm3(*feeds, total(pack_before), fraction))
+        before_bar, found[:, hour] = bar, gas.node_h2_fraction(network, fraction)
     return found

@@ -30,19 +30,22 @@ class Margins(Protocol):
 class PaperMargins:
     """One error for the whole day, so that responses add up hour by hour with their signs."""
 
-    def __init__(self, program: Program, problem: Problem, x: Decisions) -> None:
+    def __init__(self, program: Program, problem: Problem, x: Decisions, bounding: bool = False) -> None:
         self.problem, self.x = problem, x
         network = problem.scenario.gas
         started = np.cumsum(problem.band_mw[:, 0]) > 0
         reach = np.where(started, np.inf, 0.0)[:, None]
 
-        def variable(name: str, count: int) -> Expr:
-            return program.variable(f"{name}_swing", (problem.hours, count), -reach, reach)
+        def variable(name: str, count: int, moves: Mask | bool = True) -> Expr:
+            most = np.where(moves, reach, 0.0)
+            return program.variable(f"{name}_swing", (problem.hours, count), -most, most)
 
         self.gas = Swings(
             variable("pressure", len(network.nodes)),
             variable("pipe_flow", len(network.pipes)),
             variable("compressor_flow", len(network.compressors)),
+            variable("compressor_power", len(network.compressors), network.compressors.driven),
+            variable("held_flow", len(network.held)),
         )
         stocks = {}
         for store in problem.fleet.stores:
@@ -54,12 +57,14 @@ class PaperMargins:
         self.laws = (
             {name: law[started] for name, law in response_laws(problem, x, self.gas).items()} if started.any() else {}
         )
+        at = x.pressure.value, x.h2_fraction.value
+        pack = (self.gas.pressure @ network.pipe_halves.T) * gas.pack_slope_knm3_per_bar(network, *at)
+        if bounding and problem.scenario.settings.targets_energy:  # its worth depends on the point
+            pack = pack * 0.0
         self.swings = {
             **stocks,
-            "line_pack_target": gas.total_line_pack_knm3(network, self.gas.pressure),
-            "pressure": self.gas.pressure,
-            "pipe_flow": self.gas.pipe_flow,
-            "compressor_flow": self.gas.compressor_flow,
+            **vars(self.gas),
+            "line_pack_target": problem.scenario.towards_target_knm3(pack, at[1]),
             "h2_fraction": Expr.constant(0 * gas.node_h2_fraction(network, x.h2_fraction.value)),
             "fixed_h2_fraction": Expr.constant(np.zeros(x.h2_fraction.shape)),
         }

@@ -43,7 +43,7 @@ def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast, radi
         # Such a plan's own account of its outcomes is its margins.
         return {kind: divide(getattr(plan, key), radius) for kind, key in margin_keys(scenario).items()}
     problem, hours = (
-        Problem(scenario, scenario.initial_state, forecast, base_radius=1.0),
+        Problem(scenario, scenario.initial_state, forecast, base_radius=1.0).in_modes(plan.compressor_mode),
         np.flatnonzero(forecast.total_sigma_mw),
     )
     moves = moves_of(problem, plan, forecast.total_sigma_mw)

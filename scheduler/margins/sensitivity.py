@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from ...models.arrays import Array, Index, Mask, Quantity
-from ...models.fleet import Lever
+from ...models.arrays import Array, Index, Mask, Quantity, placement
+from ...models.fleet import POWER_KEY, SOURCE_KEY, Lever
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr, concatenate
 from ..algebra.program import Program
 from ..model.decisions import Decisions
-from ..model.physics import compressor_ratio, gas_laws
+from ..model.physics import gas_laws, holding_laws
 from ..model.problem import Problem
 
 GAS_OUTCOMES = ("pressure", "pipe_flow", "compressor_flow", "h2_fraction")
@@ -39,10 +39,17 @@ def sensitivities(
     scenario, fleet, program = problem.scenario, problem.fleet, Program(at)
     moving = GAS_OUTCOMES if blend_responds and len(scenario.gas.nodes) else GAS_OUTCOMES[:-1]
     outcomes = {name: program.variable(name, at[name].shape) for name in moving}
+    network, followers = scenario.gas, {}
+    if fleet.drives:
+        followers[POWER_KEY] = outcomes["compressor_power"] = program.variable(POWER_KEY, at[POWER_KEY].shape)
+    held_flow = program.variable("held_flow", (problem.hours, len(network.held)))
     size, unused = program.size, Expr.constant(0.0)
     controls = {lever.key: program.variable(lever.key, at[lever.key].shape) for lever in fleet.responders}
+    if len(network.held):
+        outcomes["held_flow"] = held_flow
+        followers[SOURCE_KEY] = controls[SOURCE_KEY] + held_flow @ placement(network.held, len(network.sources))
     x = Decisions(
-        {**at, **controls},  # pyright: ignore[reportArgumentType]
+        {**at, **controls, **followers},  # pyright: ignore[reportArgumentType]
         **{name: outcomes.get(name) or Expr.constant(at[name]) for name in GAS_OUTCOMES},
         rises={},
         falls={},
@@ -55,9 +62,8 @@ def sensitivities(
     laws = gas_laws(problem, x)
     if "h2_fraction" not in moving:
         del laws["mixing"]
-    running = scenario.gas.running  # one that is shut holds its flow; parallel ones share any change evenly
-    ratio = compressor_ratio(problem, x.pressure) * running + x.compressor_flow * np.where(running, 1e-10, 1.0)
-    for name, law in (laws | {"ratio": ratio}).items():
+    ratio_move = gas.pressure_ratio(network, x.pressure) * x.pressure.value[:, network.compressors.from_node]
+    for name, law in (laws | holding_laws(problem, ratio_move, x.pressure, x.compressor_flow, held_flow)).items():
         program.equal(name, law)
     jacobian = program.equalities.matrix(program.size)
 

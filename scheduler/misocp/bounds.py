@@ -94,6 +94,14 @@ def unproven(deadline: float) -> str:
 
 def _why_none(plan: Formulation) -> str:
     problem: Problem = plan.problem
+    network = problem.scenario.gas
+    for given, cause in (
+        (network.properties.real_gas, "gas.real_gas"),
+        (network.properties.steps_per_hour > 1, "gas.steps_per_hour"),
+        (network.climb_m.any(), "the nodes' height_m"),
+    ):
+        if given:
+            return f"it rests on hourly laws for level pipes and one compressibility, which do not hold with {cause}"
     if plan.limits.shortfalls() or (not problem.scenario.gas.nodal and reachable(problem, None) is None):
         return "a relaxed plan crosses limits that the bound would hold"
     if problem.scenario.gas.nodal:
@@ -112,6 +120,8 @@ def assumptions(plan: Formulation, grid: H2Grid | None = None, final: bool = Tru
         terms.append("an even blend")
     if problem.scenario.settings.grid.power_flow == "ac":
         terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and corrections to the DC branch flows")
+    if problem.scenario.gas.properties.modes == "chosen" and len(problem.scenario.gas.compressors):
+        terms.append("the same modes of the machines")
     if problem.curtails:
         terms.append("the same ceilings on a surplus")
     if problem.stretch:

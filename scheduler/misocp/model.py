@@ -10,10 +10,11 @@ import numpy as np
 from ...models.arrays import Array, divide, total
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
 from ...models.devices.linear import BACKWARD, FORWARD
+from ...models.fleet import POWER_KEY
 from ...models.gas import network as gas
 from ..algebra.conic import Conic
 from ..algebra.expressions import Expr
-from ..formulation import Formulation
+from ..formulation import TOWARDS_TARGET, Formulation
 from ..margins.paper import PaperMargins
 from ..model.physics import gas_feeds
 from .h2_grid import H2Grid, reachable, total_feed
@@ -52,6 +53,8 @@ class Misocp:
             self.w = Fraction(self.program, self.x.h2_fraction, *reach)
         self.mass_slope = gas.relative_molar_mass(self.network, 1.0) - 1
 
+        if self.fleet.drives:
+            self._drive()
         taken_h2 = self._balance_nodes()
         if len(self.network.nodes):
             self._mix(taken_h2)
@@ -79,6 +82,14 @@ class Misocp:
             self.program.within(f"{lever.key} backward only", (backward + (1 - ahead) * lever.lower)[free], upper=0.0)
             binaries.append(ahead)
         return binaries
+
+    def _drive(self) -> None:
+        """A relaxation knows only the range of a compressor's power. A round draws it to its tangent."""
+        power_mw, (least, most) = self.x.devices[POWER_KEY], self.fleet.ranges[POWER_KEY]
+        self.program.within("drive range", power_mw, least, most)
+        if self.penalty_per_bar:
+            over, under = (self._slack(f"drive_{side}", power_mw.shape) for side in ("over", "under"))
+            self.program.equal("drive", self.model.laws["drive"] - over + under)
 
     def _volume(self, name: str, heat_mw: Expr, least_mw: Array, most_mw: Array) -> tuple[Expr, Expr]:
         """The gas that carries this heat at each node, (4o) and (4p), and the hydrogen in it."""
@@ -130,10 +141,17 @@ class Misocp:
         blend = Bounded.of(natural_gas + hydrogen + before.expr, before.lower + least_fed, before.upper + most_fed)
         mixed, held = self.w.times("blend", blend), self.w.times("pack", Bounded.of(pack, least, most))
         self.program.equal("mixing", mixed - hydrogen - held.previous(state.h2_fraction * first))
+        if (counted := self.program.variables.get(TOWARDS_TARGET)) is not None:
+            natural, start = (
+                gas.hhv_mwh_per_knm3(self.network, w) for w in (0.0, problem.scenario.initial_state.h2_fraction)
+            )
+            self.program.equal("energy", counted * start - pack * natural + held * (natural - gas.H2_HHV_MWH_PER_KNM3))
         if not np.array_equal(self.w.lower, self.w.upper):  # or it would only repeat the nodes' balances
             units = self.network.compressors
             rated = np.minimum(units.max_flow_knm3_per_h, 1e9) @ units.fuel_fraction
-            fuel = Bounded.of(total(x.compressor_flow * units.fuel_fraction), 0.0, np.minimum(rated, blend.upper))
+            fuel = Bounded.of(
+                total(x.compressor_flow * self.network.fuel_fraction), 0.0, np.minimum(rated, blend.upper)
+            )
             self.program.equal("hydrogen", mixed - held - taken_h2 - self.w.times("fuel", fuel))
 
     def _flow_bounds(self) -> tuple[Array, Array, Array, Array]:
@@ -223,9 +241,12 @@ class Misocp:
             room = (lever.upper - lever.lower) / 2 * x.swings[lever.key].varies
             room = np.minimum(room, problem.band_mw) if lever.info.balances else room
             rooms[lever.key] = -room * (lever.key in x.falls), room * (lever.key in x.rises)
-        burnt_mw = self.fleet.at_gas_nodes(FUEL, x.swings, moves=True)
+        if self.fleet.drives:
+            rooms[POWER_KEY] = -self.fleet.ranges[POWER_KEY][1], self.fleet.ranges[POWER_KEY][1]
+        moves = swing.with_controls(problem, x)
+        burnt_mw = self.fleet.at_gas_nodes(FUEL, moves, moves=True)
         burnt, _ = self._volume("burnt", burnt_mw, *self.fleet.span_at_gas_nodes(FUEL, rooms))
-        natural_gas, hydrogen = gas_feeds(problem, x.swings, moves=True)
+        natural_gas, hydrogen = gas_feeds(problem, moves, moves=True)
         net_supply = natural_gas + hydrogen - burnt
         rise = swing.pressure - swing.pressure.previous(0.0)
         balance = gas.node_residual_knm3_per_h(network, net_supply, swing.pipe_flow, swing.compressor_flow, rise)
@@ -246,14 +267,21 @@ class Misocp:
         drag = envelope(program, "flow_times_swing", speed, flow_swing)
         friction = (drag.expr + self.w.times("drag", drag) * self.mass_slope) / network.conductance
         push = envelope(program, "pressure_times_swing", pressure, pressure_swing).expr
-        suction, outlet = network.compressors.from_node[network.running], network.compressors.to_node[network.running]
-        program.equal("shut compressors", swing.compressor_flow[started][:, ~network.running])
+        links, shape = network.links, swing.compressor_flow.shape
+        holding = np.broadcast_to((links.open & ~links.looped)[..., links.machines], shape)
+        suction, outlet = (
+            end[holding.any(axis=0)] for end in (network.compressors.from_node, network.compressors.to_node)
+        )
+        program.equal("shut compressors", swing.compressor_flow[started[:, None] & ~network.running])
         lifted = envelope(program, "outlet_times_swing", pressure.columns(outlet), pressure_swing.columns(suction))
         drawn = envelope(program, "suction_times_swing", pressure.columns(suction), pressure_swing.columns(outlet))
-        for name, law in (("pipe", friction - push @ network.pipe_incidence.T), ("ratio", lifted.expr - drawn.expr)):
-            program.equal(f"{name} response", law[started] / size_bar)
+        program.equal("pipe response", (friction - push @ network.pipe_incidence.T)[started] / size_bar)
+        holding = (holding & started[:, None])[:, holding.any(axis=0)]
+        program.equal("ratio response", (lifted.expr - drawn.expr)[holding] / size_bar)
+        if "held response" in self.model.laws:  # which is linear
+            program.equal("held response", self.model.laws["held response"])
         if self.penalty_per_bar:  # an envelope leaves the response free to stray at no cost: draw it to the tangent
-            for name, unit in (("pipe", size_bar), ("ratio", 1.0)):
+            for name, unit in (("pipe", size_bar), ("ratio", 1.0), *[("drive", 1.0)] * bool(self.fleet.drives)):
                 law = self.model.laws[f"{name} response"] / unit
                 over, under = (self._slack(f"{name}_response_{side}", law.shape) for side in ("over", "under"))
                 program.equal(f"{name} response tangent", law - over + under)

@@ -71,7 +71,8 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
     search.report(say)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
     rounds, unprovable = 0, search.unprovable_share()
-    if not unprovable:
+    driven = bool(search.best and start.fleet.drives and settings.scheduler.mip_gap and not search.closed)
+    if not (unprovable or driven):
         search.tighten(search.after(_TIGHTENING_SHARE))
         rounds = _branch(search)
     search.report(say)
@@ -85,6 +86,8 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
             f" It leaves out the margins of the gas network, which add {unprovable:.2%} to this plan's cost."
             " So no bound can come within scheduler.mip_gap of this plan, and the search stopped early."
         )
+    elif driven:
+        note += " It takes compression to be free, which no branching mends, so the search stopped early."
     return Outcome(
         search.best,
         solver,
@@ -212,7 +215,7 @@ class Search:
         if not number:
             return bounds.relaxation(near, self.grid, self.memory, digits=True)
         problem = self.problem
-        worth_per_bar = problem.gas_price * problem.gas_size_knm3_per_h / problem.pressure_size_bar
+        worth_per_bar = problem.hourly_gas_bill / problem.pressure_size_bar
         penalty = _FIRST_PENALTY * _PENALTY_GROWTH ** (number - 1) * worth_per_bar
         return Misocp(self.at(near.program.point), self.grid, penalty, _NARROWING**number)
 
@@ -325,4 +328,4 @@ def _off_grid(continuous: Outcome, grid: H2Grid, proven: bool) -> Outcome:
     fraction = model.x.h2_fraction.value
     miss = np.maximum(np.abs(fraction - grid.fraction(grid.level(fraction))), 1e-9)
     model.limits.last_resort("gas_law", (f"{grid.bits}-bit grid of hydrogen fractions",), Expr.constant(miss))
-    return replace(continuous, bound_note="There is no lower bound: no plan is on the grid.")
+    return replace(continuous, bound_note="There is no lower bound: no plan is on the grid.", timed_out=not proven)

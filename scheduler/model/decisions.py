@@ -9,7 +9,7 @@ import numpy as np
 from ...models.arrays import Array, Quantity, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
 from ...models.devices.linear import BACKWARD, FORWARD, summed
-from ...models.fleet import Lever
+from ...models.fleet import POWER_KEY, Lever
 from ...models.gas import network as gas
 from ...models.gas import quality
 from ...models.gas.flow import DELIVERY_PRESSURE_BAR
@@ -91,25 +91,28 @@ def declare(
         possible = lever.lower, lever.upper
         if lever.info.stocked:  # a full or empty stock stops it, whatever its least output
             possible = np.minimum(lever.lower, 0.0), np.maximum(lever.upper, 0.0)
-        devices[lever.key] = outcome(lever.key, len(lever.names), ranges[lever.key], possible)
+        limits = ranges[lever.key]
+        if (shut_in := problem.cut_off.get(lever.key)) is not None:
+            limits, possible = (tuple(np.where(shut_in, 0.0, end) for end in each) for each in (limits, possible))
+        devices[lever.key] = outcome(lever.key, len(lever.names), limits, possible)
         if lever.info.two_way:
             devices |= _both_ways(program, lever, devices[lever.key], directions.get(lever.key, np.zeros(1)))
     devices |= {store.key: variable(store.key, len(store.names), store.lower, store.upper) for store in fleet.stores}
 
-    pressure_range = [[DELIVERY_PRESSURE_BAR], [inf]] if relaxed else [nodes.p_min_bar, nodes.p_max_bar]
+    if fleet.drives:  # no floor: its law gives one, and a linearised law may dip below it
+        free = np.where(compressors.driven, inf, 0.0)
+        devices[POWER_KEY] = variable(POWER_KEY, len(compressors), -free, free)
+
     pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
-    compressor_range = 0.0, compressors.max_flow_knm3_per_h
+    compressor_range = tuple(end[..., network.links.machines] for end in (network.links.least, network.links.most))
+    unrated = np.where(network.links.bypassed, -inf, 0.0), np.where(network.running, inf, 0.0)
     uncovered_mw = outcome("uncovered_mw", problem.band_mw.shape[1], (0.0, 0.0), (0.0, problem.band_mw))
     narrows = relaxed and problem.scenario.settings.guarded
     return Decisions(
         devices,
-        pressure=variable(
-            "pressure", len(nodes), *np.where(network.isolated, problem.state.pressure_bar, pressure_range)
-        ),
+        pressure=variable("pressure", len(nodes), *_pressure_range(problem, relaxed)),
         pipe_flow=outcome("pipe_flow", len(pipes), pipe_range, (-inf, inf)),
-        compressor_flow=outcome(
-            "compressor_flow", len(compressors), compressor_range, (0.0, np.where(network.running, inf, 0.0))
-        ),
+        compressor_flow=outcome("compressor_flow", len(compressors), compressor_range, unrated),
         h2_fraction=outcome(
             "h2_fraction", network.zones, _h2_range(problem), (-1.0 * network.nodal, 1.0 if len(nodes) else 0.0)
         ),
@@ -122,6 +125,18 @@ def declare(
         absorbed=absorbed_share(program, problem, spill_worth_per_mwh) if problem.curtails else problem.band.shares[0],
         kept=1.0 - uncovered_mw * divide(1.0, problem.band_mw) if narrows else 1.0,
     )
+
+
+def _pressure_range(problem: Problem, relaxed: bool) -> list[Array]:
+    network, links = problem.scenario.gas, problem.scenario.gas.links
+    ends = (DELIVERY_PRESSURE_BAR, np.inf) if relaxed else (network.nodes.p_min_bar, network.nodes.p_max_bar)
+    ends = [np.full((problem.hours, len(network.nodes)), end) for end in ends]
+    untouched = np.logical_and.accumulate(np.broadcast_to(network.isolated, ends[0].shape))
+    for end in ends:
+        end[:, network.held_node] = np.where(
+            links.open[..., links.sources], network.held_bar, end[:, network.held_node]
+        )
+    return [np.where(untouched, problem.state.pressure_bar, end) for end in ends]
 
 
 def _most_swing(problem: Problem, lever: Lever) -> Array:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, Mask, Quantity, divide
+from ...models.arrays import Array, Mask, Quantity, divide, placement
 from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
 from ...models.devices.linear import Values
+from ...models.fleet import POWER_KEY, SOURCE_KEY
 from ...models.gas import mixing, quality
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr, value_of
@@ -24,6 +25,25 @@ class Swings:
     pressure: Expr
     pipe_flow: Expr
     compressor_flow: Expr
+    compressor_power: Expr
+    held_flow: Expr
+
+    def with_controls(self, problem: Problem, x: Decisions) -> dict[str, Expr]:
+        """By key, all that moves at the gas nodes."""
+        network, moves = problem.scenario.gas, dict(x.swings)
+        if len(network.held):
+            moves[SOURCE_KEY] = moves[SOURCE_KEY] + self.held_flow @ placement(network.held, len(network.sources))
+        return moves | ({POWER_KEY: self.compressor_power} if problem.fleet.drives else {})
+
+
+def gas_outcomes(problem: Problem, x: Decisions) -> dict[str, Expr]:
+    """By kind of limit, those that the network has."""
+    found, held = (
+        {kind: getattr(x, kind) for kind in ("pressure", "pipe_flow", "compressor_flow")},
+        problem.scenario.gas.held,
+    )
+    found |= {"compressor_power": x.devices[POWER_KEY]} if problem.fleet.drives else {}
+    return found | ({"held_flow": x.devices[SOURCE_KEY][:, held]} if len(held) else {})
 
 
 def gas_feeds(problem: Problem, values: Values, moves: bool = False) -> tuple[Quantity, Quantity]:
@@ -37,19 +57,37 @@ def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
     before, feeds = x.pressure.previous(state.pressure_bar), gas_feeds(problem, x.devices)
     offtake = fleet.at_gas_nodes(FUEL, x.devices) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
     net_supply = feeds[0] + feeds[1] - offtake
-    h2_before = x.h2_fraction.previous(state.h2_fraction)
+    h2_before, real = x.h2_fraction.previous(state.h2_fraction), network.properties.real_gas
+    pack = gas.line_pack_knm3(network, x.pressure, x.h2_fraction)
+    pack_before = pack.previous(problem.first_pack_knm3)
     if network.nodal:
-        moved = mixing.Movement(before, x.pressure, x.pipe_flow, x.compressor_flow, *feeds)
+        moved = mixing.Movement(pack_before, pack, x.pipe_flow, x.compressor_flow, *feeds)
         unmixed = mixing.residual_knm3(network, moved, x.h2_fraction, h2_before)
     else:
         fed = fleet.total(NATURAL_GAS, x.devices), fleet.total(HYDROGEN, x.devices)
-        hydrogen, blend = gas.blend_knm3(*fed, gas.total_line_pack_knm3(network, before), h2_before)
+        hydrogen, blend = gas.blend_knm3(*fed, gas.total_line_pack_knm3(network, before, h2_before), h2_before)
         unmixed = x.h2_fraction * blend - hydrogen
-    return {
-        "node": gas.node_residual_knm3_per_h(network, net_supply, x.pipe_flow, x.compressor_flow, x.pressure - before),
+    flows, packed = (x.pipe_flow, x.compressor_flow), gas.packed_knm3(network, pack - pack_before) if real else None
+    laws = {
+        "node": gas.node_residual_knm3_per_h(network, net_supply, *flows, x.pressure - before, packed),
         "pipe": gas.pipe_residual_bar2(network, x.pipe_flow, x.pressure, x.h2_fraction),
         "mixing": unmixed,
     }
+    if fleet.drives:
+        power_mw = gas.power_mw(network, x.compressor_flow, x.pressure, x.h2_fraction) + problem.more_power_mw
+        laws["drive"] = x.devices[POWER_KEY] - power_mw * network.compressors.driven
+    return laws
+
+
+def holding_laws(problem: Problem, ratio_move: Expr, pressure: Expr, flow: Expr, held_flow: Expr) -> dict[str, Expr]:
+    """Of moves from the plan: an open link holds its set-point, and a closed one its flow. `ratio_move` is in bar."""
+    network, links = problem.scenario.gas, problem.scenario.gas.links
+    weight = np.where(links.open, links.droop_bar_per_flow, 1.0)
+    laws = {"ratio": ratio_move * network.running + flow * weight[..., links.machines]}
+    if len(network.held):
+        holding = links.open[..., links.sources]
+        laws["held"] = pressure[:, network.held_node] * holding + held_flow * weight[..., links.sources]
+    return laws
 
 
 def remixed(problem: Problem, point: Point) -> Point:
@@ -57,13 +95,15 @@ def remixed(problem: Problem, point: Point) -> Point:
     scenario, state = problem.scenario, problem.state
     if not scenario.gas.nodal:
         return point
-    before = np.vstack([state.pressure_bar, point["pressure"][:-1]])
-    feeds = (np.maximum(feed, 0.0) for feed in gas_feeds(problem, point))
-    hourly = before, point["pressure"], point["pipe_flow"], point["compressor_flow"], *feeds
+    network, feeds = scenario.gas, (np.maximum(feed, 0.0) for feed in gas_feeds(problem, point))
+    # Where the point has another mixing's fractions, the state's are near enough for the compressibility.
+    fraction = point["h2_fraction"] if point["h2_fraction"].shape[-1] == network.zones else state.h2_fraction
+    pack = gas.line_pack_knm3(network, point["pressure"], fraction)
+    hourly = np.vstack([problem.first_pack_knm3, pack[:-1]]), pack, point["pipe_flow"], point["compressor_flow"], *feeds
     fractions = [state.h2_fraction[None]]
     for hour in range(problem.hours):
         moved = mixing.Movement(*(each[hour : hour + 1] for each in hourly))
-        fractions.append(mixing.transport(scenario.gas, moved, fractions[-1]))
+        fractions.append(mixing.transport(network.in_hour(hour), moved, fractions[-1]))
     return {**point, "h2_fraction": np.concatenate(fractions[1:])}
 
 
@@ -93,20 +133,28 @@ def diluted(problem: Problem, point: Point, leeway: float = 0.0) -> Point:
 
 def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Expr]:
     """The paper's first-order response, (9a) and (9c)-(9e), in which the hydrogen fraction stands still."""
-    network, feeds = problem.scenario.gas, gas_feeds(problem, x.swings, moves=True)
-    burnt = problem.fleet.at_gas_nodes(FUEL, x.swings, moves=True) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
-    net_supply = feeds[0] + feeds[1] - burnt
-    rise = swing.pressure - swing.pressure.previous(0.0)
-    friction = abs(x.pipe_flow) * swing.pipe_flow * gas.relative_molar_mass(network, x.h2_fraction)
-    suction, outlet = network.compressors.from_node, network.compressors.to_node
-    held = swing.pressure[:, outlet] - swing.pressure[:, suction] * compressor_ratio(problem, x.pressure)
-    return {
-        "node response": gas.node_residual_knm3_per_h(
-            network, net_supply, swing.pipe_flow, swing.compressor_flow, rise
-        ),
-        "pipe response": friction / network.conductance - (x.pressure * swing.pressure) @ network.pipe_incidence.T,
-        "ratio response": held * network.running + swing.compressor_flow * ~network.running,
+    network, moves = problem.scenario.gas, swing.with_controls(problem, x)
+    feeds, pipes, units = gas_feeds(problem, moves, moves=True), network.pipes, network.compressors
+    burnt = problem.fleet.at_gas_nodes(FUEL, moves, moves=True) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
+    net_supply, at = feeds[0] + feeds[1] - burnt, (x.pressure.value, x.h2_fraction.value)
+    rise, packed = swing.pressure - swing.pressure.previous(0.0), None
+    if network.properties.real_gas:
+        pack = (swing.pressure @ network.pipe_halves.T) * gas.pack_slope_knm3_per_bar(network, *at)
+        packed = gas.packed_knm3(network, pack - pack.previous(0.0))
+    drag, at_start, at_end = gas.pipe_factors(network, x.pressure, x.h2_fraction)
+    push = x.pressure * swing.pressure
+    ratio = gas.pressure_ratio(network, x.pressure)
+    ratio_move = swing.pressure[:, units.to_node] - swing.pressure[:, units.from_node] * ratio
+    laws = {
+        "node": gas.node_residual_knm3_per_h(network, net_supply, swing.pipe_flow, swing.compressor_flow, rise, packed),
+        "pipe": abs(x.pipe_flow) * swing.pipe_flow * drag
+        - push[:, pipes.from_node] * at_start
+        + push[:, pipes.to_node] * at_end,
+        **holding_laws(problem, ratio_move, swing.pressure, swing.compressor_flow, swing.held_flow),
     }
+    if problem.fleet.drives:
+        laws["drive"] = swing.compressor_power - gas.power_mw(network, swing.compressor_flow, *at) * units.driven
+    return {f"{name} response": law for name, law in laws.items()}
 
 
 def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
@@ -118,8 +166,3 @@ def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
 
 def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
     return problem.fleet.injected_flow_mw(x.swing_values, moves=True) + value_of(x.kept) * problem.band.flow_mw
-
-
-def compressor_ratio(problem: Problem, pressure: Quantity) -> Quantity:
-    compressors = problem.scenario.gas.compressors
-    return pressure[:, compressors.to_node] / pressure[:, compressors.from_node]

@@ -11,7 +11,7 @@ from ...models.arrays import Array, Index, Mask, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS, POWER
 from ...models.devices.linear import summed
 from ...models.errors import InputError
-from ...models.fleet import Fleet, Lever
+from ...models.fleet import POWER_KEY, Fleet, Lever
 from ...models.gas import network as gas
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY, Forecast, State
@@ -33,6 +33,14 @@ class Problem:
     renews: bool = False  # whether it starts from a plan that covers at least half of its hours
     outbid_price: float = 0.0  # where soft limits must outweigh something dearer than was expected
     ceilings_chosen: bool = False  # whether those of the starting point stay
+    # By kind, how far inside its lower and its upper limit an outcome stays, for what this model does not see.
+    allowances: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    more_power_mw: Array | float = 0.0  # what compressors take beyond their hourly law
+
+    def in_modes(self, mode: Array) -> Self:
+        """The same problem with the machines set so, as hours x machines."""
+        network = self.scenario.gas.in_modes(mode)
+        return self if network is self.scenario.gas else replace(self, scenario=replace(self.scenario, gas=network))
 
     def evenly_mixed(self) -> Self:
         """The same problem with one hydrogen fraction for the whole network."""
@@ -40,8 +48,20 @@ class Problem:
         if not network.nodal:
             return self
         even = replace(network, properties=network.properties.model_copy(update={"mixing": "global"}))
-        state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, state.pressure_bar))
+        state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, self.first_pack_knm3))
         return replace(self, scenario=replace(self.scenario, gas=even), state=state)
+
+    @cached_property
+    def first_pack_knm3(self) -> Array:
+        """Of each pipe."""
+        return gas.line_pack_knm3(self.scenario.gas, self.state.pressure_bar, self.state.h2_fraction)
+
+    @cached_property
+    def cut_off(self) -> dict[str, Mask]:
+        """By key, the entries of each control that shut machines leave with no way to the pipes."""
+        isolated = self.scenario.gas.isolated
+        levers = ((group, lever) for group in self.fleet.groups for lever in group.levers) if isolated.any() else ()
+        return {lever.key: group.cut_off(lever, isolated) for group, lever in levers}
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -98,6 +118,7 @@ class Problem:
     def responders(self, lever: Lever) -> Mask:
         """The entries of a control that may have gains."""
         free = (lever.upper > lever.lower) | (not lever.info.sign)
+        free = free & ~self.cut_off.get(lever.key, np.False_)
         return np.broadcast_to(free & lever.may_respond, (self.hours, len(lever.names)))
 
     def is_due(self, refilled_by: str | None) -> Mask:
@@ -189,7 +210,7 @@ class Problem:
     def gas_size_knm3_per_h(self) -> float:
         """A typical total gas flow."""
         typical = {each.key: each.upper / (1 if each.info.demand else 2) for each in self.fleet.levers}
-        heat_mw = np.mean(self.fleet.total(FUEL, typical))
+        heat_mw = np.mean(self.fleet.total(FUEL, typical | {POWER_KEY: np.zeros(1)}))
         return float(heat_mw / self.scenario.gas.properties.hhv_kwh_per_nm3) or 1.0
 
     @cached_property
@@ -214,6 +235,10 @@ class Problem:
         """A typical price per kNm3."""
         marginal = self.gas_order.typical_price or self.energy_price
         return float(np.clip(self.energy_price, marginal / 2, 2 * marginal)) * self.mwh_per("kNm3")
+
+    @property
+    def hourly_gas_bill(self) -> float:
+        return self.gas_price * self.gas_size_knm3_per_h
 
     @cached_property
     def pressure_size_bar(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.arrays import Array, total
 from ...models.devices.linear import summed
-from ...models.fleet import Fleet
+from ...models.fleet import POWER_KEY, Fleet
 from ...models.operation import control, policy, stocks
 from ...models.operation import hour as laws
 from ...models.operation.costs import hourly_costs
@@ -38,16 +38,20 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
         for group in (each for each in fleet.groups if each.about.simulator == each.about.table):
             values |= stocks.followed(group, before, values)
             values |= stocks.levels(group, before, values)
-        gas, gas_checks = laws.operate_gas(fleet, before, values)
+        gas, gas_checks = laws.operate_gas(fleet, before, values, plan["compressor_flow_knm3_per_h"])
         values, surplus_mw = laws.settle_power(fleet, before, values | gas.values, load_mw)
-        before = values | {"pressure_bar": gas.flow.pressure_bar, "h2_fraction": gas.h2_fraction}
+        balancing_mw = np.maximum(surplus_mw, 0.0)
+        if fleet.drives:
+            balancing_mw = laws.unplanned_drives_mw(fleet, values[POWER_KEY], gas.passage.flow.power_mw) - balancing_mw
+            values[POWER_KEY] = gas.passage.flow.power_mw
+        before = values | gas.passage.state
         checks += [
             *gas_checks,
             *laws.power_checks(fleet, values["shed_mw"], surplus_mw),
             laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])),
             *laws.target_checks(fleet, before, hour),
         ]
-        yield Hour(checks, hourly_costs(fleet, plan, values, np.maximum(surplus_mw, 0.0)), before)
+        yield Hour(checks, hourly_costs(fleet, plan, values, balancing_mw), before)
 
 
 def replay_linear(
@@ -71,7 +75,9 @@ def replay_linear(
                 for each in fleet.stores
             ),
             *laws.network_checks(
-                fleet, *(values[outcomes[kind]] for kind in ("pressure", "pipe_flow", "compressor_flow"))
+                fleet,
+                scenario.gas.in_modes(plan["compressor_mode"]),
+                {kind: values[key][None] for kind, key in outcomes.items()},
             ),
             laws.branch_check(fleet, values["branch_p_mw"]),
         ]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, total
+from ...models.arrays import Array
 from ...models.devices.declaration import COST, FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ...models.fleet import Fleet
 from ...models.gas import network as gas
+from ...models.gas import segments
 from ...models.scenario import Scenario
 from ...models.schedule import Schedule
 from ...models.state import Forecast
@@ -24,9 +25,9 @@ def stored_mwh(scenario: Scenario, values: Mapping[str, Array]) -> dict[str, Arr
     network, natural = scenario.gas, scenario.settings.gas.hhv_kwh_per_nm3
     found: dict[str, Array] = {}
     if len(network.pipes):
-        share = gas.pipe_h2_fraction(network, values["h2_fraction"])
-        per_knm3 = natural + (gas.H2_HHV_MWH_PER_KNM3 - natural) * share
-        found[GAS] = total(gas.line_pack_knm3(network, values["pressure_bar"]) * per_knm3)[:, 0]
+        found[GAS] = gas.total_energy_mwh(network, segments.line_pack_knm3(network, values), values["h2_fraction"])[
+            :, 0
+        ]
     for about in scenario.layout.devices:
         for stock in (each for each in about.stocks if scenario.layout.names[about.table]):
             if stock.unit == "kNm3":

@@ -36,7 +36,8 @@ class SchedulerAgent(HourlySimulator):
         memory: Mapping[str, Array],
         own: Scheduler | None = None,
     ) -> None:
-        super().__init__(scenario, clock, ("pv_forecast", "out_of_service"), _OUTPUTS, scenario.layout.state_keys)
+        state_keys = (*scenario.layout.state_keys, *scenario.layout.inner_keys)
+        super().__init__(scenario, clock, ("pv_forecast", "out_of_service"), _OUTPUTS, state_keys)
         self.forecast, self.own = forecast, own
         self.plan: Dispatch | None = None  # for the whole of the present window
         self.planned_with = memory.get("agent_planned_with", np.zeros(0))  # which elements were in service

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ...models.arrays import Array
 from ...models.devices.declaration import GAS_CARRIERS
 from ...models.devices.description import Description
-from ...models.gas import network as gas
+from ...models.fleet import POWER_KEY
+from ...models.layout import EXTREMES
 from ...models.operation import stocks
 from ...models.operation.hour import operate_gas
 from ...models.scenario import Scenario
@@ -42,21 +45,30 @@ class GasSimulator(HourlySimulator):
             self.received_as |= {each.key: each.set_key for each in about.controls}
             self.sent_as |= {each.key: each.fuelled_key if about.settles(each) else each.key for each in about.controls}
             kept += [each.key for each in about.stocks]
-        self.received_as["compressor_ratio"], self.state = "compressor_ratio", {key: before[key][None] for key in kept}
-        flows = "pipe_flow_knm3_per_h", "line_pack_knm3", "compressor_flow_knm3_per_h"
-        inputs = (*self.received_as.values(), *hourly, "out_of_service")
-        super().__init__(scenario, clock, inputs, (*kept, *flows, *self.sent_as.values(), "violations"))
+        self.received_as |= {key: key for key in ("compressor_ratio", "compressor_mode")}
+        kept += scenario.layout.inner_keys
+        self.state = {key: before[key][None] for key in kept}
+        self.flows = ["pipe_flow_knm3_per_h", "line_pack_knm3", "compressor_flow_knm3_per_h"]
+        self.flows += [POWER_KEY] * reports_power(scenario) + [
+            key for key in EXTREMES if key in scenario.layout.realised
+        ]
+        inputs = (*self.received_as.values(), *hourly, "plan", "out_of_service")
+        super().__init__(scenario, clock, inputs, (*kept, *self.flows, *self.sent_as.values(), "violations"))
 
     def advance(self, hour: int, received: Values) -> Values:
         values = {key: received[name] for key, name in self.received_as.items()}
-        result, checks = operate_gas(self.fleet(received), self.state, values)
-        found = result.values | {"pressure_bar": result.flow.pressure_bar, "h2_fraction": result.h2_fraction}
+        split = np.array(received["plan"]["compressor_flow_knm3_per_h"], dtype=float)
+        result, checks = operate_gas(self.fleet(received), self.state, values, split)
+        found = result.values | result.network_values
         self.state = {key: found[key] for key in self.state}
         return {
             **self.state,
             **{name: found[key] for key, name in self.sent_as.items()},
-            "pipe_flow_knm3_per_h": result.flow.pipe_flow_knm3_per_h,
-            "line_pack_knm3": gas.line_pack_knm3(self.scenario.gas, result.flow.pressure_bar),
-            "compressor_flow_knm3_per_h": result.flow.compressor_flow_knm3_per_h,
+            **{key: found[key] for key in self.flows},
             "violations": as_rows(checks),
         }
+
+
+def reports_power(scenario: Scenario) -> bool:
+    """Otherwise nothing acts on it, and it follows from the hour's flows and pressures, whoever simulated those."""
+    return bool(scenario.gas.compressors.driven.any() or scenario.layout.inner_keys)

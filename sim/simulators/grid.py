@@ -6,7 +6,8 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.devices.declaration import POWER
-from ...models.fleet import Fleet
+from ...models.fleet import POWER_KEY, Fleet
+from ...models.gas.tables import ACTIVE
 from ...models.operation import hour as laws
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
@@ -27,6 +28,7 @@ class GridSimulator(HourlySimulator):
                 elif POWER in each.carriers:
                     self.received_as[each.key] = each.key
         inputs = (*self.received_as.values(), *hourly, "load_scale", "out_of_service")
+        inputs += (POWER_KEY, "plan", "compressor_mode") if scenario.gas.compressors.electric.any() else ()
         system = "shed_mw", "load_mw", "loss_mw", "balancing_mw", "branch_p_mw", "vm_pu", "violations"
         super().__init__(scenario, clock, inputs, (*self.settled, *system))
         self.last, self.pandapower = before, PandapowerGrid(scenario)
@@ -35,7 +37,13 @@ class GridSimulator(HourlySimulator):
         scenario, grid, fleet = self.scenario, self.scenario.grid, self.fleet(received)
         load_mw = scenario.electric_load_mw(received["load_scale"])
         asked = {key: received[name] for key, name in self.received_as.items()}
+        if POWER_KEY in received:
+            asked[POWER_KEY] = np.array(received["plan"][POWER_KEY]) * (received["compressor_mode"] == ACTIVE)
         power, surplus_mw = laws.settle_power(fleet, self.last, asked, load_mw)
+        drives_mw = 0.0
+        if POWER_KEY in received:
+            drives_mw = laws.unplanned_drives_mw(fleet, power[POWER_KEY], received[POWER_KEY])
+            power[POWER_KEY] = received[POWER_KEY]
         self.last, stranded_mw = power, received["load_scale"] * grid.stranded_mw
         checks = laws.power_checks(fleet, power["shed_mw"] + stranded_mw, surplus_mw)
         if self.pandapower.grid is not grid:
@@ -44,14 +52,14 @@ class GridSimulator(HourlySimulator):
             self.pandapower.warm = False
         fixed_mw, loss_mw = grid.total_fixed_mw, power["loss_mw"] + surplus_mw
         if checks[-1].may_cross():  # a blackout: the shunts take what little the devices still give
-            flow, given_mw = PowerFlow.without_voltages(grid, 0.0), fixed_mw + loss_mw
+            flow, given_mw = PowerFlow.without_voltages(grid, 0.0), fixed_mw + loss_mw - drives_mw
             fixed_mw, balancing_mw, loss_mw = np.maximum(given_mw, 0.0), np.maximum(-given_mw, 0.0), 0 * loss_mw
         else:
             flow = self._solve(fleet, power, checks)
             balancing_mw = np.array([[flow.reference_mw]])
             if scenario.settings.grid.power_flow == "dc":
                 balancing_mw += power["loss_mw"]  # a plan made for AC keeps its allowance, as a load at the reference
-            loss_mw = loss_mw + balancing_mw
+            loss_mw = loss_mw + balancing_mw - drives_mw
         return {
             **{key: power[key] for key in self.settled},
             "shed_mw": power["shed_mw"] + stranded_mw,

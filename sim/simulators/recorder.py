@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...models.fleet import POWER_KEY
 from ...models.gas import network as gas
 from ...models.operation.costs import hourly_costs
 from ...models.operation.hour import target_checks
@@ -13,6 +14,7 @@ from ...models.operation.policy import net_error_mw
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...outputs.store import writing as store
+from .devices import reports_power
 from .simulator import Clock, HourlySimulator, Values, as_arrays, as_rows, lagged
 
 Progress = Callable[[int, int], None]  # done, and in all
@@ -22,7 +24,9 @@ class Recorder(HourlySimulator):
     def __init__(self, scenario: Scenario, clock: Clock, path: Path, progress: Progress | None) -> None:
         layout = self.layout = scenario.layout
         derived = {"pipe_h2_fraction", "error_mw", *(flow.key for about in layout.devices for flow in about.flows)}
+        derived |= set() if reports_power(scenario) else {POWER_KEY}
         self.measured = [key for key in layout.realised if key not in derived and not key.endswith("_in_service")]
+        self.measured += layout.inner_keys
         super().__init__(
             scenario, clock, (*self.measured, "plan", "solve", "agent_memory", "out_of_service", "violations")
         )
@@ -39,6 +43,11 @@ class Recorder(HourlySimulator):
             f"{kind}_in_service": up for kind, up in in_service(self.scenario, received["out_of_service"]).items()
         }
         realised["pipe_h2_fraction"] = gas.pipe_h2_fraction(self.scenario.gas, realised["h2_fraction"])
+        if POWER_KEY not in realised:
+            state = (realised[key] for key in ("compressor_flow_knm3_per_h", "pressure_bar", "h2_fraction"))
+            realised[POWER_KEY] = np.fmax(
+                gas.power_mw(self.scenario.gas.in_modes(realised["compressor_mode"]), *state), 0.0
+            )
         plan = as_arrays(received["plan"])
         realised["error_mw"] = net_error_mw(fleet, plan)[0]
         violations = received["violations"] + as_rows(target_checks(fleet, values, hour))

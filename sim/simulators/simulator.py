@@ -20,7 +20,7 @@ PREVIOUS = "previous_"
 
 def lagged(layout: Layout) -> Names:
     """All that one hour hands on."""
-    return (*layout.state_keys, *layout.weather_keys, "load_scale")
+    return (*layout.state_keys, *layout.inner_keys, *layout.weather_keys, "load_scale")
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,17 @@ def test_a_fixed_fraction_that_cannot_be_held_is_named(tmp_path):
         schedule(load(folder, PAPER_DC | {"gas.fixed_h2_fraction": 0.2}))
 
 
-def test_a_plan_cut_off_by_the_time_limit_is_not_passed_off_as_one():
-    with pytest.raises(NoFeasiblePlan, match="law.* is missed by"):
+def test_a_time_limit_is_reported_as_that(hcng):
+    with pytest.raises(
+        NoFeasiblePlan, match="^The time limit of 0.000001 s was reached.*scheduler.time_limit_s"
+    ) as cut:
         schedule(load("small", DC | {"scheduler.time_limit_s": 1e-6}))
+    assert cut.value.schedule.timed_out and cut.value.schedule.status == "relaxed"
+    status, out, err = hcng("schedule", "large", "--set", "scheduler.time_limit_s=0.05", "--json")
+    assert (status, '"status": "time_limit"' in out) == (3, True)
+    assert (
+        "time limit" in err
+        and "scheduler.time_limit_s" in err
+        and "No feasible plan" not in err
+        and "branch" not in err
+    )

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from balances import Stored, before
@@ -25,11 +27,11 @@ def nodal():
 def step(scenario, pressure, w, source, discharge, demand_mw, ratio=()):
     idle = np.zeros((len(pressure), len(scenario.generators)))
     values = {"source_flow_knm3_per_h": source, "discharge_knm3_per_h": discharge, "generator_p_mw": idle}
-    values |= {"compressor_ratio": np.array(ratio), "gas_served_mw": demand_mw}
+    values |= {"compressor_ratio": np.array(ratio), "compressor_mode": np.ones(len(ratio)), "gas_served_mw": demand_mw}
     fleet = Fleet(scenario, {"gas_demand_mw": demand_mw})
-    hour, _ = operation.operate_gas(fleet, {"pressure_bar": pressure, "h2_fraction": w}, values)
-    assert hour.flow.solved.all()
-    return hour
+    hour, _ = operation.operate_gas(fleet, {"pressure_bar": pressure, "h2_fraction": w}, values, 0 * np.array(ratio))
+    assert hour.passage.flow.solved.all()
+    return SimpleNamespace(**vars(hour.passage), values=hour.values)
 
 
 @given(seed=SEEDS)
@@ -66,7 +68,11 @@ def test_both_gases_are_conserved_on_meshes_whose_flows_reverse(tmp_path_factory
         np.testing.assert_allclose(gained + left, [discharge.sum(axis=1), source.sum(axis=1)], atol=1e-6 * size, rtol=0)
         feeds = scenario.gas_feeds_knm3_per_h(source, discharge)
         moved = mixing.Movement(
-            pressure, flow.pressure_bar, flow.pipe_flow_knm3_per_h, flow.compressor_flow_knm3_per_h, *feeds
+            gas.line_pack_knm3(net, pressure),
+            hour.line_pack_knm3,
+            flow.pipe_flow_knm3_per_h,
+            flow.compressor_flow_knm3_per_h,
+            *feeds,
         )
         np.testing.assert_allclose(
             mixing.residual_knm3(net, moved, hour.h2_fraction, w), 0, atol=1e-7 * size

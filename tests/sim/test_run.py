@@ -1,11 +1,10 @@
 import asyncio
-from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 from balances import assert_balanced, before
-from networks import AS_RELEASED, DC, PAPER_DC, edited, random_network, shared
+from networks import AS_RELEASED, DC, MACHINES, PAPER_DC, edited, random_network, shared, with_error, with_machines
 from own_kinds import with_own_kinds
 
 from hcng.models import InputError, NoFeasiblePlan
@@ -13,11 +12,6 @@ from hcng.scenarios import load
 from hcng.scheduler import schedule
 from hcng.sim import plan_day, run, stress
 from hcng.sim.simulators import agent
-
-
-def with_error(scenario, factor):
-    scaled = {name: each * factor if name.endswith("_error") else each for name, each in scenario.profiles.items()}
-    return replace(scenario, profiles=scaled)
 
 
 def assert_reproduces_the_plan(result):
@@ -53,13 +47,26 @@ POLICIES = [
 ]
 
 
-@pytest.mark.parametrize("policy", POLICIES, ids=",".join)
+# And each that changes the gas network, with the machines that it is tried on.
+GAS = [
+    ({}, ("parallel", "regulator", "standby", "held")),
+    ({"gas.real_gas": True, "uncertainty.model": "paper"}, ("valve", "heights", "gas drive", "electric drive", "held")),
+    ({"gas.steps_per_hour": 3, "gas.real_gas": True}, ("parallel", "standby", "heights", "gas drive")),
+    ({"gas.mixing": "nodal", "gas.real_gas": True, "gas.line_pack_target": "volume"}, MACHINES),
+    ({"gas.modes": "fixed", "scheduler.smoothing": 10}, ("parallel", "regulator", "electric drive")),
+]
+CASES = [(policy, ()) for policy in POLICIES] + GAS
+
+
+@pytest.mark.parametrize("case", range(len(CASES)), ids=[",".join([*keys, *parts]) for keys, parts in CASES])
 @pytest.mark.parametrize("draw", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in range(1, 4))])
-def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path, draw, policy):
-    seed = draw * len(POLICIES) + POLICIES.index(policy)
-    folder = random_network(tmp_path / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1)
-    scenario = with_own_kinds(load(folder, DC | policy), seed)
+def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path, draw, case):
+    (settings, parts), seed = CASES[case], draw * len(CASES) + case
+    folder = with_machines(random_network(tmp_path / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1), seed, parts)
+    scenario = with_own_kinds(load(folder, DC | settings), seed)
     plan = schedule(scenario, relax=True)
+    assert plan.status == "optimal" or draw or not parts, "each machine is to be tried on an optimal plan"
+    assert "standby" not in parts or not plan.table("compressors/mode").standby.any()
     calm = run(with_error(scenario, 0), plan=plan)
     if plan.status == "optimal":
         assert_reproduces_the_plan(calm)
@@ -91,7 +98,12 @@ def test_each_day_is_planned_from_the_state_reached_towards_the_first_targets(sm
         assert states[day].h2_fraction[0] == stored["gas_nodes/h2_fraction"][24 * day - 1, 0]
     assert abs(states[1].storage_knm3[0] - 20) > 0.1, "the day must end off target for this test to mean anything"
     assert stored["schedule/stations/storage_knm3"][23::24].min() > 20 - 1e-4
-    assert stored["schedule/pipes/line_pack_knm3"][23::24].sum(axis=1).min() > small.line_pack_target_knm3 - 1e-3
+    pack, w = (
+        stored["schedule/pipes/line_pack_knm3"][23::24].sum(axis=1),
+        stored["schedule/gas_nodes/h2_fraction"][23::24, 0],
+    )
+    first_mwh = small.line_pack_target_knm3.item() * (11 - 7.46 * small.settings.gas.initial_h2_fraction)
+    np.testing.assert_allclose(pack * (11 - 7.46 * w), first_mwh, rtol=1e-5)
 
 
 def test_results_depend_on_the_seed_and_not_on_the_length_of_the_run(small, small_plan):

@@ -103,6 +103,11 @@ def _see_through(colour: str, opacity: float) -> str:
 
 def _plot(plot: Plot) -> Spec:
     traces = [trace for series in plot.series for trace in _traces(plot, series)]
+    if plot.rows:  # where a name stands for a band in each of several rows, and their heights mean nothing
+        listed = [trace for trace in traces if trace.get("showlegend", True)]
+        for k, trace in enumerate(listed):
+            trace["showlegend"] = trace["name"] not in (each["name"] for each in listed[:k])
+        traces = [trace | {"hoverinfo": "skip", "hovertemplate": None} for trace in traces]
     x_axis = _titled(plot.x_label) | {"showgrid": False, "zeroline": False, "ticks": "outside", "linecolor": GREY}
     if plot.start is None:
         every = np.concatenate([each.x for each in plot.series if each.x is not None])

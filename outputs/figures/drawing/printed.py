@@ -189,6 +189,7 @@ def _plot(axes: Any, plot: Plot) -> Legend:
             axes.errorbar(x, y, series.whiskers, fmt="none", elinewidth=0.9, capsize=2.5, **look)
         legend.append((series.name, drawn))
     rules = {rule.name: axes.axhline(rule.level, color=rule.colour, linestyle="--", linewidth=1) for rule in plot.rules}
+    legend = list(dict(legend).items()) if plot.rows else legend
     legend += [*rules.items(), *marks.items()]
     if plot.start is not None:
         hours = plot.steps * plot.step_h

@@ -29,7 +29,8 @@ def network(pipes, compressors=(), nodes=2, max_flow=50.0):
 
 
 def solve(net, before, supply, offtake, ratio=(), w=0.0):
-    return gas_flow.solve(net, *(np.array([each], dtype=float) for each in (before, [w], supply, offtake, ratio)))
+    before, *given = (np.array([each], dtype=float) for each in (before, [w], supply, offtake, ratio))
+    return gas_flow.solve(net, gas_flow.Step(before, gas.line_pack_knm3(net, before), *given))
 
 
 def test_pipe_constants_match_the_reference_values(small):
@@ -87,14 +88,14 @@ def test_a_compressor_holds_its_ratio_and_burns_fuel():
 
 def test_a_compressor_closes_rather_than_run_backwards():
     found = solve(network(**LINE), [40, 40, 60, 60], [0] * 4, [0] * 4, [1.1])
-    assert found.compressor_request_knm3_per_h[0, 0] < -1
+    assert found.link_request_knm3_per_h[0, 0] < -1
     assert found.compressor_flow_knm3_per_h[0, 0] == 0
     np.testing.assert_allclose(found.pressure_bar[0], [40, 40, 60, 60], atol=1e-5)
 
 
 def test_a_compressor_saturates_at_its_rating():
     found = solve(network(**LINE, max_flow=3.0), [40, 40, 60, 60], [10, 0, 0, 0], [0, 0, 0, 10], [1.5])
-    assert found.compressor_request_knm3_per_h[0, 0] > 9
+    assert found.link_request_knm3_per_h[0, 0] > 9
     assert found.compressor_flow_knm3_per_h[0, 0] == pytest.approx(3)
     assert found.pressure_bar[0, 2] / found.pressure_bar[0, 1] < 1.5
 
@@ -106,12 +107,20 @@ def test_parallel_compressors_share_the_flow():
     assert first > 4
 
 
-def test_an_hour_with_no_solution_is_flagged_and_keeps_the_volume():
+def test_a_check_valve_closes_even_where_that_leaves_a_node_with_nothing():
     # Node 0 has no pipe, so its offtake could only come backwards through the compressor.
     found = solve(network([(1, 2)], [(0, 1)], nodes=3), [40, 50, 50], [0, 0, 2], [5, 0, 0], [1.25])
+    assert found.solved[0] and found.compressor_flow_knm3_per_h[0, 0] == 0
+    assert found.served_share[0, 0] == pytest.approx(0, abs=1e-6)
+    assert 0.890968 * (found.pressure_bar[0, 1:].mean() - 50) == pytest.approx(2, abs=1e-5)
+
+
+def test_an_hour_with_no_solution_is_flagged_and_keeps_the_volume():
+    # Node 0 has no pipe, so its supply could only leave backwards through the compressor.
+    found = solve(network([(1, 2)], [(1, 0)], nodes=3), [60, 50, 50], [5, 0, 0], [0, 0, 2], [1.2])
     assert not found.solved[0]
     assert np.isnan(found.pipe_flow_knm3_per_h).all()
-    assert 0.890968 * (found.pressure_bar[0, 1:].mean() - 50) == pytest.approx(2 - 5, abs=1e-5)
+    assert 0.890968 * (found.pressure_bar[0, 1:].mean() - 50) == pytest.approx(5 - 2, abs=1e-5)
 
 
 @given(seed=SEEDS)
@@ -126,7 +135,8 @@ def test_random_meshes_solve_and_conserve_gas_however_hard_they_are_drawn(tmp_pa
     size = net.pack_knm3_per_bar.sum() * 10 ** random.uniform(-2, 2, (40, 1))
     supply = size * random.random(shape) * (random.random(shape) < 0.3) * 0.2
     offtake = size * random.random(shape) * (random.random(shape) < 0.5) * on_a_pipe
-    found = gas_flow.solve(net, before, np.full((40, 1), 0.1), supply, offtake, np.full(len(net.compressors), 1.2))
+    given = np.full((40, 1), 0.1), supply, offtake, np.full(len(net.compressors), 1.2)
+    found = gas_flow.solve(net, gas_flow.Step(before, gas.line_pack_knm3(net, before), *given))
     assert found.solved.all()
     assert (found.pressure_bar[offtake * found.served_share > 1e-9] > 1.0132).all()
     gained = (gas.line_pack_knm3(net, found.pressure_bar) - gas.line_pack_knm3(net, before)).sum(axis=1)

@@ -42,12 +42,15 @@ def assert_runs_clean(folder="s"):
 def test_gaslib_units_and_every_kind_of_link():
     made = gaslib()
     network = made.scenario.gas
-    assert network.nodes.name == ("well", "a", "b", "d", "f", "city", "Liège")
-    assert (network.nodes.p_max_bar[0], network.nodes.p_min_bar[5]) == (51.01325, 51.01325)  # both gauge
+    assert network.nodes.name == ("well", "a", "b", "d", "e", "f", "city", "Liège")
+    assert (network.nodes.p_max_bar[0], network.nodes.p_min_bar[6]) == (51.01325, 51.01325)  # both gauge
     np.testing.assert_allclose(network.loads.heat_mw, [180 * 11, 20 * 11])
     assert network.pipes.max_flow_knm3_per_h.tolist() == [900] * 4
-    assert network.compressors.name == ("station", "reducer") and network.compressors.ratio_max[1] == 1
-    for name in ("are closed: bypass", "stub", "gate", "filter", "reducer", "station", "c into b", "e into d"):
+    assert (
+        network.compressors.name == ("station", "reducer", "bypass", "gate") and network.compressors.ratio_max[1] == 1
+    )
+    assert network.compressors.initial_mode == ("active", "active", "shut", "bypass")
+    for name in ("start shut: bypass", "stub", "gate", "filter", "reducer", "station", "c into b"):
         assert name in told(made)
     assert not made.warnings
     assert_runs_clean()
@@ -95,10 +98,11 @@ def test_matgas_in_other_units_is_the_same_network(units):
 def test_a_station_that_faces_the_flow_is_bypassed_only_if_it_may_be():
     backwards = MATGAS.replace("1 2 3 1 1.5", "1 3 2 1 1.5")
     made = matgas(backwards)
-    assert "turned round and held at a ratio of 1: compressor_1" in told(made) and not made.warnings
+    assert "in bypass: compressor_1" in told(made) and not made.warnings
     assert_runs_clean()
     warnings = matgas(backwards.replace("1 0 2\n", "1 0 1\n"), "one_way").warnings
-    assert "backwards through compressor_1" in warnings[0] and "cut off from every source" in warnings[1]
+    assert "none found" in warnings[0] and "does not prove that none exists" in warnings[0]
+    assert "backwards through compressor_1" in warnings[1] and "cut off from every source" in warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +118,9 @@ def test_a_nomination_that_cannot_be_met_says_why(edits, expected):
     for old, new in edits.items():
         nomination = nomination.replace(old, new)
     warnings = gaslib(nomination=nomination).warnings
-    assert any(line.startswith("The nomination cannot be met") and expected in line for line in warnings)
+    proven = "the entries give" in expected
+    assert any(expected in line for line in warnings)
+    assert warnings[0].startswith("The nomination cannot be met") == proven != ("none found" in warnings[0])
 
 
 def test_sources_can_be_held_and_links_closed():
@@ -148,7 +154,9 @@ def test_a_fault_is_named_and_nothing_is_written(old, new, expected):
 
 def test_a_height_with_no_unit_is_in_metres_and_no_other_unit_is_guessed():
     made = gaslib(GASLIB.replace('<height unit="m" value="0"/>', '<height value="35"/>', 1))
-    assert "heights differ by up to 35 m" in told(made)
+    nodes = made.scenario.gas.nodes
+    assert nodes.height_m.tolist() == [35] + [0] * (len(nodes) - 1)
+    assert_runs_clean()
     with pytest.raises(InputError, match="length: it has no unit"):
         gaslib(GASLIB.replace('unit="km" ', ""), folder="other")
 
@@ -215,6 +223,50 @@ def test_published_networks_start_steady_and_run_a_day(name):
     )
     active = np.concatenate([network.sources.node, network.compressors.from_node, network.compressors.to_node])
     np.testing.assert_allclose(np.delete(flow @ network.pipe_incidence + taken, active), 0, atol=1e-4 * taken.sum())
+    assert_runs_clean()
+
+
+MACHINES = """<compressorStations xmlns="http://gaslib.zib.de/CompressorStations"><compressorStation id="station">
+<compressors>
+<turboCompressor id="t1" drive="d1"><speedMin value="2000" unit="per_min"/><speedMax value="6000" unit="per_min"/></turboCompressor>
+<pistonCompressor id="t2" drive="d2"><speedMin value="100" unit="per_min"/><speedMax value="300" unit="per_min"/></pistonCompressor>
+</compressors><drives>
+<gasTurbine id="d1"><energy_rate_fun_coeff_2 value="2.5"/><power_fun_coeff_2 value="1"/><power_fun_coeff_4 value="-40"/></gasTurbine>
+<gasDrivenMotor id="d2"><energy_rate_fun_coeff_2 value="2.5"/><power_fun_coeff_2 value="2"/></gasDrivenMotor>
+</drives><configurations>
+<configuration><stage><compressor id="t1"/></stage></configuration>
+<configuration><stage><compressor id="t1"/><compressor id="t2"/></stage></configuration>
+</configurations></compressorStation></compressorStations>"""
+
+
+def test_a_stations_power_is_that_of_its_strongest_configuration():
+    Path("g.cs").write_text(MACHINES)
+    units = gaslib(hold_nomination=True).scenario.gas.compressors
+    assert (units.power_max_mw[0], units.drive_efficiency[0]) == pytest.approx(((6000 - 40 * 15 + 2 * 300) / 1000, 0.4))
+    assert np.isinf(units.power_max_mw[1:]).all()
+    result = sim.run("s")
+    assert result.summary["violations"] == {} and result.array("realised/compressors/power_mw")[:, 0].mean() > 0.5
+    for old, new, expected in (
+        ('id="station"', 'id="statoin"', 'Did you mean "station"'),
+        ('drive="d1"', 'drive="d3"', 'its drive "d3" is not in its station'),
+        ('<compressor id="t2"/>', '<compressor id="t3"/>', 'a configuration names "t3"'),
+    ):
+        Path("other.cs").write_text(MACHINES.replace(old, new))
+        with pytest.raises(InputError, match=expected):
+            gaslib(folder="other", compressors="other.cs")
+
+
+def test_a_station_too_weak_for_its_nomination_is_named():
+    Path("g.cs").write_text(MACHINES.replace('"1"/>', '"0.11"/>').replace('"2"/>', '"0.1"/>'))
+    assert "none found" in gaslib().warnings[0]
+
+
+@pytest.mark.slow
+def test_a_setting_is_found_for_gaslib_582_and_its_day_runs():
+    made = import_scenario(
+        "s", gas=shared("data/gas/GasLib-582.net"), nomination=shared("data/gas/GasLib-582-cold_8.scn")
+    )
+    assert not made.warnings and np.ptp(made.scenario.gas.nodes.height_m) > 250
     assert_runs_clean()
 
 

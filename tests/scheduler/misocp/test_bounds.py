@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from networks import DC, PAPER_DC, SEEDS, random_network
+from networks import DC, PAPER_DC, SEEDS, random_network, with_machines
 from own_kinds import with_own_kinds
 
 import hcng
@@ -35,6 +35,10 @@ MODES = [
     {"uncertainty.bound": "adaptive", "policy.curtailment": False},
     {"uncertainty.hour_correlation": 0.9, "uncertainty.site_correlation": 0.0},
     {"generators.coal.cost_per_mwh": -20.0},
+    {"gas.line_pack_target": "energy"},
+    {"gas.line_pack_target": "volume", "scheduler.smoothing": 0, "gas.modes": "fixed"},
+    {"machines": ("parallel", "regulator", "standby", "held")},
+    {"machines": ("valve", "gas drive", "electric drive")},
 ]
 
 
@@ -48,7 +52,8 @@ def planned(scenario):
 
 def check_bounds(folder, seed, model, mode, hours):
     chosen = DC | {"uncertainty.model": model, "scheduler.horizon_h": hours} | mode
-    plan = planned(with_own_kinds(hcng.load(random_network(folder, seed, wind=seed % 2), chosen), seed))
+    folder = with_machines(random_network(folder, seed, wind=seed % 2), seed, chosen.pop("machines", ()))
+    plan = planned(with_own_kinds(hcng.load(folder, chosen), seed))
     free, size = bounds.root_bound(plan, None, np.inf), abs(plan.merit)
     assert plan.merit - 0.2 * size < free <= plan.merit + TOLERANCE * size
     search = Search(plan, H2Grid.of(plan.problem, 6), np.inf)
@@ -64,6 +69,9 @@ def check_bounds(folder, seed, model, mode, hours):
 
 @settings(max_examples=2)
 @example(WITH_BATTERIES, "trajectory", {})
+@example(
+    1, "paper", {"machines": ("parallel", "standby", "valve", "held", "gas drive"), "gas.line_pack_target": "energy"}
+)
 @given(SEEDS, MODELS, st.sampled_from(MODES))
 def test_no_bound_lies_above_a_plan(tmp_path_factory, seed, model, mode):
     check_bounds(tmp_path_factory.mktemp("net") / "net", seed, model, mode, hours=9)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 
-from ...models.errors import InputError
-from ...models.gas import network as gas
-from ...models.tables.notes import Notes
-from ..reading.matlab import Matrix, read_assignments
+from ....models.errors import InputError
+from ....models.gas import network as gas
+from ....models.tables.notes import Notes
+from ...reading.matlab import Matrix, read_assignments
 from .gas_case import (
     Compressor,
     Entry,
@@ -24,7 +24,7 @@ from .gas_case import (
 )
 
 _AIR_G_PER_MOL = 28.9626
-_PSI_BAR, _MILE_KM, _INCH_M = 0.0689475729, 1.609344, 0.0254
+_PSI_BAR, _MILE_KM, _FOOT_M, _INCH_M = 0.0689475729, 1.609344, 0.3048, 0.0254
 _MMSCFD_KNM3_PER_H = 28.316846592 / 24 * gas.NORMAL_TEMPERATURE_K / 288.7056  # standard feet are at 60 °F and 1 atm
 _ENDS, _OFFTAKE = "id fr_junction to_junction", "id junction_id withdrawal_min withdrawal_max withdrawal_nominal"
 # The order that holds where no comment above the table names its columns.
@@ -82,6 +82,8 @@ class _Scale:
     diameter_m: float
     knm3_per_h: float
     kg_per_knm3: float
+    height_m: float
+    power_mw: float | None  # None where it is not known
 
 
 class _File:
@@ -129,7 +131,9 @@ def read_matgas(text: str, label: str, notes: Notes) -> GasCase:
     for row in file.rows("junction"):
         held_bar = row.number("p_nominal") * scale.bar if row.number("junction_type", 0.0) == 1 else None
         p_min, p_max = row.number("p_min") * scale.bar, row.number("p_max") * scale.bar
-        case.nodes.append(Node(row.name, row.place, p_min, p_max, held_bar))
+        case.nodes.append(
+            Node(row.name, row.place, p_min, p_max, held_bar, row.number("elevation", 0.0) * scale.height_m)
+        )
     _add_passive_links(file, case, scale)
     _add_stations(file, case, scale)
     _add_entries_and_exits(file, case, scale)
@@ -163,13 +167,16 @@ def _scale(file: _File, molar_mass_g_per_mol: float) -> _Scale:
         file.notes.add(f"Mass flows became volumes at {kg_per_knm3 / 1000:.4f} kg/Nm3, from the molar mass")
     elif units in ("usc", "english"):
         bar, km, diameter_m, flow = _PSI_BAR, _MILE_KM, _INCH_M, _MMSCFD_KNM3_PER_H
-        file.notes.add("Read as psi absolute (not psig), miles, inches, kelvin, and MMSCFD at 60 °F and 1 atm")
+        file.notes.add(
+            "Read as psi absolute (not psig), miles, inches, feet of elevation, kelvin, and MMSCFD at 60 °F and 1 atm"
+        )
     else:
         raise InputError(f"{file.label}, line {given.line}: mgc.units must be 'si' or 'usc'.")
     if file.scalar("is_per_unit", 0.0):
         bar, km = bar * file.scalar("base_pressure"), km * file.scalar("base_length")
         flow *= file.scalar("base_flow")
-    return _Scale(bar, km, diameter_m, flow, kg_per_knm3)
+    power_mw = None if file.scalar("is_per_unit", 0.0) or units != "si" else 1e-6
+    return _Scale(bar, km, diameter_m, flow, kg_per_knm3, 1.0 if units == "si" else _FOOT_M, power_mw)
 
 
 def _add_passive_links(file: _File, case: GasCase, scale: _Scale) -> None:
@@ -202,8 +209,15 @@ def _add_stations(file: _File, case: GasCase, scale: _Scale) -> None:
             case.compressors.append(Compressor(*row.ends, *ratios, most, inlet, outlet, bypass))
             if table == "regulator":
                 case.notes.add("Control valves became compressors with ratios up to 1", row.name)
-            if row.number("power_max", inf) < 1e20 or row.number("operating_cost", 0.0):
-                case.notes.add("Compressors' power limits and operating costs are left out", row.name)
+            if (power := row.number("power_max", inf)) < 1e10 and scale.power_mw:
+                case.compressors[-1].power_max_mw, case.compressors[-1].efficiency = power * scale.power_mw, 1.0
+                case.notes.add(
+                    "power_max is read as isentropic power, so efficiency is 1. The drive burns gas", row.name
+                )
+            elif power < 1e20:
+                case.notes.add("Power limits that are not in watts, or are beyond any machine, are left out", row.name)
+            if row.number("operating_cost", 0.0):
+                case.notes.add("Compressors' operating costs are left out", row.name)
             if least > 0:
                 case.notes.add("The least flow of these stations is left out", row.name)
 

@@ -1,14 +1,14 @@
 """A gas network as its file describes it, in our units, before it is reduced to pipes and compressors."""
 
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, nan
 
-from ...models.errors import InputError, did_you_mean
-from ...models.gas import network as gas
-from ...models.gas.tables import Compressors, GasNodes, Pipes
-from ...models.tables.columns import Column, Table
-from ...models.tables.notes import Notes
-from ..reading import limits
+from ....models.errors import InputError, did_you_mean
+from ....models.gas import network as gas
+from ....models.gas.tables import ACTIVE, Compressors, GasNodes, Pipes
+from ....models.tables.columns import Column, Table
+from ....models.tables.notes import Notes
+from ...reading import limits
 
 LOWEST_BAR = gas.NORMAL_PRESSURE_BAR
 ROUNDING = 1e-7  # of the program that wrote a file: as a flow, a tenth of a litre an hour
@@ -21,6 +21,7 @@ class Node:
     p_min_bar: float
     p_max_bar: float
     held_bar: float | None = None  # where the file gives a pressure to start from
+    height_m: float = 0.0
 
 
 @dataclass
@@ -46,11 +47,12 @@ class Joint(Link):
     """A link with no pressure drop."""
 
     is_valve: bool = False
+    max_flow_knm3_per_h: float = inf
 
 
 @dataclass
 class Compressor(Link):
-    """Or, with ratios up to 1, a control valve."""
+    """Or, with ratios up to 1, a control valve; or a valve."""
 
     ratio_min: float
     ratio_max: float
@@ -58,6 +60,10 @@ class Compressor(Link):
     inlet_bar: tuple[float, float] = (0.0, inf)
     outlet_bar: tuple[float, float] = (0.0, inf)
     has_bypass: bool = False  # through which gas may flow backwards
+    mode: int = ACTIVE
+    power_max_mw: float = inf
+    efficiency: float = nan
+    drive_efficiency: float = nan
 
 
 @dataclass
@@ -107,8 +113,7 @@ def without_rounding(flow_knm3_per_h: float) -> float:
 
 def normal_density_kg_per_nm3(molar_mass_g_per_mol: float) -> float:
     """Of an ideal gas, as the pipe law assumes."""
-    mol_per_nm3 = gas.NORMAL_PRESSURE_BAR * 1e5 / (gas.GAS_CONSTANT_J_PER_MOL_K * gas.NORMAL_TEMPERATURE_K)
-    return mol_per_nm3 * molar_mass_g_per_mol / 1000
+    return gas.MOL_PER_NM3 * molar_mass_g_per_mol / 1000
 
 
 def check(case: GasCase) -> None:
@@ -138,17 +143,17 @@ def check(case: GasCase) -> None:
                 problems.append(f"{element.place}: gives {column} = {value:g}, which {cause}. Check its unit.")
 
     for node in case.nodes:
-        require(GasNodes, node, "p_max_bar")
+        require(GasNodes, node, "p_max_bar", "height_m")
         if max(node.p_min_bar, LOWEST_BAR) > node.p_max_bar:
             bounds = f"{max(node.p_min_bar, LOWEST_BAR):g} bar and at most {node.p_max_bar:g} bar"
             problems.append(f"{node.place}: no pressure is at least {bounds}. Check the units.")
     for pipe in case.pipes:
         require(Pipes, pipe, "length_km", "diameter_m", "friction")
     for unit in case.compressors:
-        require(Compressors, unit, "ratio_min", "ratio_max")
+        require(Compressors, unit, "ratio_min", "ratio_max", *["power_max_mw"] * (unit.power_max_mw != inf))
         if unit.ratio_min > unit.ratio_max:
             problems.append(f"{unit.place}: its least ratio, {unit.ratio_min:g}, is above its most.")
-    for link in (*case.pipes, *case.compressors):
+    for link in (*case.pipes, *case.compressors, *(each for each in case.joints if each.is_valve)):
         if not link.max_flow_knm3_per_h > 0:
             problems.append(f"{link.place}: its flow limit must be above 0.")
     for entry in case.entries:

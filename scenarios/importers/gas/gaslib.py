@@ -1,19 +1,15 @@
 """Read a GasLib network (.net) and its nomination (.scn)."""
 
 import math
-from dataclasses import dataclass
 from math import inf
-from typing import Any
 
 import numpy as np
 
-from ...models.errors import InputError
-from ...models.gas import network as gas
-from ...models.tables.notes import Notes
-from ..reading import limits
+from ....models.errors import InputError
+from ....models.tables.notes import Notes
+from ...reading import limits
 from .gas_case import (
     LOWEST_BAR,
-    ROUNDING,
     Compressor,
     Entry,
     Exit,
@@ -23,103 +19,22 @@ from .gas_case import (
     Node,
     Pipe,
     normal_density_kg_per_nm3,
-    without_rounding,
 )
+from .gaslib_xml import BAR, BAR_APART, FLOW, HEIGHT, KELVIN, METRES, PLAIN, Element, Units, parse
 
-Units = dict[str, tuple[float, float]]  # factor and offset to ours
-_BAR: Units = {"bar": (1, 0), "barg": (1, gas.NORMAL_PRESSURE_BAR), "Pa": (1e-5, 0), "kPa": (0.01, 0), "MPa": (10, 0)}
-_BAR_APART: Units = {unit: (factor, 0) for unit, (factor, _) in _BAR.items()}
-_METRES: Units = {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)}
-_HEIGHT: Units = _METRES | {"": (1, 0)}  # the format's default
-_FLOW: Units = {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)}
-_KELVIN: Units = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
-_PLAIN: Units = {"": (1, 0)}
 _GAS: dict[str, Units] = {
     "calorificValue": {"MJ_per_m_cube": (1 / 3.6, 0), "kWh_per_m_cube": (1, 0)},
     "molarMass": {"kg_per_kmol": (1, 0)},
-    "gasTemperature": _KELVIN,
+    "gasTemperature": KELVIN,
     "normDensity": {"kg_per_m_cube": (1, 0)},
-    "pseudocriticalPressure": _BAR,
-    "pseudocriticalTemperature": _KELVIN,
+    "pseudocriticalPressure": BAR,
+    "pseudocriticalTemperature": KELVIN,
 }
-
-
-@dataclass(frozen=True)
-class _Element:
-    xml: Any
-    label: str
-
-    @property
-    def kind(self) -> str:
-        return self.xml.tag.rpartition("}")[2]
-
-    @property
-    def name(self) -> str:
-        return self.xml.get("id", "").strip()
-
-    @property
-    def place(self) -> str:
-        return f'{self.label}, {self.kind} "{self.name}"'
-
-    def children(self, path: str) -> list["_Element"]:
-        return [_Element(child, self.label) for child in self.xml.findall("{*}" + path)]
-
-    def value(self, tag: str, units: Units, default: float | None = None) -> float:
-        if found := self.children(tag):
-            return self._converted(found[0], units)
-        if default is None:
-            raise InputError(f"{self.place}: <{tag}> is missing.")
-        return default
-
-    def bounds(self, tag: str, units: Units, low: float, high: float) -> tuple[float, float]:
-        for child in self.children(tag):
-            value, side = self._converted(child, units), child.xml.get("bound")
-            if side not in ("lower", "upper", "both"):
-                raise InputError(f'{self.place}, {tag}: bound must be "lower", "upper" or "both".')
-            low, high = low if side == "upper" else value, high if side == "lower" else value
-        return high if 0 < low - high <= ROUNDING * max(abs(high), 1.0) else low, high
-
-    def _converted(self, child: "_Element", units: Units) -> float:
-        text, unit = child.xml.get("value", ""), child.xml.get("unit", "")
-        if unit not in units:
-            cause = f'the unit "{unit}" is unknown' if unit else "it has no unit"
-            raise InputError(f"{self.place}, {child.kind}: {cause}. Known: {', '.join(filter(None, units)) or 'none'}.")
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not abs(value) < 1e30:
-            raise InputError(f'{self.place}, {child.kind}: "{text}" is not a number.')
-        value = value * units[unit][0] + units[unit][1]
-        return without_rounding(value) if units is _FLOW else value
-
-
-def _parse(text: str, label: str, root: str, advice: str) -> _Element:
-    from defusedxml import DefusedXmlException, ElementTree
-
-    if not text.strip():
-        raise InputError(f"{label}: the file is empty.")
-    limits.require_at_most(len(text), limits.MAX_NETWORK_CHARACTERS, "characters", label)
-    try:
-        top = _Element(ElementTree.fromstring(text.lstrip()), label)
-    except DefusedXmlException:
-        raise InputError(f"{label}: it declares XML entities, which are never expanded. Remove its DOCTYPE.") from None
-    except ElementTree.ParseError as error:
-        line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
-        raise InputError(f"{label}, line {line}: not valid XML: {str(error).rpartition(':')[0]}.") from None
-    level = [top.xml]
-    for _ in range(limits.MAX_DEPTH):
-        level = [child for parent in level for child in parent]
-    if level:
-        raise InputError(f"{label}: its elements are nested more than {limits.MAX_DEPTH} deep, the limit.")
-    if top.kind != root:
-        raise InputError(f"{label}: it starts with <{top.kind}>, not <{root}>. {advice}")
-    return top
 
 
 def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes: Notes) -> GasCase:
     """`nomination` is the text and the label of a .scn file."""
-    network = _parse(text, label, "network", "Give the .net file to --gas, and a .scn file to --nomination.")
+    network = parse(text, label, "network", "Give the .net file to --gas, and a .scn file to --nomination.")
     nodes, links = network.children("nodes/*"), network.children("connections/*")
     limits.require_at_most(len(nodes), limits.MAX_GAS_NODES, "nodes", label)
     limits.require_at_most(len(links), limits.MAX_GAS_LINKS, "links", label)
@@ -139,24 +54,22 @@ def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes
     if problems:
         raise InputError(*problems)
     _set_properties(case, [node for node in nodes if node.kind == "source"])
-    if spread_m := np.ptp([node.value("height", _HEIGHT, 0.0) for node in nodes]):
-        notes.add(f"Pipes are taken as level, though the nodes' heights differ by up to {spread_m:g} m")
     notes.add("Friction follows from roughness by Nikuradse's law. The gas has one temperature: no heat is exchanged")
     return case
 
 
-def _nominated(nomination: tuple[str, str] | None, known: set[str], notes: Notes) -> dict[str, _Element]:
+def _nominated(nomination: tuple[str, str] | None, known: set[str], notes: Notes) -> dict[str, Element]:
     if not nomination:
         notes.add("No nomination (.scn) was found, so each exit takes its least flow. Give one with --nomination")
         return {}
-    scenarios = _parse(*nomination, "boundaryValue", "Give a .scn file to --nomination.").children("scenario")
+    scenarios = parse(*nomination, "boundaryValue", "Give a .scn file to --nomination.").children("scenario")
     if not scenarios:
         raise InputError(f"{nomination[1]}: it has no <scenario>.")
     notes.add(f'Demand is the nomination "{scenarios[0].name}" of {nomination[1]}')
     notes.add_each("Further nominations in that file are not read", (each.name for each in scenarios[1:]))
     parts = scenarios[0].children("*")
     notes.add_each("These parts of the nomination are not read", (p.kind for p in parts if p.kind != "node"))
-    found: dict[str, _Element] = {}
+    found: dict[str, Element] = {}
     for node in scenarios[0].children("node"):
         if node.name not in known or node.name in found:
             raise InputError(f"{node.place}: {'is repeated' if node.name in found else 'is not in the network'}.")
@@ -164,25 +77,27 @@ def _nominated(nomination: tuple[str, str] | None, known: set[str], notes: Notes
     return found
 
 
-def _add_node(case: GasCase, element: _Element, nominated: _Element | None, has_nomination: bool) -> None:
+def _add_node(case: GasCase, element: Element, nominated: Element | None, has_nomination: bool) -> None:
     if element.kind not in ("source", "sink", "innode"):
         raise InputError(f"{element.place}: not a kind of GasLib node.")
     name, place = element.name, element.place
-    p_min, p_max = element.value("pressureMin", _BAR), element.value("pressureMax", _BAR)
-    low, high = nominated.bounds("pressure", _BAR, p_min, p_max) if nominated else (p_min, p_max)
-    case.nodes.append(Node(name, place, max(p_min, low), min(p_max, high)))
+    p_min, p_max = element.value("pressureMin", BAR), element.value("pressureMax", BAR)
+    low, high = nominated.bounds("pressure", BAR, p_min, p_max) if nominated else (p_min, p_max)
+    case.nodes.append(
+        Node(name, place, max(p_min, low), min(p_max, high), height_m=element.value("height", HEIGHT, 0.0))
+    )
     if nominated and nominated.children("power") and not nominated.children("flow"):
         raise InputError(f"{nominated.place}: it is nominated as power. Give a <flow>.")
     if element.kind == "innode":
-        if nominated and any(nominated.bounds("flow", _FLOW, 0.0, 0.0)):
+        if nominated and any(nominated.bounds("flow", FLOW, 0.0, 0.0)):
             raise InputError(f"{nominated.place}: it has a flow, but is an inner node of the network.")
         return
     if nominated and nominated.xml.get("type") == ("exit" if element.kind == "source" else "entry"):
         raise InputError(
             f"{nominated.place}: it is an {nominated.xml.get('type')}, but a {element.kind} of the network."
         )
-    least, most = max(element.value("flowMin", _FLOW, 0.0), 0.0), element.value("flowMax", _FLOW, inf)
-    low, high = nominated.bounds("flow", _FLOW, least, most) if nominated else (least, most)
+    least, most = max(element.value("flowMin", FLOW, 0.0), 0.0), element.value("flowMax", FLOW, inf)
+    low, high = nominated.bounds("flow", FLOW, least, most) if nominated else (least, most)
     if has_nomination and not nominated:
         low = high = 0.0
         case.notes.add("Entries and exits that the nomination omits are nominated at 0", name)
@@ -196,27 +111,29 @@ def _add_node(case: GasCase, element: _Element, nominated: _Element | None, has_
         case.notes.add("Nominated above the flowMax of the network file", name)
 
 
-def _add_link(case: GasCase, element: _Element, nodes: dict[str, Node]) -> None:
+def _add_link(case: GasCase, element: Element, nodes: dict[str, Node]) -> None:
     ends = element.name, element.place, element.xml.get("from", "").strip(), element.xml.get("to", "").strip()
-    least, most = element.value("flowMin", _FLOW, -inf), element.value("flowMax", _FLOW, inf)
+    least, most = element.value("flowMin", FLOW, -inf), element.value("flowMax", FLOW, inf)
     either_way, note = max(abs(least), abs(most)), case.notes.add
     if element.kind == "pipe":
-        diameter_m, roughness_m = element.value("diameter", _METRES), element.value("roughness", _METRES)
+        diameter_m, roughness_m = element.value("diameter", METRES), element.value("roughness", METRES)
         if not 0 < roughness_m < diameter_m:
             raise InputError(f"{element.place}: its roughness must be above 0 and below its diameter.")
         friction = (2 * math.log10(diameter_m / roughness_m) + 1.138) ** -2
-        length_km, p_max = element.value("length", _METRES) / 1000, element.value("pressureMax", _BAR, inf)
+        length_km, p_max = element.value("length", METRES) / 1000, element.value("pressureMax", BAR, inf)
         case.pipes.append(Pipe(*ends, length_km, diameter_m, friction, either_way, p_max_bar=p_max))
         if least != -most:
             note("Pipes with unequal flow limits get the larger one, in both directions", element.name)
     elif element.kind in ("shortPipe", "valve"):
-        case.joints.append(Joint(*ends, is_valve=element.kind == "valve"))
+        case.joints.append(Joint(*ends, element.kind == "valve", either_way))
+        if element.children("pressureDifferentialMax"):
+            note("The most pressure that these valves may hold back is left out", element.name)
     elif element.kind == "resistor" and element.children("pressureLoss"):
         case.joints.append(Joint(*ends))
-        loss_bar = element.value("pressureLoss", _BAR_APART)
+        loss_bar = element.value("pressureLoss", BAR_APART)
         note("The fixed pressure loss of these resistors is left out", f"{element.name} ({loss_bar:g} bar)")
     elif element.kind == "resistor":
-        drag, diameter_m = element.value("dragFactor", _PLAIN), element.value("diameter", _METRES)
+        drag, diameter_m = element.value("dragFactor", PLAIN), element.value("diameter", METRES)
         case.add_resistor(Link(*ends), drag, diameter_m, either_way)
     elif element.kind in ("compressorStation", "controlValve"):
         _add_station(case, element, Link(*ends), nodes, least, most)
@@ -225,30 +142,26 @@ def _add_link(case: GasCase, element: _Element, nodes: dict[str, Node]) -> None:
 
 
 def _add_station(
-    case: GasCase, element: _Element, link: Link, nodes: dict[str, Node], least: float, most: float
+    case: GasCase, element: Element, link: Link, nodes: dict[str, Node], least: float, most: float
 ) -> None:
-    inlet_min, outlet_max = element.value("pressureInMin", _BAR, 0.0), element.value("pressureOutMax", _BAR, inf)
+    inlet_min, outlet_max = element.value("pressureInMin", BAR, 0.0), element.value("pressureOutMax", BAR, inf)
     absent = Node("", "", LOWEST_BAR, 100.0)  # reported with the other references
     inlet, outlet = nodes.get(link.from_node, absent), nodes.get(link.to_node, absent)
     if element.kind == "compressorStation":
         widest = min(outlet_max, outlet.p_max_bar) / max(inlet_min, inlet.p_min_bar, LOWEST_BAR)
         ratios = 1.0, float(np.clip(widest, 1.0, 100.0))
-        case.notes.add(
-            "Compressor stations may take any ratio that their pressure limits allow. Machines and drives (.cs) are "
-            "not read",
-            link.name,
-        )
+        case.notes.add("Compressor stations may take any ratio that their pressure limits allow", link.name)
     else:
         top_bar = max(inlet.p_max_bar, LOWEST_BAR)
-        deepest = top_bar - element.value("pressureDifferentialMax", _BAR_APART, inf)
+        deepest = top_bar - element.value("pressureDifferentialMax", BAR_APART, inf)
         ratios = float(np.clip(max(deepest, outlet.p_min_bar, LOWEST_BAR) / top_bar, 0.001, 1.0)), 1.0
         case.notes.add(
             "Control valves became compressors with ratios up to 1. Their largest pressure drop holds at the highest "
             "inlet pressure; a least drop or a set-point is left out",
             link.name,
         )
-    losses = [element.value(f"pressureLoss{side}", _BAR_APART, 0.0) for side in ("In", "Out")]
-    if any(losses) or any(element.value(f"dragFactor{side}", _PLAIN, 0.0) for side in ("In", "Out")):
+    losses = [element.value(f"pressureLoss{side}", BAR_APART, 0.0) for side in ("In", "Out")]
+    if any(losses) or any(element.value(f"dragFactor{side}", PLAIN, 0.0) for side in ("In", "Out")):
         case.notes.add("Pressure losses at the inlet and outlet of these stations are left out", link.name)
     if least > 0:
         case.notes.add("The least flow of these stations is left out", link.name)
@@ -257,7 +170,7 @@ def _add_station(
     case.compressors.append(Compressor(*ends, *ratios, most, (inlet_min, inf), (0.0, outlet_max), bypass))
 
 
-def _set_properties(case: GasCase, sources: list[_Element]) -> None:
+def _set_properties(case: GasCase, sources: list[Element]) -> None:
     """One gas for the whole network: the mean of the entries', weighted by their nominations."""
     if not sources:
         raise InputError(f"{case.label}: the network has no <source>.")

@@ -1,12 +1,13 @@
-"""Reduce a gas case to what the model has: nodes, pipes and compressors."""
+"""Reduce a gas case to what the model has: nodes, pipes and machines."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from ...models.errors import InputError, did_you_mean
-from .gas_case import LOWEST_BAR, GasCase, Joint, Node
+from ....models.errors import InputError, did_you_mean
+from ....models.gas.tables import BYPASS, SHUT
+from .gas_case import LOWEST_BAR, Compressor, GasCase
 
 
 def reduce(case: GasCase, closed: Collection[str] = ()) -> GasCase:
@@ -22,42 +23,58 @@ def reduce(case: GasCase, closed: Collection[str] = ()) -> GasCase:
         compressors=[unit for unit in case.compressors if unit.name not in closed],
         nodes=[replace(node, p_min_bar=max(node.p_min_bar, LOWEST_BAR)) for node in case.nodes],
     )
-    case = _without_strays(_merged(case))
+    case = _without_strays(_with_valves_set(_merged(case)))
     _tighten(case)
     return case
 
 
 def _merged(case: GasCase) -> GasCase:
-    """Nodes that a joint links share one pressure, so they are one node."""
+    """Nodes that a short pipe links share one pressure, so they are one node. A valve becomes a machine."""
     groups = DisjointSet(node.name for node in case.nodes)
     merged = {node.name: node for node in case.nodes}  # by each group's root
     named = {each.node for each in (*case.entries, *case.exits)}
 
-    def bypasses_a_station(joint: Joint) -> bool:
-        ends = {groups[joint.from_node], groups[joint.to_node]}
-        return len(ends) == 2 and any({groups[u.from_node], groups[u.to_node]} == ends for u in case.compressors)
-
-    for joint in sorted(case.joints, key=lambda joint: joint.is_valve):
+    for joint in (each for each in case.joints if not each.is_valve):
         one, other = sorted(
             (merged[groups[end]] for end in (joint.from_node, joint.to_node)), key=lambda node: node.name not in named
         )
         low, high = max(one.p_min_bar, other.p_min_bar), min(one.p_max_bar, other.p_max_bar)
-        if joint.is_valve and (low > high or bypasses_a_station(joint)):
-            case.notes.add(
-                "Valves around a station, or between pressure ranges that never meet, are closed", joint.name
-            )
-            continue
         if low > high:
             raise InputError(f"{joint.place}: it joins {one.name} and {other.name}, whose pressure ranges never meet.")
         groups.merge(joint.from_node, joint.to_node)
-        merged[groups[joint.from_node]] = Node(one.name, one.place, low, high, one.held_bar or other.held_bar)
-        kind = "Valves are open (shut one with --close)" if joint.is_valve else "Short pipes have no pressure drop"
-        case.notes.add(f"{kind}, so their two ends are one node, with no limit on the flow between", joint.name)
+        merged[groups[joint.from_node]] = replace(
+            one, p_min_bar=low, p_max_bar=high, held_bar=one.held_bar or other.held_bar
+        )
+        case.notes.add(
+            "Short pipes have no pressure drop, so their two ends are one node, with no limit on the flow between",
+            joint.name,
+        )
 
     new = {node.name: merged[groups[node.name]].name for node in case.nodes}
     case.notes.add_each("Merged nodes", (f"{old} into {name}" for old, name in new.items() if old != name))
     pipes = [replace(pipe, from_node=new[pipe.from_node], to_node=new[pipe.to_node]) for pipe in case.pipes]
-    units = [replace(unit, from_node=new[unit.from_node], to_node=new[unit.to_node]) for unit in case.compressors]
+    valves = [
+        Compressor(
+            each.name,
+            each.place,
+            each.from_node,
+            each.to_node,
+            1.0,
+            1.0,
+            each.max_flow_knm3_per_h,
+            has_bypass=True,
+            mode=BYPASS,
+        )
+        for each in case.joints
+        if each.is_valve
+    ]
+    case.notes.add_each(
+        "Valves became machines with a ratio of 1 and a bypass, which plans open and shut",
+        (each.name for each in valves),
+    )
+    units = [
+        replace(each, from_node=new[each.from_node], to_node=new[each.to_node]) for each in (*case.compressors, *valves)
+    ]
     loops = (link.name for link in (*pipes, *units) if link.from_node == link.to_node)
     case.notes.add_each("Both ends of these links are one node, so they carry nothing and are left out", loops)
     return replace(
@@ -69,6 +86,26 @@ def _merged(case: GasCase) -> GasCase:
         entries=[replace(entry, node=new[entry.node]) for entry in case.entries],
         exits=[replace(each, node=new[each.node]) for each in case.exits],
     )
+
+
+def _with_valves_set(case: GasCase) -> GasCase:
+    """A first guess: open, unless it leads round a station or joins pressure ranges that never meet."""
+    groups, units = DisjointSet(node.name for node in case.nodes), []
+    nodes, stations = (
+        {node.name: node for node in case.nodes},
+        [unit for unit in case.compressors if unit.mode != BYPASS],
+    )
+    for unit in case.compressors:
+        if unit.mode == BYPASS:
+            ends = {groups[unit.from_node], groups[unit.to_node]}
+            joined = [nodes[name] for end in ends for name in groups.subset(end)]
+            apart = max(node.p_min_bar for node in joined) > min(node.p_max_bar for node in joined)
+            if apart or (len(ends) == 2 and any({groups[u.from_node], groups[u.to_node]} == ends for u in stations)):
+                unit = replace(unit, mode=SHUT)
+            else:
+                groups.merge(unit.from_node, unit.to_node)
+        units.append(unit)
+    return replace(case, compressors=units)
 
 
 def _without_strays(case: GasCase) -> GasCase:

@@ -1,0 +1,1 @@
+"""GasLib and matgas networks."""

@@ -1,0 +1,1 @@
+"""Discrete choices, which the continuous rounds take as given."""
