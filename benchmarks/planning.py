@@ -8,13 +8,13 @@ from hcng.scheduler import schedule
 from . import ipopt_model
 from .measure import in_fresh_process, report, timed
 
-DC = {"grid.power_flow": "dc"}
+AS_IN_IPOPT = {"grid.power_flow": "dc", "uncertainty.model": "paper", "scheduler.smoothing": 0}
 
 
 def main() -> None:
     for name in ("small", "large"):
         for bound in ("none", "split"):
-            scenario = load(name, DC | {"uncertainty.model": "paper", "uncertainty.bound": bound})
+            scenario = load(name, AS_IN_IPOPT | {"uncertainty.bound": bound})
             ours_s, plan = timed(partial(schedule, scenario))
             ipopt_s, answer = timed(partial(ipopt_model.solve, scenario))
             ours = f"{plan.cost:,.0f} in {ours_s:.2f} s"

@@ -92,7 +92,7 @@ def _gas(fleet: Fleet, forecast: Forecast) -> Iterator[str]:
 
 
 def _parts_with_no_inflow(network: gas.GasNetwork) -> list[Mask]:
-    """Each group that pipes and bypasses join, with all that lies upstream of it; and each connected part. Smallest first."""
+    """Each group that pipes and bypasses join, with all upstream of it; and each connected part. Smallest first."""
     pipes, units, size = network.pipes, network.compressors, len(network.nodes)
     both_ways = network.allowed[:, BYPASS]
     zone = components(

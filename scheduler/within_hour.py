@@ -153,7 +153,7 @@ def _note_what_is_left(model: Formulation, replay: Replay) -> None:
         counted = np.abs(value - np.clip(value, lower, upper)) > model.limits.kinds[kind].tolerance * 0.9
         value = np.where(counted, value, np.clip(np.nan_to_num(value), lower, upper))
         model.limits.replayed[kind] = Limit(kind, each.names, value, value, value, lower, upper)
-    failed = 1.0 * np.isnan(replay.steps["pressure"]).any(axis=(1, 2))[:, None]
+    failed = 1.0 * np.reshape(np.isnan(replay.steps["pressure"]).any(axis=(1, 2)), (-1, 1))
     model.limits.replayed["gas_solve_failed"] = Limit(
-        "gas_solve_failed", ("system",), *[failed] * 3, 0 * failed, 0 * failed
+        "gas_solve_failed", ("system",), failed, failed, failed, 0 * failed, 0 * failed
     )

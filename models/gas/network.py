@@ -282,7 +282,7 @@ def signed_square(value: Quantity) -> Quantity:
 
 
 def pipe_factors(network: GasNetwork, pressure_bar: Quantity, h2_fraction: Quantity) -> tuple[Quantity, ...]:
-    """Of the pipe law, `drag · f·|f| = at_start · π_from² − at_end · π_to²`. The last two hold the weight of the gas."""
+    """Of the pipe law, `drag · f·|f| = at_start · π_from² − at_end · π_to²`. The last two hold the gas's weight."""
     drag = relative_molar_mass(network, h2_fraction)
     if (properties := network.properties).real_gas:
         drag = drag * relative_compressibility(network, pressure_bar, h2_fraction)

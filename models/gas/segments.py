@@ -1,4 +1,4 @@
-"""The network on which `gas.steps_per_hour` is simulated: each pipe cut into segments, the more the shorter the step."""
+"""The network that `gas.steps_per_hour` simulates: pipes cut into segments, the more the shorter the step."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -58,8 +58,8 @@ def operate_gas(fleet: Fleet, before: Values, values: Values, split: Array) -> t
     held, samples = network.sources.held, len(before["pressure_bar"])
     planned = np.hstack([np.tile(np.nan_to_num(split), (samples, 1)), wanted[SOURCE_KEY][:, held]])
     given = wanted | {SOURCE_KEY: wanted[SOURCE_KEY] * ~held, POWER_KEY: 0 * planned[:, network.links.machines]}
-    carried = (fleet.at_gas_nodes(each, given) for each in (NATURAL_GAS, HYDROGEN, FUEL))
-    passage = pass_hour(network, before, Orders(*carried, values["compressor_ratio"], planned))
+    natural, hydrogen, fuel = (fleet.at_gas_nodes(each, given) for each in (NATURAL_GAS, HYDROGEN, FUEL))
+    passage = pass_hour(network, before, Orders(natural, hydrogen, fuel, values["compressor_ratio"], planned))
     flow = passage.flow
     wanted[SOURCE_KEY] = given[SOURCE_KEY]
     wanted[SOURCE_KEY][:, held] = flow.held_flow_knm3_per_h

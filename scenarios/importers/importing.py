@@ -59,7 +59,8 @@ def import_scenario(
 ) -> Imported:
     """`grid` is MATPOWER, pandapower JSON or "pandapower:NAME"; `gas` is GasLib XML or matgas.
 
-    `closed` names gas links to leave out, and `compressors` is a GasLib .cs file. Raises InputError, and then writes nothing.
+    `closed` names gas links to leave out, and `compressors` is a GasLib .cs file.
+    Raises InputError, and then writes nothing.
     """
     import tomli_w
 

@@ -91,9 +91,8 @@ def _default_start(scenario: Scenario, reads: list[Read], fit: bool, days: int) 
     for read in (each for each in reads if each.live):
         (first, last), title, why = span(read.live), TITLES[read.feed.table], ""
         day = (first + timedelta(hours=HOURS_PER_DAY - 1)).astimezone(zone).date()
-        if scenario.midnight(day) + timedelta(days=days) > last + timedelta(
-            hours=1
-        ):  # then a late first hour is filled
+        # A run that would outlast the file starts a day earlier if that lacks only a few hours, which are filled.
+        if scenario.midnight(day) + timedelta(days=days) > last + timedelta(hours=1):
             day = (first + timedelta(hours=HOURS_PER_DAY - 1 - MAX_SHORT_HOURS)).astimezone(zone).date()
         if fit and not read.past:
             lead = int(np.clip((last - first).days // 2, MIN_HISTORY_DAYS, 30))

@@ -269,14 +269,13 @@ class Misocp:
         push = envelope(program, "pressure_times_swing", pressure, pressure_swing).expr
         links, shape = network.links, swing.compressor_flow.shape
         holding = np.broadcast_to((links.open & ~links.looped)[..., links.machines], shape)
-        suction, outlet = (
-            end[holding.any(axis=0)] for end in (network.compressors.from_node, network.compressors.to_node)
-        )
-        program.equal("shut compressors", swing.compressor_flow[started[:, None] & ~network.running])
+        ever = np.flatnonzero(holding.any(axis=0))
+        suction, outlet = network.compressors.from_node[ever], network.compressors.to_node[ever]
+        program.equal("shut compressors", swing.compressor_flow[started.reshape(-1, 1) & ~network.running])
         lifted = envelope(program, "outlet_times_swing", pressure.columns(outlet), pressure_swing.columns(suction))
         drawn = envelope(program, "suction_times_swing", pressure.columns(suction), pressure_swing.columns(outlet))
         program.equal("pipe response", (friction - push @ network.pipe_incidence.T)[started] / size_bar)
-        holding = (holding & started[:, None])[:, holding.any(axis=0)]
+        holding = (holding & started.reshape(-1, 1))[:, ever]
         program.equal("ratio response", (lifted.expr - drawn.expr)[holding] / size_bar)
         if "held response" in self.model.laws:  # which is linear
             program.equal("held response", self.model.laws["held response"])

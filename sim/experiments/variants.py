@@ -19,7 +19,7 @@ NAMES = (*PAPER_STUDIES, "paper", "sweep")
 RISKS = (0.05, 0.10, 0.15, 0.20, 0.25, 0.30)
 VARIABLE_FRACTION = "PP variable fraction"
 _BOUNDS = {"M1": "bonferroni", "M2": "outer", "M3": "normal", "M4": "moment", "MP": "split"}
-_PAPER_DEFAULTS = {"uncertainty.model": "paper", "grid.power_flow": "dc"}
+_PAPER_DEFAULTS = {"uncertainty.model": "paper", "grid.power_flow": "dc", "scheduler.smoothing": 0.0}
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def as_text(value: Any) -> str:
 
 
 def as_in_paper(scenario: Scenario) -> Scenario:
-    """With the paper's response model and lossless grid, unless the scenario or --set names another."""
+    """With the paper's response model, lossless grid and objective, unless the scenario or --set names another."""
     return edit(
         scenario, {key: value for key, value in _PAPER_DEFAULTS.items() if key not in chosen(scenario.settings)}
     )

@@ -83,10 +83,10 @@ def propose(
     found = milp(
         np.append(_CHANGE_PRICE * changes(tried[0]), soft.prices),
         integrality=whole,
-        bounds=Bounds(np.where(signed, -np.inf, 0.0)),
+        bounds=Bounds(np.where(signed, -np.inf, 0.0)),  # pyright: ignore[reportArgumentType]
         constraints=[
-            LinearConstraint(soft.matrix, ub=soft.bounds),
-            LinearConstraint(soft.widened(equalities), values, values),
+            LinearConstraint(soft.matrix, ub=soft.bounds),  # pyright: ignore[reportArgumentType]
+            LinearConstraint(soft.widened(equalities), values, values),  # pyright: ignore[reportArgumentType]
         ],
         options={"node_limit": _NODES, "mip_rel_gap": 0.05},
     )

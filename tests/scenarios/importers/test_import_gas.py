@@ -228,10 +228,13 @@ def test_published_networks_start_steady_and_run_a_day(name):
 
 MACHINES = """<compressorStations xmlns="http://gaslib.zib.de/CompressorStations"><compressorStation id="station">
 <compressors>
-<turboCompressor id="t1" drive="d1"><speedMin value="2000" unit="per_min"/><speedMax value="6000" unit="per_min"/></turboCompressor>
-<pistonCompressor id="t2" drive="d2"><speedMin value="100" unit="per_min"/><speedMax value="300" unit="per_min"/></pistonCompressor>
+<turboCompressor id="t1" drive="d1"><speedMin value="2000" unit="per_min"/><speedMax value="6000" unit="per_min"/>
+</turboCompressor>
+<pistonCompressor id="t2" drive="d2"><speedMin value="100" unit="per_min"/><speedMax value="300" unit="per_min"/>
+</pistonCompressor>
 </compressors><drives>
-<gasTurbine id="d1"><energy_rate_fun_coeff_2 value="2.5"/><power_fun_coeff_2 value="1"/><power_fun_coeff_4 value="-40"/></gasTurbine>
+<gasTurbine id="d1"><energy_rate_fun_coeff_2 value="2.5"/><power_fun_coeff_2 value="1"/>
+<power_fun_coeff_4 value="-40"/></gasTurbine>
 <gasDrivenMotor id="d2"><energy_rate_fun_coeff_2 value="2.5"/><power_fun_coeff_2 value="2"/></gasDrivenMotor>
 </drives><configurations>
 <configuration><stage><compressor id="t1"/></stage></configuration>

@@ -102,3 +102,11 @@ def test_a_look_ahead_past_a_file_holds_its_last_day_and_says_so(small, caplog):
     forecast_mw = load_weather(scenario, 1, "2024-03-06", file).forecast.pv_mw
     np.testing.assert_array_equal(forecast_mw[24:48], forecast_mw[:24])
     assert caplog.text.count("past the data in pv.csv (24 h), and holds the last day") == 1
+
+
+@pytest.mark.parametrize(("late_hours", "days", "first_day"), [(1, 2, 2), (1, 3, 1), (3, 3, 1), (4, 2, 2)])
+def test_a_file_that_starts_a_little_late_still_gives_all_its_days(small, late_hours, days, first_day):
+    forecast, actual = (each[late_hours:] for each in sunny_days(3))
+    weather = load_weather(small, days, pv=write_pv(PV, forecast, actual, f"2024-03-01T{late_hours:02}"), fit=False)
+    assert weather.start.day == first_day
+    assert weather.actual_mw.sum() == pytest.approx(2.2 * sunny_days(3)[1][24 * (first_day - 1) :].sum())
