@@ -196,7 +196,7 @@ def test_a_compressor_keeps_to_its_power_in_the_plan_and_lets_its_ratio_go_in_th
     scenario = line([{"name": "m", "efficiency": 0.8, "power_max_mw": 0.68}])
     result = hcng.run(scenario)
     assert result.summary["violations"] == {} and result.array("realised/compressors/power_mw").max() == pytest.approx(
-        0.9, abs=1e-3
+        0.68, abs=1e-3
     )
     forced = hcng.run(scenario, controller=lambda now: {"compressors/ratio": {"m": 1.8}})
     np.testing.assert_allclose(forced.array("realised/compressors/power_mw"), 0.68, atol=1e-6)
