@@ -3,6 +3,9 @@
 An outcome moves by a·ξ, with `a` linear in the swings, so its margin sqrt(aᵀRa) is a second-order cone.
 These cones are dense and stall a cone solver. Each is imposed by its tangents at the points visited, with its
 curvature in the objective, which converges like Newton's method.
+
+Responses of different hours can cancel within a cone. Ceilings cut some hours' errors and not others', which undoes
+that, so a margin also covers the days on which the error keeps one sign.
 """
 
 from dataclasses import dataclass
@@ -51,6 +54,16 @@ class TrajectoryMargins:
         }
         unshared_mw = value_of(x.kept) * problem.band.unshared_flow_mw
         self.response["branch"] = np.stack([branch_swings_mw(problem, x), unshared_mw], axis=-1)
+        self.cut_days = self._cut_days() if problem.curtails and not bounding else np.zeros((1, len(hours)))
+
+    def _cut_days(self) -> Array:
+        """Days x uncertain hours: the error's main direction, up to each level at which one more hour is cut."""
+        hours = self.problem.uncertain_hours
+        values, vectors = np.linalg.eigh(self.correlation)
+        shape = np.abs(vectors[:, -1]) * np.sqrt(values[-1])
+        least, most = -self.problem.band.shares[1][hours, 0], value_of(self.x.absorbed)[hours, 0]
+        levels = np.clip(divide(np.stack([least, most]), shape).ravel(), -1.0, 1.0)
+        return np.clip(levels[:, None] * shape, least, most)
 
     def bend(self) -> tuple[Array, Array]:
         return blend.bend(self.problem, self.x, self.response, self.correlation, self.size("h2_fraction"))
@@ -61,8 +74,25 @@ class TrajectoryMargins:
     def size(self, kind: str) -> Array:
         if kind not in self.response:  # end-of-day targets hold in expectation
             return np.zeros((self.problem.hours, 1))
+        return np.maximum(self._norm(kind), np.abs(self._on_cut_days(kind)).max(axis=-1))
+
+    def _norm(self, kind: str) -> Array:
         response = self.response[kind]
         return np.sqrt(np.maximum(((response @ self._metric(kind)) * response).sum(axis=-1), 0.0))
+
+    def _on_cut_days(self, kind: str) -> Array:
+        """Hours x elements x days. A branch answers its own hour alone."""
+        response = self.response[kind]
+        return 0 * response if kind == "branch" else response @ self.cut_days.T
+
+    def _steepest(self, kind: str, chosen: Mask, slope: Array) -> Array:
+        """The cones' `slope`, but for the margins that a cut day sets: there, that day's errors."""
+        if kind == "branch":
+            return slope
+        moved = self._on_cut_days(kind)[chosen]
+        day = np.abs(moved).argmax(axis=1)
+        worst = np.take_along_axis(moved, day[:, None], axis=1)
+        return np.where(np.abs(worst) > self._norm(kind)[chosen][:, None], np.sign(worst) * self.cut_days[day], slope)
 
     def swing(self, kind: str, chosen: Mask) -> Expr:
         if kind not in self.response:
@@ -77,9 +107,9 @@ class TrajectoryMargins:
         if not chosen.any():
             return margin
 
-        size = self.size(kind)[chosen]
+        size = self._norm(kind)[chosen]
         slope = divide(self.response[kind][chosen] @ self._metric(kind), size[:, None])
-        tangents, force = self._gather(kind, np.flatnonzero(chosen), slope)
+        tangents, force = self._gather(kind, np.flatnonzero(chosen), self._steepest(kind, chosen, slope))
         force = force * (not self.bounding)  # curvature speeds the rounds, but is no part of the cost
         cone = np.searchsorted(np.flatnonzero(chosen), tangents.entry)
         # The Hessian of the norm, softened near its tip.
