@@ -3,7 +3,9 @@
 from functools import cached_property
 from typing import Any
 
-from .arrays import Array, Index, Quantity, placement, total
+import numpy as np
+
+from .arrays import Array, Index, Mask, Quantity, components, placement, total
 
 # Their order seeds the random failures, and is stored with an unfinished run.
 OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
@@ -26,6 +28,26 @@ class GridLaws:
     def load_flow_mw(self: Any, served_mw: Quantity, branches: Index | slice = slice(None)) -> Quantity:
         per_mw = self.dc.flows_mw(self.node_load_mw)[branches] / (self.load_mw.sum() or 1.0)
         return self.idle_flow_mw[branches] - served_mw * per_mw
+
+
+class GasLaws:
+    """Members of GasNetwork from before machines had modes. `GasNetwork.links` has their general forms."""
+
+    @cached_property
+    def can_release_ratio(self: Any) -> Mask:
+        """Compressors whose two sides keep a pressure of their own when the ratio is let go."""
+        return ~self.links.needed[..., self.links.machines]
+
+    @cached_property
+    def node_response_knm3_per_bar(self: Any) -> Array:
+        """`node_pack_knm3_per_bar`, with an entry that holds each isolated node at its pressure."""
+        return self.node_pack_knm3_per_bar + np.diag(self.isolated)
+
+    def reaches_a_pipe(self: Any, compressors: Mask) -> Mask:
+        """Nodes on a pipe, or tied to one by these compressors."""
+        units = self.compressors
+        group = components(len(self.nodes), units.from_node[compressors], units.to_node[compressors])
+        return np.isin(group, group[np.concatenate([self.pipes.from_node, self.pipes.to_node])])
 
 
 class ScenarioLaws:

@@ -227,7 +227,8 @@ class Formulation:
         """Narrowed by what the linear margins miss."""
         network, margins = self.problem.scenario.gas, self.margins
         least, most = quality.h2_range(network)
-        free = len(network.nodes) and network.properties.fixed_h2_fraction is None
+        fixed = network.properties.fixed_h2_fraction
+        free = len(network.nodes) and (fixed is None or np.ndim(fixed))  # a path that misocp tries has to keep it too
         if not (free and self.limits.guarded and isinstance(margins, TrajectoryMargins)) or margins.bounding:
             return least, most
         below, above = margins.bend()

@@ -32,6 +32,8 @@ def as_schedule(
     values["compressor_ratio"] = np.clip(
         pressure_ratio(scenario.gas, state.pressure_bar[None]), units.ratio_min, units.ratio_max
     )
+    if scenario.settings.curtails:
+        values["ceiling_mw"] = np.nan  # none
     for lever in fleet.levers:
         info = lever.info
         values[lever.key] = lever.upper if info.curtailable or info.demand else np.clip(0.0, lever.lower, lever.upper)

@@ -57,6 +57,14 @@ def _machine_flows(network: GasNetwork, flow: Quantity) -> tuple[Quantity, Quant
     return flow + backwards, backwards
 
 
+def stirred_share(network: GasNetwork, compressor_flow: Array) -> Array:
+    """Samples x zones: 1, but less at a node with no pipe that next to no gas passes. Rounding decides its blend."""
+    passing = np.abs(np.nan_to_num(compressor_flow)) @ np.abs(network.machine_incidence)
+    share = np.minimum(passing / (_STIRRING_PER_H * np.median(_cell_knm3(network))), 1.0)
+    share = np.where(network.pipe_halves.any(axis=0), 1.0, share)
+    return np.pad(share, ((0, 0), (0, network.zones - len(network.nodes))), constant_values=1.0)
+
+
 def _held_knm3(network: GasNetwork, pack_knm3: Quantity) -> Quantity:
     """By zone."""
     return pack_knm3 @ network.mesh.pipe_mean.T + _NODE_HOLD_KNM3 * (network.mesh.zone_pipe < 0)

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array, Index, Mask, Quantity, clipped, divide, exp, log, placement, total
 from ..devices.gas_loads import GasLoads
 from ..devices.gas_sources import GasSources
+from ..released import GasLaws
 from ..settings import GasSettings
 from ..tables.display import Shown
 from .links import Links
@@ -35,7 +36,7 @@ _SETTINGS_KEPT = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GasNetwork(Shown):
+class GasNetwork(GasLaws, Shown):
     nodes: GasNodes
     pipes: Pipes
     compressors: Compressors

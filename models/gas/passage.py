@@ -89,7 +89,9 @@ def pass_hour(network: GasNetwork, before: Values, orders: Orders) -> Passage:
     # The flows carry the hydrogen, and the hydrogen changes the flows. Alternate, with Aitken's relaxation.
     last_move, pace, rounds = np.zeros(h2_before.shape), np.ones((len(h2_before), 1)), 1
     while True:
-        move = (found := carried(hour)) - h2_fraction
+        found = carried(hour)
+        counts = mixing.stirred_share(network, hour.flow.compressor_flow_knm3_per_h) if network.nodal else 1.0
+        move = (found - h2_fraction) * counts
         settled = np.abs(move).max(axis=1) < _MIXING_TOLERANCE
         if settled.all() or rounds == _MIXING_ROUNDS:
             return replace(hour, flow=replace(hour.flow, solved=hour.flow.solved & settled), h2_fraction=found)
@@ -98,7 +100,8 @@ def pass_hour(network: GasNetwork, before: Values, orders: Orders) -> Passage:
             last_move.any(axis=1, keepdims=True), -pace * divide(total(last_move * change), total(change**2), -1.0), 1.0
         )
         pace = np.clip(pace, 0.1, 1.5)
-        h2_fraction, last_move = np.clip(h2_fraction + pace * move * ~settled[:, None], 0.0, 1.0), move
+        step = pace * (found - h2_fraction) * ~settled[:, None]
+        h2_fraction, last_move = np.clip(h2_fraction + step, 0.0, 1.0), move
         hour, rounds = _stepped(network, before, orders, h2_fraction, hour), rounds + 1
 
 

@@ -55,7 +55,7 @@ def compressor_ratio(run: Result) -> Plot | None:
     caption = "Outlet over suction pressure, while open." + _some(len(shown), len(names), "change the pressure most")
     crossed = crossed_in(run, "compressor_ratio")
     return hourly_plot(
-        run, "Pressure ratios", caption, "Ratio", series, crossed=crossed, along=series[0] if series else None
+        run, "Pressure ratios", caption, "Ratio (bar/bar)", series, crossed=crossed, along=series[0] if series else None
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from networks import PAPER_DC
+from networks import GAS_AS_RELEASED, PAPER_DC
 
 from hcng.models import NoFeasiblePlan
 from hcng.scenarios import load
@@ -36,7 +36,7 @@ TOLERANCE = {"small": 5e-4, "large": 1e-4}
     ],
 )
 def test_cost_matches_the_reference(name, key, value, cost):
-    plan = schedule(load(name, PAPER_DC | {key: value}))
+    plan = schedule(load(name, PAPER_DC | GAS_AS_RELEASED | {key: value}))
     assert plan.status == "optimal"
     assert plan.cost == pytest.approx(cost, rel=TOLERANCE[name])
     assert plan.max_residual < 1e-4

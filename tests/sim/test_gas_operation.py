@@ -285,7 +285,7 @@ def test_a_plan_for_twelve_steps_holds_on_a_finer_grid(name):
     result = hcng.run(hcng.edit(scenario, STEPS))
     assert (result.summary["violations"], result.schedules()[0].status) == ({}, "optimal")
     assert -0.1 < worst_overshoot_bar(result.path) < 0.05
-    hourly = hcng.run(hcng.edit(scenario, STEPS), plan=hcng.schedule(hcng.load(name, DC | AS_RELEASED)))
+    hourly = hcng.run(hcng.edit(scenario, STEPS), plan=hcng.schedule(scenario))
     assert hourly.violations.query("kind == 'pressure'").eval("abs(value - limit)").max() > 0.05
 
 

@@ -138,7 +138,9 @@ def test_a_forecast_that_never_errs_simulates_as_planned_and_safety_costs_nothin
 def test_the_price_of_safety_is_against_a_run_whose_forecast_is_the_measured_series(small):
     scenario, (forecast, actual) = hcng.edit(small, {"uncertainty.site_correlation": 1.0}), sunny_days(PAST + 1)
     result = hcng.run(scenario, start=START, pv=frame(forecast, actual, capacity_mw=100.0), price_of_safety=True)
-    perfect = hcng.edit(scenario, AS_RELEASED | {"uncertainty.bound": "none"})
+    perfect = hcng.edit(
+        scenario, {"uncertainty.fit": "fixed", "policy.curtailment": False, "uncertainty.bound": "none"}
+    )
     cost = hcng.run(perfect, start=START, pv=frame(actual, actual, capacity_mw=100.0)).summary["realised_cost"]
     assert result.array("foresight/realised_cost") == pytest.approx(cost, rel=1e-6)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from balances import Stored, before
 from hypothesis import given, settings
-from networks import DC, SEEDS, edited, random_network, write_table
+from networks import DC, GAS_AS_RELEASED, SEEDS, edited, random_network, write_table
 
 from hcng.models import InputError
 from hcng.models.fleet import Fleet
@@ -159,11 +159,12 @@ def test_nodal_plans_keep_their_promise_and_still_blend(name):
     assert result.array("schedule/stations/discharge_knm3_per_h").sum() > 20
 
 
-def test_a_global_plan_under_nodal_mixing_shows_what_it_hides(nodal, small_plan):
-    stored = run(nodal[0], plan=small_plan)
-    assert small_plan.dispatch.h2_fraction.max() <= 0.2 and stored.summary["peak_h2_fraction"] > 0.35
+def test_a_global_plan_under_nodal_mixing_shows_what_it_hides():
+    plan = schedule(load("small", DC | GAS_AS_RELEASED))
+    stored = run(load("small", NODAL | GAS_AS_RELEASED), plan=plan)
+    assert plan.dispatch.h2_fraction.max() <= 0.2 and stored.summary["peak_h2_fraction"] > 0.35
     assert "3" in set(stored.violations.query("kind == 'h2_fraction'").element)
-    rolled = run(load("small", NODAL | {"scheduler.mixing": "global"}))
+    rolled = run(load("small", NODAL | GAS_AS_RELEASED | {"scheduler.mixing": "global"}))
     assert rolled.summary["realised_cost"] == pytest.approx(stored.summary["realised_cost"])
 
 

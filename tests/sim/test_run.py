@@ -18,12 +18,18 @@ def assert_reproduces_the_plan(result):
     assert result.violations.empty
     for path, tolerance in (
         ("gas_nodes/pressure_bar", 0.02),
-        ("gas_nodes/h2_fraction", 1e-5),
         ("stations/storage_knm3", 1e-3),
         ("generators/p_mw", 1e-3),
         ("branches/p_mw", 1e-3),
     ):
         np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=tolerance)
+    # A node with no pipe has a blend only while gas passes it.
+    pipes, units = (result.columns(f"scenario/tables/{name}") for name in ("pipes", "compressors"))
+    nodes, flow = np.arange(len(result.names("gas_nodes"))), result.array("schedule/compressors/flow_knm3_per_h")
+    passed = sum(np.abs(flow) @ (units[end][:, None] == nodes) for end in ("from_node", "to_node")) > 1e-6
+    has_gas = passed | np.isin(nodes, [pipes["from_node"], pipes["to_node"]])
+    blends = (result.array(f"{root}/gas_nodes/h2_fraction")[has_gas] for root in ("realised", "schedule"))
+    np.testing.assert_allclose(*blends, atol=1e-5)
     for about in result.layout.devices:
         for path in (f"{about.table}/{each.name}" for each in (*about.controls, *about.stocks)):
             np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=2e-3)

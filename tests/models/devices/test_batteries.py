@@ -87,8 +87,10 @@ def test_in_small_it_is_cheaper_answers_errors_and_keeps_the_promise(stored, sma
     assert hcng.stress(scenario, plan=plan, samples=10_000, workers=0).summary["ejvp"] <= 0.01
 
 
-def test_its_margin_covers_the_spread_of_its_energy_whichever_way_it_runs(stored):
-    scenario, plan = stored
+@pytest.mark.parametrize("curtailment", [True, False])
+def test_its_margin_covers_the_spread_of_its_energy_whichever_way_it_runs(stored, curtailment):
+    scenario = hcng.edit(stored[0], {"policy.curtailment": curtailment})
+    plan = hcng.schedule(scenario)
     forecast, day = scenario.forecast(), plan.dispatch
     errors = pv.correlate(forecast, np.random.default_rng(0).standard_normal((2000, *forecast.pv_mw.shape)))
     hours = replay(scenario, day, forecast, {"pv_available_mw": forecast.pv_mw + forecast.pv_sigma_mw * errors})
@@ -96,7 +98,8 @@ def test_its_margin_covers_the_spread_of_its_energy_whichever_way_it_runs(stored
     margin = day.battery_energy_margin_mwh[:, 0] / plan.radius
     assert margin.max() > 1
     # The margin takes the steeper of the two slopes, 0.95 and 1/0.9.
-    assert (spread <= 1.05 * margin + 1e-6).all() and (spread >= 0.8 * margin - 1e-6).all()
+    assert (spread <= 1.05 * margin + 1e-6).all()
+    assert curtailment or (spread >= 0.8 * margin - 1e-6).all()  # ceilings narrow the spread, and not the margin
     assert (day.battery_energy_mwh + day.battery_energy_margin_mwh).max() <= 200 + 2e-3
     assert (day.battery_energy_mwh - day.battery_energy_margin_mwh).min() >= -2e-3
 

@@ -31,6 +31,7 @@ from hcng.sim import run, stress
 MISOCP = {"scheduler.method": "misocp", "grid.power_flow": "dc"}
 TRAJECTORY = {"scheduler.method": "misocp", "uncertainty.model": "trajectory"}
 TINY = MISOCP | {"scheduler.horizon_h": 3, "scheduler.h2_bits": 2, "scheduler.mip_gap": 1e-6, "grid.load_scale": 0.6}
+TINY |= {"scheduler.smoothing": 0}  # the cone programs minimise cost alone
 
 
 def gurobi_starts():

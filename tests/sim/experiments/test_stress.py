@@ -25,10 +25,8 @@ LARGE = pytest.param("large", marks=pytest.mark.slow)
 def test_the_trajectory_model_keeps_its_promise_at_no_extra_cost(name, bound, most):
     summary = stress(load(name, {"uncertainty.bound": bound}), samples=10_000, workers=0).summary
     assert summary["ejvp"] <= most
-    assert (
-        summary["scheduled_cost"]
-        <= schedule(load(name, {"uncertainty.bound": bound, "uncertainty.model": "paper"})).cost
-    )
+    paper = {"uncertainty.bound": bound, "uncertainty.model": "paper", "gas.line_pack_target": "energy"}
+    assert summary["scheduled_cost"] <= schedule(load(name, paper)).cost
 
 
 def test_the_promise_holds_on_a_sample_of_large(large, large_plan):
@@ -65,7 +63,8 @@ def test_the_papers_test_reproduces_table_iii(bound, share):
 
 
 def test_the_papers_test_holds_a_trajectory_plan_to_its_own_margins():
-    summary = stress(load("small", {"uncertainty.bound": "normal"}), errors="paper", samples=20_000, workers=0).summary
+    scenario = load("small", {"uncertainty.bound": "normal", "policy.curtailment": False})  # so both tails count
+    summary = stress(scenario, errors="paper", samples=20_000, workers=0).summary
     assert summary["ejvp"] == pytest.approx(0.0735, abs=0.006)
 
 
@@ -109,12 +108,12 @@ def test_risk_rises_with_the_scale_of_the_errors(small, small_plan):
     assert curve[0]["mean_cost"] == pytest.approx(small_plan.cost)
 
 
-def test_a_days_cost_counts_what_it_leaves_in_store(hcng, small, small_plan):
-    tested = stress(small, plan=small_plan, samples=500, output="s.h5")
+def test_a_days_cost_counts_what_it_leaves_in_store(hcng, plain, plain_plan):
+    tested = stress(plain, plan=plain_plan, samples=500, output="s.h5")
     cost, spent = (tested.array(f"stress/samples/{name}") for name in ("cost", "spent"))
     assert cost.std() > 500 > 10 * spent.std()
     (store,) = tested.summary["stored_energy"]
-    prices = small.gas.sources.price_per_knm3 / small.settings.gas.hhv_kwh_per_nm3
+    prices = plain.gas.sources.price_per_knm3 / plain.settings.gas.hhv_kwh_per_nm3
     assert prices.min() - 0.01 <= store["price_per_mwh"] <= prices.max() + 0.01
     assert f"at {store['price_per_mwh']:.2f} per MWh" in hcng("summary", "s.h5")[1]
 

@@ -108,6 +108,7 @@ def test_a_scheduler_may_wrap_ours_and_sees_the_outages(small):
 
 def test_a_scheduler_may_give_tables_and_is_priced_simulated_and_drawn(small, small_plan):
     chosen = [path for path in small_plan.tables if path.endswith(("gain", "reserve_up", "reserve_down", "ratio"))]
+    chosen += ["system/ceiling_mw"]
     chosen += ["generators/p_mw", "stations/p_mw", "stations/discharge_knm3_per_h", "gas_sources/flow_knm3_per_h"]
     tables = {path: small_plan.table(path).iloc[:, ::-1] for path in chosen}
     mine, ours = hcng.run(small, scheduler=lambda *_: tables, days=2), hcng.run(small, plan=small_plan, days=2)
