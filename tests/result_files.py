@@ -38,7 +38,7 @@ def tiled(source, target, hours):
         ]
         for data in hourly:
             values = np.concatenate([data[()]] * repeats)[:hours]
-            noisy = not data.name.endswith("in_service")
+            noisy = not data.name.endswith(("in_service", "mode"))
             replace(data, values * (1 + 0.002 * noisy * random.standard_normal(values.shape)))
         for group in (file["violations"], file["schedule/solves"]):
             hour = (group["hour"][()] + period * np.arange(repeats)[:, None]).ravel()

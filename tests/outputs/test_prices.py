@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from networks import DC, edited
+from networks import DC, GAS_AS_RELEASED, edited
 
 from hcng.scenarios import load
 from hcng.scheduler import schedule
@@ -39,7 +39,8 @@ def slope(scenario, quantity, hour, column):
         pytest.param(
             DC | {"uncertainty.model": "paper", "scheduler.solver": "clarabel"}, True, 0.01, marks=pytest.mark.slow
         ),
-        pytest.param(DC, False, 0.01, marks=pytest.mark.slow),
+        # The price of smoothing is in the nodal prices and not in the cost, which parts them by 1% here.
+        pytest.param(DC | GAS_AS_RELEASED, False, 0.01, marks=pytest.mark.slow),
         # Nodal mixing stops further from its optimum, which blurs the differences too.
         pytest.param(DC | {"uncertainty.bound": "none", "gas.mixing": "nodal"}, False, 0.04, marks=pytest.mark.slow),
         pytest.param({}, False, 0.015, marks=pytest.mark.slow),  # AC: the prices leave out marginal losses

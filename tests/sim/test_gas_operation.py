@@ -105,6 +105,7 @@ def test_machines_are_shut_and_share_their_flow_as_planned(fault, modes):
         *(result.array(f"{root}/compressors/flow_knm3_per_h") for root in ("realised", "schedule")), atol=1e-3
     )
     assert hcng.stress(FAULTS / fault, samples=5).summary["ejvp"] == 0
+    assert "Modes of the machines" in hcng.report(result).read_text()
 
 
 def test_fixed_modes_keep_every_machine_active():
