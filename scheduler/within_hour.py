@@ -37,7 +37,8 @@ def refined(outcome: Outcome, deadline: float) -> Outcome:
     replay = replayed(outcome.model)
     for number in range(_ROUNDS):
         model, problem = outcome.model, outcome.model.problem
-        if model.limits.relaxed and number or perf_counter() > deadline or np.isnan(replay.steps["pressure"]).any():
+        gave_way = number and model.limits.shortfalls()  # soft limits alone are no sign of that
+        if gave_way or perf_counter() > deadline or np.isnan(replay.steps["pressure"]).any():
             break
         allowances, done = {}, True
         for kind, steps in replay.steps.items():
@@ -52,9 +53,11 @@ def refined(outcome: Outcome, deadline: float) -> Outcome:
         ):
             break
         again = {"allowances": allowances, "more_power_mw": problem.more_power_mw + missed_mw}
-        later = sequential.solve(
-            replace(problem, **again, renews=True, ceilings_chosen=True), model.program.point, deadline
-        )
+        tightened, point = replace(problem, **again, renews=True, ceilings_chosen=True), model.program.point
+        if model.limits.relaxed:  # hard limits did not settle before, and would only lead away from this plan
+            later = sequential.iterate(tightened, point, deadline, sequential.RELAXED, warm=True)
+        else:
+            later = sequential.solve(tightened, point, deadline)
         outcome = replace(later, rounds=outcome.rounds + later.rounds, converged=outcome.converged and later.converged)
         replay = replayed(outcome.model)
     _note_what_is_left(outcome.model, replay)

@@ -9,11 +9,12 @@ from ..devices.linear import Values
 from . import flow as gas_flow
 from . import mixing
 from . import network as gas
+from .fixed_point import FixedPoint
 from .flow import GasFlow, Step
 from .network import GasNetwork
 from .segments import INNER_KEY, line_pack_knm3, segments_of
 
-_MIXING_ROUNDS, _MIXING_TOLERANCE = 60, 2e-8
+_MIXING_ROUNDS, _MIXING_TOLERANCE = 150, 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,22 +87,16 @@ def pass_hour(network: GasNetwork, before: Values, orders: Orders) -> Passage:
     if not (network.nodal or len(network.held)):
         return hour
 
-    # The flows carry the hydrogen, and the hydrogen changes the flows. Alternate, with Aitken's relaxation.
-    last_move, pace, rounds = np.zeros(h2_before.shape), np.ones((len(h2_before), 1)), 1
+    # The flows carry the hydrogen, and the hydrogen changes the flows. So alternate.
+    search, rounds = FixedPoint(len(h2_before)), 1
     while True:
         found = carried(hour)
         counts = mixing.stirred_share(network, hour.flow.compressor_flow_knm3_per_h) if network.nodal else 1.0
-        move = (found - h2_fraction) * counts
-        settled = np.abs(move).max(axis=1) < _MIXING_TOLERANCE
+        settled = np.abs((found - h2_fraction) * counts).max(axis=1) < _MIXING_TOLERANCE
         if settled.all() or rounds == _MIXING_ROUNDS:
             return replace(hour, flow=replace(hour.flow, solved=hour.flow.solved & settled), h2_fraction=found)
-        change = move - last_move
-        pace = np.where(
-            last_move.any(axis=1, keepdims=True), -pace * divide(total(last_move * change), total(change**2), -1.0), 1.0
-        )
-        pace = np.clip(pace, 0.1, 1.5)
-        step = pace * (found - h2_fraction) * ~settled[:, None]
-        h2_fraction, last_move = np.clip(h2_fraction + step, 0.0, 1.0), move
+        step = search.step(h2_fraction, found, counts) * ~settled[:, None]
+        h2_fraction = np.clip(h2_fraction + step, 0.0, 1.0)
         hour, rounds = _stepped(network, before, orders, h2_fraction, hour), rounds + 1
 
 

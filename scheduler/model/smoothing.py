@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Array, divide
+from ...models.arrays import Array, divide, placement
 from ...models.devices.declaration import NATURAL_GAS
+from ...models.fleet import Lever
 from ...models.gas import network as gas
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
@@ -15,7 +16,7 @@ from .problem import Problem
 # Prices are in hourly gas bills. A move is that of a ratio, or of a flow as a share of its rating.
 _SQUARE_PRICE, _ABRUPT_PRICE = 0.05, 0.15
 _ABRUPT_RATIO, _ABRUPT_FLOW = 0.08, 0.12
-_SHARING_PRICE = 1e-4
+_SHARING_PRICE, _TIE_SHARE = 1e-4, 0.1
 
 
 class Move(NamedTuple):
@@ -41,11 +42,22 @@ def moves(problem: Problem, x: Decisions) -> list[Move]:
     move = ratio - ratio.previous(gas.pressure_ratio(network, problem.state.pressure_bar))
     found.append(Move(move, bill * links.active, _ABRUPT_RATIO))
     for lever in (each for each in problem.fleet.levers if NATURAL_GAS in each.info.carriers and not each.info.stocked):
-        flow, start = x.devices[lever.key], np.atleast_2d(lever.start(problem.before))[0]
-        known = np.ones(flow.shape)
-        known[0, np.isnan(start)] = 0.0
-        move = (flow - flow.previous(np.nan_to_num(start))) * divide(1.0, np.minimum(lever.upper, ample))
-        found.append(Move(move, bill * known, _ABRUPT_FLOW))
+        found += _feed_moves(problem, lever, x.devices[lever.key], bill, ample)
+    return found
+
+
+def _feed_moves(problem: Problem, lever: Lever, flow: Expr, bill: float, ample: float) -> list[Move]:
+    """Sources at one node, such as the price steps of one field, move as one. Among them, only ties are broken."""
+    node = next(port.node for port in problem.fleet.ports(NATURAL_GAS) if port.law.uses(lever.key))
+    places, place, counts = np.unique(node, return_inverse=True, return_counts=True)
+    together, start = placement(place, len(places)), np.atleast_2d(lever.start(problem.before))[0]
+    unknown, rating = np.zeros(flow.shape), np.broadcast_to(lever.upper, flow.shape)
+    unknown[0] = np.isnan(start)
+    move = flow - flow.previous(np.nan_to_num(start))
+    per_rating = divide(1.0, np.minimum(np.minimum(rating, ample) @ together, ample))
+    found = [Move((move @ together) * per_rating, bill * (unknown @ together == 0), _ABRUPT_FLOW)]
+    if (shared := counts[place] > 1).any():
+        found.append(Move(move * per_rating[:, place], bill * _TIE_SHARE * shared * (1 - unknown)))
     return found
 
 

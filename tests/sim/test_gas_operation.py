@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from balances import assert_balanced
 from fine_replay import worst_overshoot_bar
@@ -81,6 +82,16 @@ def test_plans_are_smooth_for_next_to_nothing(request, name):
 
     assert (largest_moves(plan.dispatch) <= [0.1, 0.15]).all() and largest_moves(rough.dispatch)[1] > 0.3
     assert 0.9999 < plan.cost / rough.cost < 1.001
+
+
+def test_a_source_cut_into_price_steps_is_smoothed_as_one(small, small_plan):
+    sources = small.tables["gas_sources"]
+    north, others = sources[sources.name == "north"], sources[sources.name != "north"]
+    cut = [north.assign(name=f"north{k}", max_knm3_per_h=north.max_knm3_per_h / 3) for k in range(3)]
+    cut = [each.assign(price_per_knm3=each.price_per_knm3 + k / 100) for k, each in enumerate(cut)]
+    plan = hcng.schedule(hcng.edit(small, gas_sources=pd.concat([*cut, others])))
+    together = plan.table("gas_sources/flow_knm3_per_h").filter(like="north").sum(axis=1)
+    np.testing.assert_allclose(together, small_plan.table("gas_sources/flow_knm3_per_h").north, atol=0.2)
 
 
 def test_a_target_in_volume_is_met_with_hydrogen_and_one_in_energy_is_not(small, small_plan):
@@ -286,8 +297,9 @@ def test_a_plan_for_twelve_steps_holds_on_a_finer_grid(name):
     result = hcng.run(hcng.edit(scenario, STEPS))
     assert (result.summary["violations"], result.schedules()[0].status) == ({}, "optimal")
     assert -0.1 < worst_overshoot_bar(result.path) < 0.05
-    hourly = hcng.run(hcng.edit(scenario, STEPS), plan=hcng.schedule(scenario))
-    assert hourly.violations.query("kind == 'pressure'").eval("abs(value - limit)").max() > 0.05
+    if name == "small":  # whose hourly plan does not hold
+        hourly = hcng.run(hcng.edit(scenario, STEPS), plan=hcng.schedule(scenario))
+        assert hourly.violations.query("kind == 'pressure'").eval("abs(value - limit)").max() > 0.05
 
 
 @pytest.mark.parametrize("mixing", ["global", pytest.param("nodal", marks=pytest.mark.slow)])
