@@ -66,8 +66,8 @@ def solve(continuous: Outcome, deadline: float) -> Outcome:
         say(f"The hydrogen fraction takes {search.grid.bits} bits, in steps of {search.grid.step:.2%}.")
     if path:
         integer.write(first_round, path)
-    near = search.best or start
-    search.prove(bounds.root_bound(near, search.grid, np.inf), near)  # however late, like the first rounding
+    if search.proven_at is None:
+        search.prove_at_root()
     search.report(say)
     search.round_further(search.after(_START_SHARE), lambda: search.closed)
     rounds, unprovable = 0, search.unprovable_share()
@@ -114,7 +114,7 @@ def _on_fewest_bits(start: Formulation, deadline: float, say: Callable[[str], No
         if search.merit - start.merit < _HOPELESS * allowed:
             search.round_further(deadline, lambda each=search: each.merit - start.merit <= allowed)
         if search.best and search.merit - start.merit <= allowed:
-            return search
+            return _finer_if_that_closes(search, say)
         say(f"On {bits} bits, {_verdict(search)}.")
         if perf_counter() > deadline and not search.trapped:
             break
@@ -123,6 +123,26 @@ def _on_fewest_bits(start: Formulation, deadline: float, say: Callable[[str], No
         limit = "tried in scheduler.time_limit_s" if perf_counter() > deadline else f"of up to {_MOST_BITS} bits"
         log.warning(f"No grid {limit} comes within scheduler.mip_gap of the sequential plan. The cheapest is taken.")
     return search
+
+
+def _finer_if_that_closes(search: "Search", say: Callable[[str], None]) -> "Search":
+    """Where the grid's steps make up most of an open gap, one more bit closes it far sooner than branching would."""
+    start, bits = search.start, search.grid.bits
+    if bits == _MOST_BITS or not search.problem.scenario.settings.scheduler.mip_gap:
+        return search
+    search.prove_at_root()
+    if search.merit - start.merit > start.merit - search.bound:
+        search.round_further(search.after(_START_SHARE), lambda: search.closed)
+    if search.closed or search.merit - start.merit <= start.merit - search.bound or perf_counter() > search.deadline:
+        return search
+    finer = Search(start, H2Grid.of(search.problem, bits + 1), search.deadline)
+    finer.round_further(search.deadline, lambda: finer.best is not None)
+    if finer.best:
+        finer.prove_at_root()
+    if not finer.closed:
+        return search
+    say(f"On {bits} bits, {_verdict(search)}, which leaves a gap of {search.gap:.2%}.")
+    return finer
 
 
 def _verdict(search: "Search") -> str:
@@ -177,6 +197,10 @@ class Search:
     def prove(self, bound: float, near: Formulation) -> None:
         if bound > self.bound:
             self.bound, self.proven_at = bound, near
+
+    def prove_at_root(self) -> None:
+        near = self.best or self.start
+        self.prove(bounds.root_bound(near, self.grid, np.inf), near)  # however late, like the first rounding
 
     def report(self, say: Callable[[str], None]) -> None:
         """Unless it would repeat the last line."""

@@ -296,6 +296,12 @@ def test_the_defaults_close_the_gap_on_the_fewest_bits(hcng, name, bits):
     assert f"Best {plan['cost']:,.0f}, bound" in err
 
 
+@pytest.mark.slow
+def test_one_more_bit_is_taken_where_the_steps_keep_the_gap_open():
+    plan = schedule(load("large", TRAJECTORY))
+    assert (plan.status, plan.h2_bits, plan.rounds) == ("optimal", 7, 1) and plan.gap <= 0.005
+
+
 def test_the_trajectory_model_keeps_the_promise():
     scenario = load("small", MISOCP | {"uncertainty.model": "trajectory"})
     plan = schedule(scenario)
