@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _PROPOSALS = 4
 _MOST_CHOICES = 100  # beyond this many elements and hours, an option holds for a block of hours
+_MOST_PIPE_HOURS = 2000  # beyond this a proposal takes minutes, which only a plan that fails is worth
 _NODES, _GAP = 50, 0.02
 _LOYALTY = 0.3  # of a switch: the price of leaving the present option all through the window
 _SLOP = 1e-3  # of the penalty of a relaxed plan
@@ -85,6 +86,10 @@ def search(family: Family, solve: Solve, start: Point | None, deadline: float) -
     for _ in range(_PROPOSALS):
         stake = choice.switch_price + _SLOP * best.model.limits.penalty
         if perf_counter() > deadline or family.promise(best) < stake:
+            break
+        if _holds(best) and best.model.x.pipe_flow.value.size > _MOST_PIPE_HOURS:
+            say = log.debug if best.model.problem.forecast.first_hour else log.info  # once in a run
+            say("The network is too large to search for cheaper modes. The plan holds in those that it starts from.")
             break
         picked = _propose(family, near, choice, deadline, may_relax=not _holds(best))
         if picked is None or picked.tobytes() in tried:

@@ -155,6 +155,16 @@ def test_a_bypass_carries_gas_backwards_and_saves_fuel(mixing):
         )
 
 
+def test_a_large_network_is_searched_only_if_its_plan_fails(monkeypatch, caplog):
+    monkeypatch.setattr("hcng.scheduler.discrete.choices._MOST_PIPE_HOURS", 10)
+    machine, nodes = {"name": "m", "fuel_fraction": 0.02, "bypass": True}, one_level(50, 49.3, 49.3, 48.6)
+    with caplog.at_level("INFO", "hcng"):
+        assert (hcng.schedule(line([machine], gas_nodes=nodes)).dispatch.compressor_mode == 1).all()
+    assert "too large to search" in caplog.text
+    backwards = machine | {"from_node": "c", "to_node": "b"}
+    assert (hcng.schedule(line([backwards], gas_nodes=nodes)).dispatch.compressor_mode == 2).all()
+
+
 def test_a_machine_switches_once_when_the_day_calls_for_it():
     """The town takes little by night, when the pipes alone can serve it, and needs compression from hour 12."""
     nodes = rows(
