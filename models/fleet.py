@@ -235,6 +235,12 @@ class Fleet:
     def total(self, carrier: str, values: Values, moves: bool = False) -> Quantity:
         return self._spread(carrier, values, lambda flow, _: total(flow), moves)
 
+    def without_outcomes(self, values: Values) -> dict[str, Array]:
+        """What the gas network is given. It finds the held sources' flows and the drives' power itself."""
+        network, flow = self.scenario.gas, values[SOURCE_KEY]
+        power_mw = np.zeros((len(flow), len(network.compressors)))
+        return {**values, SOURCE_KEY: flow * ~network.sources.held, POWER_KEY: power_mw}
+
     def at_gas_nodes(self, carrier: str, values: Values, moves: bool = False) -> Quantity:
         size = len(self.scenario.gas.nodes)
         return self._spread(carrier, values, lambda flow, node: flow @ placement(node, size), moves)

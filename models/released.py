@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Index, Mask, Quantity, components, placement, total
+from .arrays import Array, Index, Mask, Quantity, placement, total
 
 # Their order seeds the random failures, and is stored with an unfinished run.
 OUTAGE_KINDS = ("generator", "branch", "electrolyser", "compressor", "source")
@@ -45,9 +45,7 @@ class GasLaws:
 
     def reaches_a_pipe(self: Any, compressors: Mask) -> Mask:
         """Nodes on a pipe, or tied to one by these compressors."""
-        units = self.compressors
-        group = components(len(self.nodes), units.from_node[compressors], units.to_node[compressors])
-        return np.isin(group, group[np.concatenate([self.pipes.from_node, self.pipes.to_node])])
+        return self.compressors.tied_to(self.pipes, len(self.nodes), compressors)
 
 
 class ScenarioLaws:

@@ -72,7 +72,7 @@ def refined(outcome: Outcome, deadline: float) -> Outcome:
 def replayed(model: Formulation) -> Replay:
     problem, x, scenario = model.problem, model.x, model.problem.scenario
     network, held = scenario.gas, scenario.gas.sources.held
-    given = x.values | {SOURCE_KEY: x.values[SOURCE_KEY] * ~held, POWER_KEY: 0 * x.compressor_flow.value}
+    given = model.fleet.without_outcomes(x.values)
     orders = (
         *(model.fleet.at_gas_nodes(carrier, given) for carrier in GAS_CARRIERS),
         np.clip(gas.pressure_ratio(network, x.pressure.value), *network.ratio_range),

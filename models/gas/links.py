@@ -6,7 +6,7 @@ share their laws and limits, and either lets go when its flow reaches one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -34,10 +34,7 @@ class Links:
 
     @classmethod
     def of(cls, size: int, pipes: Pipes, units: Compressors, sources: GasSources | None, mode: Index) -> Self:
-        def reached(machines: Mask) -> Mask:
-            group = components(size, units.from_node[machines], units.to_node[machines])
-            return np.isin(group, group[np.concatenate([pipes.from_node, pipes.to_node])])
-
+        reached = partial(units.tied_to, pipes, size)
         isolated = ~reached(mode != SHUT)
         mode = np.where(isolated[units.from_node], SHUT, mode)
         running, rating, each = mode != SHUT, units.max_flow_knm3_per_h, np.arange(len(units))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Mask, components
 from ..tables.columns import PERCENT, Column, Fault, Flag, Reference, Table, Text
 
 MODES = ("shut", "active", "bypass")
@@ -57,6 +57,11 @@ class Compressors(_Links):
     bus = Reference("buses", optional=True)
     bypass = Flag(0.0)
     initial_mode = Text(optional=True)
+
+    def tied_to(self, pipes: Pipes, size: int, machines: Mask) -> Mask:
+        """Of `size` nodes, those on a pipe, or tied to one by these machines."""
+        group = components(size, self.from_node[machines], self.to_node[machines])
+        return np.isin(group, group[np.concatenate([pipes.from_node, pipes.to_node])])
 
     @property
     def driven(self) -> Mask:

@@ -57,7 +57,7 @@ def operate_gas(fleet: Fleet, before: Values, values: Values, split: Array) -> t
         wanted |= stocks.followed(group, before, wanted)
     held, samples = network.sources.held, len(before["pressure_bar"])
     planned = np.hstack([np.tile(np.nan_to_num(split), (samples, 1)), wanted[SOURCE_KEY][:, held]])
-    given = wanted | {SOURCE_KEY: wanted[SOURCE_KEY] * ~held, POWER_KEY: 0 * planned[:, network.links.machines]}
+    given = fleet.without_outcomes(wanted)
     natural, hydrogen, fuel = (fleet.at_gas_nodes(each, given) for each in (NATURAL_GAS, HYDROGEN, FUEL))
     passage = pass_hour(network, before, Orders(natural, hydrogen, fuel, values["compressor_ratio"], planned))
     flow = passage.flow

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.arrays import Array, divide, total
 from ...models.devices.declaration import GAS_CARRIERS
-from ...models.fleet import POWER_KEY, SOURCE_KEY
+from ...models.fleet import SOURCE_KEY
 from ...models.gas import flow, mixing
 from ...models.gas import network as gas
 from ...models.uncertainty.pv import site_factor
@@ -59,10 +59,7 @@ def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[st
     network, first = problem.scenario.gas, problem.uncertain_hours[0]
     level = np.zeros((len(probes), problem.hours, 1))
     level[:, problem.uncertain_hours, 0] = probes
-    given = x.values | {
-        SOURCE_KEY: x.values[SOURCE_KEY] * ~network.sources.held,
-        POWER_KEY: 0 * x.compressor_flow.value,
-    }
+    given = problem.fleet.without_outcomes(x.values)
     natural_gas, hydrogen, fuel_mw = (
         np.maximum(problem.fleet.at_gas_nodes(each, given) + level * moved, 0.0)
         for each in GAS_CARRIERS
