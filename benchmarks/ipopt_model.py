@@ -183,6 +183,7 @@ def solve(scenario: Scenario) -> Answer:
         (p**2, units.cost_per_mw2h),
         (p, units.cost_per_mwh),
         (bought, sources.price_per_knm3),
+        (bought**2, sources.price_per_knm3_squared),
         (d_p, units.reserve_up_per_mw + units.reserve_down_per_mw),
         (d_drawn, stations.reserve_up_per_mw + stations.reserve_down_per_mw),
         (d_size, sources.reserve_up_per_knm3 + sources.reserve_down_per_knm3),

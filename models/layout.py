@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .arrays import Names
 from .devices import BUILT_IN, CORE
 from .devices.declaration import COST, POWER
-from .devices.description import Description, FlowInfo, describe
+from .devices.description import Description, FlowInfo, describe, plainest
 from .gas.segments import INNER_KEY
 from .gas.tables import ACTIVE
 from .tables.units import MONEY
@@ -77,6 +77,18 @@ _SCHEDULED = _BOTH | {
 UNSET: dict[str, float] = dict.fromkeys(
     ("load_scale", "band_surplus_mw", "band_deficit_mw", "ceiling_mw"), float("nan")
 ) | {"compressor_mode": ACTIVE}
+# Those that each synchronous island has for itself. Where there are several, "system" holds their sums.
+BY_AREA = {
+    "shed_mw",
+    "loss_mw",
+    "load_mw",
+    "balancing_mw",
+    "error_mw",
+    "band_surplus_mw",
+    "band_deficit_mw",
+    "ceiling_mw",
+}
+ISLANDS, CO2_ITEM = "islands", "co2"
 SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
 # By key, what a controller sets besides the devices' controls, and the attribute that carries it.
 NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw"} | {
@@ -93,9 +105,11 @@ def _of_devices(devices: Iterable[Description], planned: bool) -> dict[str, Plac
     found = {}
     for about in devices:
         quantities = {
-            each.key: (each.name, each.unit) for each in (*about.controls, *about.stocks, *stored_flows(about))
+            each.key: (each.name, each.unit)
+            for each in (*about.controls, *about.stocks, *about.blends, *stored_flows(about))
         }
-        quantities |= {each.key: (each.name, each.unit) for each in about.hourly if each.uncertain or not planned}
+        kept = (each for each in about.hourly if each.uncertain or each.planned or not planned)
+        quantities |= {each.key: (each.name, each.unit) for each in kept}
         if planned:
             quantities |= {each.sigma_key: ("sigma_mw", each.unit) for each in about.hourly if each.uncertain}
             quantities |= {each.skew_key: ("skew", "1") for each in about.hourly if each.uncertain}
@@ -117,6 +131,7 @@ class Layout:
     names: Mapping[str, Names]  # of the elements, by table
     sizes: Sizes = Sizes()
     absent: frozenset[str] = frozenset()  # the keys that do not apply, or that an earlier release's file lacks
+    prices_co2: bool = False
 
     @cached_property
     def realised(self) -> dict[str, Place]:
@@ -127,11 +142,17 @@ class Layout:
         return self._present(_of_devices(self.devices, planned=True) | _SCHEDULED)
 
     def _present(self, places: dict[str, Place]) -> dict[str, Place]:
-        return {key: place for key, place in places.items() if key not in self.absent}
+        apart = BY_AREA if ISLANDS in self.names else ()
+        return {
+            key: place._replace(table=ISLANDS) if key in apart else place
+            for key, place in places.items()
+            if key not in self.absent
+        }
 
     @cached_property
     def cost_items(self) -> Names:
-        return (*dict.fromkeys(flow.item for about in self.devices for flow in about.ports(COST)), *SYSTEM_COSTS)
+        items = [flow.item for about in self.devices for flow in about.ports(COST)] + [CO2_ITEM] * self.prices_co2
+        return (*dict.fromkeys(items), *SYSTEM_COSTS)
 
     @cached_property
     def set_points(self) -> dict[str, str]:
@@ -158,7 +179,8 @@ class Layout:
     @cached_property
     def state_keys(self) -> Names:
         """All that a plan starts from."""
-        return (*self.stock_keys, "pressure_bar", "h2_fraction", *self.ramped_keys)
+        blends = (each.key for about in self.devices for each in about.blends)
+        return (*self.stock_keys, *blends, "pressure_bar", "h2_fraction", *self.ramped_keys)
 
     @property
     def inner_keys(self) -> Names:
@@ -179,5 +201,5 @@ class Layout:
         return self.names[(self.scheduled.get(key) or self.realised[key]).table]
 
 
-CORE_DEVICES = tuple(map(describe, CORE))
+CORE_DEVICES = tuple(map(plainest, CORE))
 BUILT_IN_KINDS = Layout(tuple(map(describe, BUILT_IN)), {}).kinds

@@ -12,7 +12,7 @@ import numpy as np
 from .arrays import Array, Index, Names, Quantity, total
 from .devices import BUILT_IN
 from .devices.declaration import Devices
-from .devices.description import describe
+from .devices.description import about_table, with_parameters
 from .devices.generators import CostCurves, Generators
 from .devices.plants import Plants
 from .devices.stations import Stations
@@ -20,7 +20,7 @@ from .errors import did_you_mean
 from .gas import segments
 from .gas.network import GasNetwork, hhv_mwh_per_knm3, total_energy_mwh
 from .grid.network import Grid
-from .layout import EXTREMES, Layout
+from .layout import EXTREMES, ISLANDS, Layout
 from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
 from .state import HOURS_PER_DAY, Forecast, Outputs, State, repeating_last_day
@@ -108,7 +108,8 @@ class Scenario(Record, ScenarioLaws):
     @cached_property
     def layout(self) -> Layout:
         absent = frozenset(() if self.gas.properties.steps_per_hour > 1 else EXTREMES)
-        return Layout([describe(type(table)) for table in self.devices], self._names, self._sizes(), absent)
+        devices = [about_table(table) for table in self.devices]
+        return Layout(devices, self._names, self._sizes(), absent, self.settings.prices.co2_per_t > 0)
 
     def _sizes(self) -> Sizes:
         """From the peak demands, which an outage does not change. With no demand there is nothing to go by."""
@@ -117,7 +118,13 @@ class Scenario(Record, ScenarioLaws):
             return float(self.profiles[profile].max(initial=0.0)) if profile in self.profiles else 1.0
 
         grid, loads, units = self.settings.grid, self.gas.loads, self.generators
-        power_mw = (self.grid.drawn_mw + self.grid.stranded_mw) * grid.load_scale * peak(grid.load_profile or "")
+        power_mw = (
+            (self.grid.drawn_mw + np.sum(self.grid.stranded_mw)) * grid.load_scale * peak(grid.load_profile or "")
+        )
+        for table in self.devices:
+            for each in (each for each in about_table(table).controls if each.sheds):
+                demand = getattr(type(table), each.on_class).most
+                power_mw += np.abs(table.value_of(demand.rated)) @ np.abs([*map(peak, table.value_of(demand.profile))])
         gas_mw = loads.heat_mw @ np.array([peak(name) for name in loads.profile])
         power_mw = power_mw or sum(each.capacity_mw.sum() for each in self.all_plants)
         gas_mw += units.heat_rate.max(initial=0.0) * min(power_mw, units.p_max_mw[units.gas_fired].sum())
@@ -126,6 +133,7 @@ class Scenario(Record, ScenarioLaws):
     @property
     def _names(self) -> dict[str, Names]:
         names = {table.table: tuple(table.name) for table in self._components}
+        names |= {ISLANDS: self.grid.area_name} if self.grid.areas > 1 else {}
         return names | {"branches": self.grid.branch_name, "buses": self.grid.bus_name, "system": SYSTEM}
 
     @cached_property
@@ -149,8 +157,9 @@ class Scenario(Record, ScenarioLaws):
         for key in self.layout.inner_keys:
             values[key] = segments.segments_of(self.gas).steady_bar(self.gas, values["pressure_bar"])
         for table, about in zip(self.devices, self.layout.devices, strict=True):
-            for stock in about.stocks:
-                values[stock.key] = table.value_of(getattr(type(table), stock.name).first) + np.zeros(len(table))
+            view = with_parameters(table, about, self.settings, {})
+            for each in (*about.stocks, *about.blends):
+                values[each.key] = view.value_of(getattr(type(table), each.name).first) + np.zeros(len(table))
         return self.state_of(values)
 
     def state_of(self, values: Mapping[str, Array]) -> State:

@@ -100,6 +100,7 @@ class Prices(Section):
     balancing_per_mwh: NonNegative = 100.0
     shed_power_per_mwh: NonNegative = 5000.0
     shed_gas_per_mwh: NonNegative = 1000.0
+    co2_per_t: NonNegative = 0.0
 
 
 class Emissions(Section):

@@ -28,6 +28,7 @@ class Kind:
         size, bound = (f"{_rounded(value)} {self.unit}".strip() for value in (abs(amount), limit))
         usual = "rises {size} above its {bound} limit" if amount > 0 else "falls {size} below its {bound} floor"
         subject = self.subject.replace("{}", element).removesuffix(" at node system")
+        subject += f" on the {element}" * ("{}" not in self.subject and element != "system")
         # Not str.format: these texts may come from a result file.
         return f"{subject} {(self.wording or usual).replace('{size}', size).replace('{bound}', bound)}"
 
@@ -66,6 +67,7 @@ NETWORK_KINDS = {
     "set_point": Kind("the set-point for {}", "MW", 0.01),
     "branch": Kind("branch {}", "MW", 0.01, wording=_RATING, on="branches/p_mw"),
     "power_shed": Kind("the grid", "MW", 0.01, wording="sheds {size} of load", on="buses"),
+    "islanded": Kind("an outage", "MW", 0.01, wording="cuts off {size} of load", on="buses"),
     "power_surplus": Kind("the grid", "MW", 0.01, wording="has {size} that nothing can absorb", on="buses"),
     "blackout": Kind("the grid", "MW", 0.01, wording="is dead: its shunts and losses lack {size}", on="buses"),
     "gas_shed": Kind("gas user {}", "MW", 0.01, wording="goes {size} short", on="fuel"),

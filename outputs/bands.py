@@ -133,12 +133,14 @@ def net_band(run: Result) -> NetBand | None:
     """None for a file of the first release, and for a plan that was given without one."""
     if not run.has("schedule/system/band_surplus_mw"):
         return None
-    deficit, high = (run.array(f"schedule/system/band_{side}_mw")[:, 0] for side in ("deficit", "surplus"))
+    table = run.layout.scheduled["band_surplus_mw"].table  # each island is judged by its own
+    deficit, high = (run.array(f"schedule/{table}/band_{side}_mw") for side in ("deficit", "surplus"))
     if not np.isfinite(high + deficit).any():
         return None
-    error = run.array("realised/system/error_mw")[:, 0] if run.kind == "run" else None
+    error = run.array(f"realised/{table}/error_mw") if run.kind == "run" else None
     judged, tolerance = 0 * high if error is None else error, run.rule("system_reserve").tolerance
-    return NetBand(-deficit, high, error, judged > high + tolerance, judged < -deficit - tolerance)
+    above, below = (each.any(axis=1) for each in (judged > high + tolerance, judged < -deficit - tolerance))
+    return NetBand(-deficit.sum(axis=1), high.sum(axis=1), None if error is None else error.sum(axis=1), above, below)
 
 
 def days_outside(run: Result) -> set[int] | None:

@@ -59,6 +59,10 @@ def when(hour: int) -> str:
     return f"day {hour // HOURS_PER_DAY + 1}, hour {hour % HOURS_PER_DAY}"
 
 
+def cost_label(item: str) -> str:
+    return item.replace("_", " ").capitalize().replace("Co2", "CO₂")
+
+
 def limit_label(kind: str, element: str = "system") -> str:
     words = "reactive output" if kind == "reactive" else kind
     words = words.replace("_", " ").replace("h2", "H₂").replace("mva", "MVA")

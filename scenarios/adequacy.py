@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, components
+from ..models.arrays import Array, Mask, components, onto
 from ..models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
 from ..models.fleet import Fleet
 from ..models.gas import network as gas
@@ -27,34 +27,42 @@ def shortages(scenario: Scenario) -> list[str]:
 def _power(fleet: Fleet, forecast: Forecast) -> Iterator[str]:
     scenario, grid, hours = fleet.scenario, fleet.scenario.grid, np.zeros((forecast.hours, 1))
     spans = [(port.node, *(end + hours for end in port.law.span(fleet.ranges))) for port in fleet.ports(POWER)]
-    least, most = (np.hstack([span[k] for span in spans]) for k in (1, 2))
-    load_mw = scenario.electric_load_mw(forecast.load_scale)[:, 0] + grid.total_fixed_mw
-    needed_mw, most_mw = load_mw - np.minimum(most, 0.0).sum(axis=1), np.maximum(most, 0.0).sum(axis=1)
-    if (short := needed_mw > most_mw * _SLACK + 1e-6).any():
-        hour = int(np.argmax(needed_mw - most_mw))
-        yield (
-            f"generators.csv, p_max_mw: demand is above supply in {short.sum()} hour(s). In hour {hour} the load is "
-            f"{needed_mw[hour]:,.6g} MW, and the devices give at most {most_mw[hour]:,.6g} MW."
-        )
-        return
-    given_mw, taken_mw = np.maximum(least, 0.0).sum(axis=1), load_mw - np.minimum(least, 0.0).sum(axis=1)
-    excess_mw = given_mw - taken_mw * (1.0 if scenario.settings.grid.power_flow == "dc" else 1.2) * _SLACK
-    if excess_mw[hour := int(excess_mw.argmax())] > 1e-6:
-        yield (
-            f"generators.csv, p_min_mw: the generators give at least {given_mw[hour]:,.6g} MW, and in hour "
-            f"{hour} the load and the devices take at most {taken_mw[hour]:,.6g} MW."
-        )
-
+    buses, least, most = (np.hstack([span[k] for span in spans]) for k in range(3))
+    for area, name in enumerate(grid.area_name):
+        inside, load_mw = grid.bus_area[buses] == area, (fleet.load_mw + fleet.fixed_mw)[:, area]
+        place = f" on the {name}" * (grid.areas > 1)
+        if found := _imbalance(scenario, load_mw, least[:, inside], most[:, inside], place):
+            yield found
+            return
     size, closed = len(grid.fixed_mw), grid.susceptance_mw_per_rad != 0
     ends = np.concatenate([grid.from_node[closed], grid.to_node[closed]])
     reach_mw = np.bincount(ends, np.tile(grid.rating_mw[closed], 2), size).astype(float)
-    reach_mw += np.bincount(grid.bus_node[np.concatenate([span[0] for span in spans])], most.max(axis=0), size)
-    peak_mw = np.bincount(grid.bus_node, grid.load_mw, size) * forecast.load_scale.max() + grid.fixed_mw
+    reach_mw += np.bincount(grid.bus_node[buses], np.maximum(most, 0.0).max(axis=0), size)
+    taken_mw = onto(np.maximum(-most, 0.0), grid.bus_node[buses], size)
+    peak_mw = (grid.node_load_mw * forecast.load_scale + taken_mw).max(axis=0) + grid.fixed_mw
     for node in np.flatnonzero((peak_mw > reach_mw * _SLACK + 1e-6) & grid.node_energised):
         yield (
             f"{scenario.settings.grid.network}: bus {grid.bus_name[int(np.argmax(grid.bus_node == node))]} takes up to "
             f"{peak_mw[node]:,.6g} MW, and its branches and own units give at most {reach_mw[node]:,.6g} MW."
         )
+
+
+def _imbalance(scenario: Scenario, load_mw: Array, least: Array, most: Array, place: str) -> str:
+    needed_mw, most_mw = load_mw - np.minimum(most, 0.0).sum(axis=1), np.maximum(most, 0.0).sum(axis=1)
+    if (short := needed_mw > most_mw * _SLACK + 1e-6).any():
+        hour = int(np.argmax(needed_mw - most_mw))
+        return (
+            f"generators.csv, p_max_mw: demand is above supply{place} in {short.sum()} hour(s). In hour {hour} the "
+            f"load is {needed_mw[hour]:,.6g} MW, and the devices give at most {most_mw[hour]:,.6g} MW."
+        )
+    given_mw, taken_mw = np.maximum(least, 0.0).sum(axis=1), load_mw - np.minimum(least, 0.0).sum(axis=1)
+    excess_mw = given_mw - taken_mw * (1.0 if scenario.settings.grid.power_flow == "dc" else 1.2) * _SLACK
+    if excess_mw[hour := int(excess_mw.argmax())] > 1e-6:
+        return (
+            f"generators.csv, p_min_mw: the generators{place} give at least {given_mw[hour]:,.6g} MW, and in hour "
+            f"{hour} the load and the devices take at most {taken_mw[hour]:,.6g} MW."
+        )
+    return ""
 
 
 def _gas(fleet: Fleet, forecast: Forecast) -> Iterator[str]:

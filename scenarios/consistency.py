@@ -1,34 +1,65 @@
 """Checks that span columns or tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..models.arrays import Array, components
-from ..models.devices.declaration import POWER, Devices
-from ..models.devices.description import describe
+from ..models.devices.declaration import POWER, Devices, Hourly
+from ..models.devices.description import declared, describe
 from ..models.devices.plants import Plants
+from ..models.fleet import Fleet
 from ..models.gas.network import LEAST_COMPRESSIBILITY, compressibility
 from ..models.gas.tables import ACTIVE, MODES, Compressors
 from ..models.grid.network import Grid
 from ..models.scenario import Scenario
 from ..models.settings import Settings
+from ..models.tables.columns import Column, Profile
 from ..models.tables.display import few
 from .reading.limits import MAX_GAS_LINKS, MAX_GAS_NODES
+from .reading.problems import merged
 from .reading.sheet import Sheet
-from .reading.tables import Parsed
+from .reading.tables import Parsed, range_problems
+
+_FACTOR = Column(most=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")
 
 
 def profile_problems(
-    plants: Sequence[Plants], load_error: str, sheet: Sheet, profiles: Mapping[str, Array]
+    tables: Mapping[str, Parsed], load_profiles: Mapping[str, str], sheet: Sheet, profiles: Mapping[str, Array]
 ) -> Iterator[str]:
-    shares = {load_error: "the load's error is a share of the rated load"}
-    for table in plants:
-        shares |= dict.fromkeys((*table.profile, *table.error_profile), f"{table.label} is a share of capacity")
-    for name, cause in shares.items():
-        if name in profiles and (profiles[name] > 1).any():
+    """Each column has to fit all that use it."""
+    rules: dict[str, dict[Any, Column]] = {name: {} for name in profiles}
+    shares = {load_profiles["load_error_profile"]: "the load's error is a share of the rated load"}
+    rules.get(load_profiles["load_profile"], {})[False] = rules.get(load_profiles["load_error_profile"], {})[False] = (
+        _FACTOR
+    )
+    for table in (each.table for each in tables.values()):
+        for column, rule in ((column, rule) for column, rule in table.columns.items() if isinstance(rule, Profile)):
+            for name in profiles.keys() & set(getattr(table, column)):
+                rules[name] |= {} if rule.signed else {rule.positive: replace(_FACTOR, positive=rule.positive)}
+                subject = (
+                    table.label.replace("Wind", "wind")
+                    if isinstance(table, Plants)
+                    else f"{column} in {table.table}.csv"
+                )
+                shares |= {name: f"{subject} is a share of {rule.share_of}"} if rule.share_of else {}
+    found = []
+    for name, values in profiles.items():
+        known = values[np.isfinite(values)]  # the rest is reported already
+        faulty = [
+            rule for rule in rules[name].values() if any(map(rule.fault, (known.min(initial=1), known.max(initial=1))))
+        ]
+        found += [each for rule in faulty[:1] for each in range_problems(sheet, name, rule) if " must be a" in each]
+        if name in shares and ((known > 1) & (known <= _FACTOR.most)).any():
             row = next(k for k in range(len(sheet.rows)) if _above_one(sheet, k, name))
-            yield f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, and {cause.replace('Wind', 'wind')}."
+            found.append(f"{sheet.place(row, name)}: {sheet.cells(name)[row]} is above 1, and {shares[name]}.")
+    yield from merged(found)
+    sources = tables["gas_sources"]
+    for row, name in enumerate(sources.table.h2_profile):
+        if name in profiles and (most := sources.table.h2_fraction[row] * profiles[name].max()) > 1:
+            yield f"{sources.sheet.place(row, 'h2_profile')}: takes h2_fraction up to {most:g}, which is above 1."
 
 
 def _above_one(sheet: Sheet, row: int, column: str) -> bool:
@@ -38,17 +69,32 @@ def _above_one(sheet: Sheet, row: int, column: str) -> bool:
         return False
 
 
+def _on_the_grid(tables: Mapping[str, Parsed]) -> Iterator[tuple[Parsed, str]]:
+    """The columns that put a device or a drive on a bus."""
+    for table in (each for each in tables.values() if isinstance(each.table, Devices | Compressors)):
+        ports = describe(type(table.table)).ports(POWER) if isinstance(table.table, Devices) else None
+        yield from (
+            (table, column) for column in (["bus"] if ports is None else dict.fromkeys(port.at for port in ports))
+        )
+
+
+def with_used_islands(grid: Grid, tables: Mapping[str, Parsed]) -> Grid:
+    """An island with no device stays dead."""
+    buses = np.concatenate([getattr(table.table, column) for table, column in _on_the_grid(tables)])
+    return grid.with_islands(grid.islands.offered, buses[buses >= 0]) if grid.islands else grid
+
+
 def grid_problems(grid: Grid, network: str, tables: Mapping[str, Parsed]) -> Iterator[str]:
     cut_off = ~grid.bus_energised
     for bus in np.flatnonzero(cut_off & (grid.load_mw != 0)):
         yield f"{network}: bus {grid.bus_name[bus]} has load, but no branch in service links it to the reference bus."
-    for table in (each for each in tables.values() if isinstance(each.table, Devices | Compressors)):
-        ports = describe(type(table.table)).ports(POWER) if isinstance(table.table, Devices) else None
-        for column in ["bus"] if ports is None else dict.fromkeys(port.at for port in ports):
-            bus = getattr(table.table, column)
-            for row in (row for row in range(len(bus)) if bus[row] >= 0 and cut_off[bus[row]]):
-                place = table.sheet.place(row, column)
-                yield f"{place}: bus {grid.bus_name[bus[row]]} is cut off from the reference bus."
+    for table, column in _on_the_grid(tables):
+        bus = getattr(table.table, column)
+        for row in (row for row in range(len(bus)) if bus[row] >= 0 and cut_off[bus[row]]):
+            yield (
+                f"{table.sheet.place(row, column)}: bus {grid.bus_name[bus[row]]} is cut off from the reference bus. "
+                "An island needs a reference bus, or a unit that holds its voltage, in the grid file."
+            )
 
 
 def gas_setting_problems(settings: Settings, tables: Mapping[str, Parsed]) -> Iterator[str]:
@@ -64,6 +110,9 @@ def gas_setting_problems(settings: Settings, tables: Mapping[str, Parsed]) -> It
             f"{nodes.sheet.place(row, 'p_max_bar')}: is beyond the law of gas.real_gas, which would give a "
             f"compressibility below {LEAST_COMPRESSIBILITY} there. Check gas.compressibility, which holds at 50 bar."
         )
+    for table in (each for each in tables.values() if isinstance(each.table, Devices) and len(each.table)):
+        if settings.scheduler.method == "misocp" and describe(type(table.table)).blends:
+            yield f"{table.sheet.label}: these keep their own blend, which the misocp method cannot. Use sequential."
     if settings.scheduler.method == "misocp" and len(np.unique(nodes.table.height_m)) > 1:
         yield (
             f"{nodes.sheet.label}, height_m: the misocp method takes level pipes only. "
@@ -87,6 +136,17 @@ def unused(scenario: Scenario) -> Iterator[str]:
     ):
         if rows.any():
             yield f"{table.table}: {words}: {few(tuple(table.name[k] for k in np.flatnonzero(rows)))}."
+    for table in scenario.devices:
+        for part in (each for each in declared(type(table), Hourly).values() if isinstance(each.rated, Column)):
+            idle = [
+                k for k, name in enumerate(table.value_of(part.profile)) if name and not table.value_of(part.rated)[k]
+            ]
+            if idle and part.optional:
+                words = f"{part.profile.name} multiplies {part.rated.name}, which is 0"
+                yield f"{table.table}: {words}: {few(tuple(table.name[k] for k in idle))}."
+    grid = scenario.settings.grid
+    if (grid.load_scale != 1 or grid.load_profile) and not scenario.grid.load_mw.any() and Fleet(scenario).loads:
+        yield "grid.load_scale and grid.load_profile act on the grid file's loads, and it has none."
 
 
 def gas_problems(tables: Mapping[str, Parsed]) -> Iterator[str]:

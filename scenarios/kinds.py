@@ -12,7 +12,7 @@ from ..models.devices.own import declaration_problems
 from ..models.errors import InputError
 from ..models.fleet import Fleet
 from ..models.gas.tables import Compressors, GasNodes, Pipes
-from ..models.layout import SYSTEM_COSTS, Layout
+from ..models.layout import CO2_ITEM, ISLANDS, SYSTEM_COSTS, Layout
 from ..models.scenario import Scenario
 from ..models.tables.columns import Table
 from .reading.schema import UNNAMED
@@ -24,6 +24,7 @@ _TAKEN = {
     "buses",
     "branches",
     "system",
+    ISLANDS,
     "solves",
     "changes",
     "scenario",
@@ -61,20 +62,27 @@ def _clashes(kind: type[Devices], others: Iterable[type[Table]]) -> Iterator[str
     mine += [*about.kinds(), f"{about.outage}_in_service"]
     for name in (name for name, count in Counter(mine).items() if name in taken or count > 1):
         yield f'"{name}": another quantity has this name. Give the kind a `noun` of its own.'
-    for flow in (each for each in about.ports(COST) if each.item in SYSTEM_COSTS or not each.item.isidentifier()):
+    for flow in (
+        each for each in about.ports(COST) if each.item in (*SYSTEM_COSTS, CO2_ITEM) or not each.item.isidentifier()
+    ):
         yield f'{flow.name}: "{flow.item}" cannot be its cost item.'
 
 
-def own_kind_problems(scenario: Scenario, tables: Mapping[str, Parsed]) -> Iterator[str]:
-    """Bounds that cross and laws that make no sense, in any hour. Our own kinds' columns rule these out."""
+def hourly_problems(scenario: Scenario, tables: Mapping[str, Parsed]) -> Iterator[str]:
+    """Bounds that cross and laws that make no sense, in any hour. In our kinds, only profiles can cause these."""
+    tried = [*scenario.own_kinds]
+    for table, about in zip(scenario.devices, scenario.layout.devices, strict=True):
+        tried += [type(table)] * bool(about.stocks and any(each.planned for each in about.hourly))
+    if not tried:
+        return
     with np.errstate(all="ignore"):
         fleet = Fleet(scenario, scenario.forecast(scenario.profile_rows).hourly)
-    for group in (each for each in fleet.groups if type(each.table) in scenario.own_kinds):
+    for group in (each for each in fleet.groups if type(each.table) in tried):
         faults = []
         for each in (*group.levers, *group.stores):
             sound = (each.lower <= each.upper) & np.isfinite(each.upper - each.lower)
             faults.append((each.info.name, ~sound, "its least must not be above its most, and both must be finite"))
-        for store in group.stores:
+        for store in group.stores if type(group.table) in scenario.own_kinds else ():
             inside = np.atleast_2d((store.lower <= store.first) & (store.first <= store.upper))[0]
             faults.append((store.info.name, ~inside, "its first level is outside its limits"))
         for each in (*group.stores, *group.ports):

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..models.devices import BUILT_IN, CORE, Devices
-from ..models.devices.plants import Plants
 from ..models.errors import InputError, did_you_mean
 from ..models.gas.network import GasNetwork
 from ..models.grid.network import Grid
@@ -19,7 +18,7 @@ from .config import FILE, Overrides, is_cell, parse_overrides, parse_settings, r
 from .folders import in_any_case, locate
 from .grids import edits as grid_edits
 from .grids import networks, pandapower_json
-from .kinds import PROFILES, Kinds, own_kind_problems, table_kinds
+from .kinds import PROFILES, Kinds, hourly_problems, table_kinds
 from .reading.cost_curves import build_curves
 from .reading.frames import columns_as_csv
 from .reading.outage_tables import build_outages
@@ -170,10 +169,11 @@ def assemble(
     cost_curves = build_curves(parsed["cost_curves"], problems)
     events, failures = build_outages(parsed, grid, problems)
     if profile_sheet and profiles:
-        plants = [each.table for each in parsed.values() if isinstance(each.table, Plants)]
-        problems += consistency.profile_problems(plants, load_profiles["load_error_profile"], profile_sheet, profiles)
+        problems += consistency.profile_problems(parsed, load_profiles, profile_sheet, profiles)
     if grid:
-        grid = networks.with_branch_limits(grid, parsed["branch_limits"], problems)
+        grid = networks.with_branch_limits(
+            consistency.with_used_islands(grid, parsed), parsed["branch_limits"], problems
+        )
         problems += consistency.grid_problems(grid, network, parsed)
     tables = {table: each.table for table, each in parsed.items()}
     added = {
@@ -203,7 +203,7 @@ def assemble(
             **added,
         }
     )
-    if scenario.own_kinds and (problems := list(own_kind_problems(scenario, parsed))):
+    if problems := list(hourly_problems(scenario, parsed)):
         raise InputError(*problems)
     files.origin = _origin(scenario, parsed)
     for table in edits:  # so that the files say what will run

@@ -28,7 +28,7 @@ def limit_sides(problem: Problem) -> ByKind:
     A reserve lies within its unit's limits, so the two count once.
     """
     model = Formulation(problem, cold_start(problem), Memory())
-    x, uncertain = model.x, problem.band_mw > 0
+    x, uncertain = model.x, (problem.band_mw > 0).any(axis=1, keepdims=True)
     since = np.cumsum(uncertain, axis=0) > 0
     stocks = [store.info.kind for store in model.fleet.stores]
     exposed = {lever.info.kind: x.swings[lever.key].varies for lever in model.fleet.responders} | {"branch": uncertain}
@@ -93,7 +93,7 @@ def _needed(model: Formulation, risks: ByKind) -> ByKind:
         if kind in priced:  # a reserve that is bought at all binds
             size = (down + up) / model.problem.stretch.get(kind, 1.0)
             size = size * model.problem.mwh_per(priced[kind])
-            used = np.maximum(used, divide(size, model.problem.band_mw) > 1e-3)
+            used = np.maximum(used, divide(size, total(model.problem.band_mw)) > 1e-3)
         needed[kind] = risk * (_KEPT + (1 - _KEPT) * np.minimum(used, 2.0) ** 2)
     return needed
 

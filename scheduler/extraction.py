@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, divide
+from ..models.arrays import Array, Mask, divide, total
 from ..models.devices.linear import summed
-from ..models.fleet import POWER_KEY, Lever
+from ..models.fleet import POWER_KEY
 from ..models.gas import network as gas
+from ..models.group import Lever
 from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
 from ..models.uncertainty import risk
@@ -53,6 +54,7 @@ def to_schedule(outcome: Outcome, seconds: float) -> Schedule:
             problem.scenario.settings.scheduler.time_limit_s,
         )
         shortfalls = (Shortfall("time_limit", "system", tuple(hours.tolist()), limit_s, 0.0),)
+    shortfalls += _islanded(model)
     kept, uncertainty = model.limits.band_kept(), problem.scenario.settings.uncertainty
     risk_left = risk.risk_at(uncertainty, problem.forecast.day_scores, kept * problem.radius) if kept < 1 else None
     return Schedule(
@@ -82,10 +84,11 @@ def _devices(model: Formulation) -> dict[str, Array]:
     answered_mw[answered_mw < 1e-6 * problem.band_mw] = 0.0
     gains, (surplus, deficit) = _power_gains(model, units, swings, answered_mw > 0), problem.band.shares
     found = x.values | problem.forecast.hourly | fleet.stored_flows(x.values)
+    found |= {each.weather_key: each.upper for each in fleet.loads}  # one that has failed asks for nothing
     found |= {"band_surplus_mw": surplus * answered_mw, "band_deficit_mw": deficit * answered_mw}
     # With no band, as under the bound `none`, the units answer all that they can.
     sites = problem.band.sites
-    unbounded_mw = 0 * answered_mw + np.abs(sites.rated_mw) @ sites.in_area
+    unbounded_mw = 0 * answered_mw + np.abs(sites.rated_mw) @ np.abs(sites.in_area)
     found["ceiling_mw"] = value_of(x.absorbed) * answered_mw if problem.radius else unbounded_mw
     for lever in fleet.levers:
         info, value, band_mw = lever.info, found[lever.key], answered_mw[:, lever.area]
@@ -114,7 +117,7 @@ def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
         "compressor_ratio": gas.pressure_ratio(network, x.pressure.value),
         "compressor_mode": network.links.mode + np.zeros(power_mw.shape),
         POWER_KEY: np.maximum(power_mw, 0.0),
-        "shed_mw": x.shed_mw.value,
+        "shed_mw": x.shed_mw.value + model.fleet.stranded_mw,
         "loss_mw": loss_mw,
         "pressure_bar": x.pressure.value,
         "h2_fraction": x.h2_fraction.value,
@@ -133,7 +136,7 @@ def _power_gains(
 ) -> dict[str, Array]:
     """Gains sum to one in each area with an error. With no reserve to go by, they follow the two-way headroom."""
     problem, band = model.problem, model.problem.band
-    uncertain = problem.forecast.sigma_mw @ band.sites.in_area > 0
+    uncertain = problem.forecast.sigma_mw @ np.abs(band.sites.in_area) > 0
 
     def share(lever: Lever) -> Array:
         value = model.x.values[lever.key]
@@ -160,6 +163,13 @@ def _broken_laws(model: Formulation) -> list[Shortfall]:
             hours += model.problem.forecast.first_hour
             found.append(Shortfall("gas_law", place, tuple(hours.tolist()), 0.0, float(missed.max())))
     return found
+
+
+def _islanded(model: Formulation) -> tuple[Shortfall, ...]:
+    fleet, problem = model.fleet, model.problem
+    cut_mw = summed([total(fleet.stranded_mw), *(total(each.upper * each.stranded) for each in fleet.loads)])[:, 0]
+    hours = np.flatnonzero(cut_mw > problem.scenario.layout.kinds["islanded"].tolerance) + problem.forecast.first_hour
+    return (Shortfall("islanded", "system", tuple(hours.tolist()), 0.0, float(cut_mw.max())),) if len(hours) else ()
 
 
 def _unsolved(model: Formulation) -> list[Shortfall]:

@@ -7,10 +7,10 @@ import numpy as np
 from ..models.arrays import Array, Mask, Quantity
 from ..models.devices.declaration import COST
 from ..models.devices.linear import Linear, summed
-from ..models.fleet import Lever
 from ..models.gas import limits as gas_limits
 from ..models.gas import network as gas
 from ..models.gas import quality
+from ..models.group import Lever, Store
 from ..models.violations import SYSTEM
 from .algebra.expressions import Expr, concatenate
 from .algebra.program import Point, Program
@@ -130,11 +130,14 @@ class Formulation:
             units = (each for each in problem.answering if each.info.sign)
             shares = [self.fleet.in_areas(each, x.swings[each.key]) * each.info.direction for each in units]
             answered = summed(shares) + x.uncovered_mw
-            self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.uncertain_hours])
-        self.limits.last_resort("power_shed", SYSTEM, x.shed_mw)
-        self.limits.last_resort("power_surplus", SYSTEM, x.surplus_mw)
-        self.limits.last_resort("blackout", SYSTEM, x.unfed_mw)
-        demands = [lever for lever in self.fleet.levers if lever.info.demand]
+            self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.band_mw > 0])
+        areas, shed_mw = problem.scenario.grid.area_name, x.shed_mw
+        for each in self.fleet.loads:  # what an outage cuts off is no choice of the plan's
+            shed_mw = shed_mw + self.fleet.in_areas(each, each.reach({})[1] - x.devices[each.key])
+        self.limits.last_resort("power_shed", areas, shed_mw)
+        self.limits.last_resort("power_surplus", areas, x.surplus_mw)
+        self.limits.last_resort("blackout", areas, x.unfed_mw)
+        demands = [lever for lever in self.fleet.levers if lever.info.is_allowance]
         unserved = concatenate([lever.upper - x.devices[lever.key] for lever in demands])
         self.limits.last_resort("gas_shed", sum((lever.names for lever in demands), ()), unserved)
         self.limits.narrowing(x.uncovered_mw)
@@ -142,7 +145,7 @@ class Formulation:
     def _balance_stocks(self) -> None:
         for store in self.fleet.stores:
             kind, level = store.info.kind, self.x.devices[store.key]
-            law = level - store.after(level.previous(self.problem.before[store.key]), self.x.devices)
+            law = level - store.after(self._level_before(store), self.x.devices)
             if self.limits.relaxed and store.drifts:  # no control may be able to keep it within its limits
                 lacking, spilled = (
                     self.program.variable(f"{kind}_{side}", level.shape, 0.0) for side in ("lacking", "spilled")
@@ -152,6 +155,15 @@ class Formulation:
             self.program.equal(kind, law)
             if any(store.law.turns_at_zero(lever.key) for lever in self.fleet.levers):
                 self.residuals[kind] = law
+
+    def _level_before(self, store: Store) -> Expr:
+        """A cyclic stock starts at the level that it ends at."""
+        level = self.x.devices[store.key]
+        before = level.previous(self.problem.before[store.key])
+        if self.problem.chooses_first_levels and store.is_open.any():
+            wraps = (np.arange(self.problem.hours) == 0)[:, None] & store.is_open
+            return before * ~wraps + level[-1] * wraps
+        return before
 
     def _bound_compressor_ratios(self) -> None:
         network = self.problem.scenario.gas
@@ -189,22 +201,30 @@ class Formulation:
 
     def _limit_ramps(self) -> None:
         """A ramp holds even if the error swings from one edge of its band to the other."""
-        for lever in self.fleet.levers:
+        for lever in (each for each in self.fleet.levers if each.is_ramped):
             value = self.x.devices[lever.key]
-            ramp, start = (
-                np.broadcast_to(each, value.shape) for each in (lever.ramp, lever.start(self.problem.before))
+            limited = np.flatnonzero(np.isfinite(np.atleast_2d(np.minimum(lever.ramp, lever.ramp_down))).any(axis=0))
+            rise, fall, lower, upper, running, start = (
+                np.broadcast_to(each, value.shape)[:, limited]
+                for each in (
+                    lever.ramp,
+                    lever.ramp_down,
+                    lever.lower,
+                    lever.upper,
+                    lever.running,
+                    lever.start(self.problem.before),
+                )
             )
-            limited = np.flatnonzero(np.isfinite(ramp).any(axis=0))
-            if not len(limited):
-                continue
+            # As in the simulation, a trip takes no time, nor does a jump that the bounds force.
+            rise[1:] += np.maximum(lower[1:] - upper[:-1], 0.0)
+            fall[1:] += np.maximum(lower[:-1] - upper[1:], 0.0)
+            free = ~running
+            free[0] |= np.isnan(start[0])
+            rise[free] = fall[free] = np.inf
             down, up = (room[:, limited] for room in self.reserves[lever.key])
-            start, most = start[0, limited], ramp[:, limited]
-            most[0, np.isnan(start)] = np.inf
-            move = value[:, limited] - value[:, limited].previous(np.nan_to_num(start))
-            names = tuple(lever.names[k] for k in limited)
-            self.limits.ramp(
-                f"{lever.info.kind}_ramp", names, move, most, down + up.previous(0.0), up + down.previous(0.0)
-            )
+            move = value[:, limited] - value[:, limited].previous(np.nan_to_num(start[0]))
+            names, rooms = tuple(lever.names[k] for k in limited), (down + up.previous(0.0), up + down.previous(0.0))
+            self.limits.ramp(f"{lever.info.kind}_ramp", names, move, -fall, rise, *rooms)
 
     def _limit_stocks(self) -> None:
         for store in self.fleet.stores:
@@ -246,18 +266,17 @@ class Formulation:
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
         if (units := self.problem.scenario.gas.compressors).electric.any() and not self.bounding:
             strays_mw = self.margins.size("compressor_power") * units.drawn_per_mw[1]
-            room_mw = strays_mw @ np.abs(grid.dc.sensitivities(grid.bus_node[units.bus]))
+            room_mw = grid.over_hours(lambda now: strays_mw @ np.abs(now.dc.sensitivities(now.bus_node[units.bus])))
             lower, upper = lower + room_mw, upper - room_mw
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 
     def _meet_targets(self) -> None:
         scenario = self.problem.scenario
         for store in self.fleet.stores:
-            level, lower = (
-                self.x.devices[store.key],
-                np.where(self.problem.is_due(store.info.refilled_by), store.first, -np.inf),
-            )
-            self.limits.outcome(f"{store.info.kind}_target", store.names, level.value, lower, np.inf, level.__getitem__)
+            level, chosen = self.x.devices[store.key], self.problem.chooses_first_levels & store.is_open
+            due = self.problem.is_due(store.info.refilled_by) & ~chosen
+            ends = np.where(due, store.target[0], -np.inf), np.where(due, store.target[1], np.inf)
+            self.limits.outcome(f"{store.info.kind}_target", store.names, level.value, *ends, level.__getitem__)
         at_day_end, pack = self.problem.is_due("midnight"), self._towards_target()
         lower = np.where(at_day_end & (len(scenario.gas.nodes) > 0), scenario.line_pack_target_knm3, -np.inf)
         self.limits.outcome("line_pack_target", SYSTEM, pack.value, lower, np.inf, pack.__getitem__)

@@ -8,7 +8,6 @@ import numpy as np
 from ..models.arrays import Array, Index, Mask, Names, divide
 from ..models.layout import BUILT_IN_KINDS
 from ..models.schedule import Shortfall
-from ..models.violations import SYSTEM
 from .algebra.expressions import Expr
 from .algebra.program import Program
 from .margins.paper import Margins
@@ -72,17 +71,18 @@ class Limits:
         self.program.within(f"{kind} down", (value - down)[moves] + slack, lower=limit.lower[moves])
         self.program.within(f"{kind} up", (value + up)[moves] - slack, upper=limit.upper[moves])
 
-    def ramp(self, kind: str, names: Names, move: Expr, most: Array, down: Expr, up: Expr) -> None:
+    def ramp(self, kind: str, names: Names, move: Expr, least: Array, most: Array, down: Expr, up: Expr) -> None:
         """A relaxed plan sheds load before it overruns a ramp, since the device could not follow."""
-        self._note(kind, names, move.value, down.value, up.value, -most, most)
-        limited = np.isfinite(most)
-        slack = self._slack(kind, int(limited.sum()), self.margin_weight)
-        if self.relaxed:
-            overrun = self._slack(kind, int(limited.sum()), _RAMP_WEIGHT)
-            self.program.within(f"{kind} ceiling", move[limited] - overrun, upper=most[limited])
-            self.program.within(f"{kind} floor", move[limited] + overrun, lower=-most[limited])
-        self.program.within(f"{kind} down", (move - down)[limited] + slack, lower=-most[limited])
-        self.program.within(f"{kind} up", (move + up)[limited] - slack, upper=most[limited])
+        self._note(kind, names, move.value, down.value, up.value, least, most)
+        for side, sign, limit, room in (("down", -1.0, least, down), ("up", 1.0, most, up)):
+            limited = np.isfinite(limit)
+            ahead, most_ahead, count = (move * sign)[limited], sign * limit[limited], int(limited.sum())
+            if self.relaxed:
+                self.program.within(
+                    f"{kind} {side} at all", ahead - self._slack(kind, count, _RAMP_WEIGHT), upper=most_ahead
+                )
+            slack = self._slack(kind, count, self.margin_weight)
+            self.program.within(f"{kind} {side}", ahead + room[limited] - slack, upper=most_ahead)
 
     def outcome(
         self,
@@ -101,7 +101,7 @@ class Limits:
         span = limit.upper - limit.lower
         near = np.where(np.isfinite(span), _NEAR * np.minimum(span, 2 * np.abs(value) + 2 * margin), 0.0)
         chosen = (limit.most > limit.upper - near) | (limit.least < limit.lower + near)
-        chosen |= np.isfinite(limit.lower) & ~np.isfinite(span)  # targets nearly always bind
+        chosen |= np.isfinite(limit.lower) & (~np.isfinite(span) | kind.endswith("_target"))  # which nearly always bind
         chosen = self.watched[kind] = chosen | self.watched.get(kind, False)
         if self.relaxed:  # a gas variable has lost its own bounds, so each entry needs soft ones
             bounded = chosen if kind == "branch" else chosen | np.isfinite(span)
@@ -137,11 +137,12 @@ class Limits:
 
     def narrowing(self, uncovered_mw: Expr) -> None:
         """The part of the band that nothing answers. The narrowest hour sets a day's risk, so it weighs most."""
+        areas = self.problem.scenario.grid.area_name
         if not (self.guarded and self.relaxed):
-            self.last_resort("system_reserve", SYSTEM, uncovered_mw)
+            self.last_resort("system_reserve", areas, uncovered_mw)
             return
         value, band_mw = uncovered_mw.value, self.problem.band_mw
-        self.all["system_reserve"] = Limit("system_reserve", SYSTEM, value, value, value, value - np.inf, 0 * value)
+        self.all["system_reserve"] = Limit("system_reserve", areas, value, value, value, value - np.inf, 0 * value)
         weight, most = _NARROWING_WEIGHT * self.weight("system_reserve"), self.program.helper((1,), 0.0)
         self.program.within("narrowest", most * band_mw - uncovered_mw, lower=0.0)
         self.program.minimise(uncovered_mw * weight)

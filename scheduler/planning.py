@@ -6,6 +6,7 @@ from time import perf_counter
 
 from threadpoolctl import ThreadpoolController
 
+from ..models.operation.outages import with_known_outages
 from ..models.scenario import Scenario
 from ..models.schedule import Dispatch, NoFeasiblePlan, Schedule
 from ..models.state import Forecast, State
@@ -28,11 +29,13 @@ def schedule(
     """Compute dispatch, reserves and affine gains; by default from the initial state, on the scenario's profiles.
 
     If no plan holds every limit, raise NoFeasiblePlan, or with `relax` return the plan that violates them least.
+    It plans round the scenario's events. Load that one of them cuts off makes a plan `relaxed`, and raises nothing.
     `warm` is an earlier plan to start from, and the hours that have passed since it began.
     """
     started = perf_counter()
     forecast = forecast or scenario.forecast(scenario.settings.scheduler.horizon_h)
-    problem = Problem(scenario, state or scenario.initial_state, forecast)
+    window, forecast = with_known_outages(scenario, forecast)
+    problem = Problem(window, state or scenario.initial_state, forecast, chooses_first_levels=state is None)
     if scenario.settings.scheduler.mixing == "global":
         problem = problem.evenly_mixed()
     if warm:
@@ -40,6 +43,6 @@ def schedule(
     with _threads().limit(limits=1):  # the matrices are small: threads only get in each other's way
         outcome = methods.solve(problem, warm_start(problem, *warm) if warm else None)
     plan = to_schedule(outcome, perf_counter() - started)
-    if plan.shortfalls and not relax:
+    if any(each.kind != "islanded" for each in plan.shortfalls) and not relax:
         raise NoFeasiblePlan(plan)
     return plan

@@ -23,10 +23,11 @@ class Prices(NamedTuple):
 
 def nodal_prices(model: Formulation, solution: Solution) -> Prices:
     scenario, blocks = model.problem.scenario, model.program.equalities.blocks
-    congestion = scenario.grid.dc.weighed(model.limits.shadow_prices("branch", solution.range_duals))
+    shadow, grid = model.limits.shadow_prices("branch", solution.range_duals), scenario.grid
+    congestion = grid.over_hours(lambda now: now.dc.weighed(shadow))
     per_knm3 = -solution.duals[blocks["node"]].reshape(model.x.pressure.shape)
     return Prices(
-        -solution.duals[blocks["power"], None] - congestion[:, scenario.grid.bus_node],
+        -solution.duals[blocks["power"]].reshape(-1, grid.areas)[:, grid.bus_area] - congestion[:, grid.bus_node],
         _where_idle(model, per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value)),
         model.ratio_prices(solution.duals, solution.range_duals),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.arrays import Array
-from ..models.devices.declaration import GAS_CARRIERS
+from ..models.devices.declaration import AT_GAS_NODES
 from ..models.fleet import POWER_KEY, SOURCE_KEY
 from ..models.gas import limits, quality
 from ..models.gas import network as gas
@@ -73,10 +73,13 @@ def replayed(model: Formulation) -> Replay:
     problem, x, scenario = model.problem, model.x, model.problem.scenario
     network, held = scenario.gas, scenario.gas.sources.held
     given = model.fleet.without_outcomes(x.values)
+    *feeds, drawn = (model.fleet.at_gas_nodes(carrier, given) + 0 * x.pressure.value for carrier in AT_GAS_NODES)
     orders = (
-        *(model.fleet.at_gas_nodes(carrier, given) for carrier in GAS_CARRIERS),
+        *feeds,
         np.clip(gas.pressure_ratio(network, x.pressure.value), *network.ratio_range),
         np.hstack([x.compressor_flow.value, x.values[SOURCE_KEY][:, held]]),
+        drawn,
+        model.fleet.held_h2_fraction() + np.zeros((problem.hours, 1)),
     )
     state, steps, values = {key: each[None] for key, each in problem.state.arrays().items()}, [], []
     for hour in range(problem.hours):

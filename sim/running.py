@@ -18,6 +18,7 @@ from ..outputs.store.files import catch_up, default_paths, newest, reserved
 from ..scenarios.config import Overrides
 from ..scenarios.kinds import Kinds
 from ..scenarios.weather.feeds import Files, WindAndLoad
+from .first_levels import with_first_levels
 from .inputs import Source, WeatherSource, as_scenario, check_seed, is_result
 from .job import Job, Own, stored_job, weather_inputs
 from .plans import load_plans
@@ -104,7 +105,8 @@ def new_job(scenario: Scenario, days: int, seed: int, plan: Schedule | str | Pat
     plans = None if plan is None else load_plans(plan, scenario)
     scenario = as_planned(scenario, plan)
     fit = not (plans and sky.is_all_measured)  # a stored plan on measured series needs no law of the error
-    return Job(scenario, sky.load(scenario, days, fit), days, seed, plans)
+    weather = sky.load(scenario, days, fit)
+    return Job(with_first_levels(scenario, weather.forecast, plans[0] if plans else None), weather, days, seed, plans)
 
 
 def _check_own(own: Own, job: Job) -> None:

@@ -5,13 +5,17 @@ from .batteries import Batteries
 from .declaration import Control, Devices, Hourly, Stock, Way, co2, cost, fuel, hydrogen, natural_gas, power
 from .gas_loads import GasLoads
 from .gas_sources import GasSources
+from .gas_storages import GasStorages
 from .generators import Generators
+from .links import Links
+from .loads import Loads
+from .markets import Markets
 from .plants import Plants, WindFarms
 from .stations import Stations
 
 # Every scenario has these tables, if only empty.
 CORE: tuple[type[Devices], ...] = (Generators, Plants, Stations, GasSources, GasLoads)
-BUILT_IN: tuple[type[Devices], ...] = (*CORE, WindFarms, Batteries)
+BUILT_IN: tuple[type[Devices], ...] = (*CORE, WindFarms, Batteries, Loads, Links, Markets, GasStorages)
 
 __all__ = [
     "Column",

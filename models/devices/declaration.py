@@ -1,16 +1,21 @@
 """The parts from which a kind of device is declared. docs/devices.md is the guide."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
 from ..arrays import Array, Mask, Quantity
-from ..tables.columns import Column, Declared, Part, Profile, Reference, Table
+from ..tables.columns import AnyColumn, Column, Declared, Part, Profile, Reference, Table, Word
 
 Bound = float | Part[Any] | property  # a number, a column, an Hourly, or a property that works one out
 POWER, NATURAL_GAS, HYDROGEN, FUEL = "power", "natural_gas", "hydrogen", "fuel"
+REACTIVE, STORED_GAS, DRAWN = "reactive", "stored_gas", "drawn"
 COST, CO2 = "cost", "co2"
-GAS_CARRIERS = (NATURAL_GAS, HYDROGEN, FUEL)
+AT_GAS_NODES = (NATURAL_GAS, HYDROGEN, FUEL, DRAWN)  # all that the network sees; stored gas comes to three of these
+GAS_CARRIERS = (*AT_GAS_NODES, STORED_GAS)
+
+# A part with such columns exists only in a table where some row gives one, so that other scenarios pay nothing for it.
+When = tuple[AnyColumn, ...]
 
 
 @dataclass(eq=False)
@@ -19,6 +24,16 @@ class Hourly(Part[Array]):
 
     rated: Bound
     profile: Profile
+    optional: bool = field(default=False, kw_only=True)  # where no row names a profile, it is then only `rated`
+    planned: bool = field(default=False, kw_only=True)  # whether a plan keeps its values
+
+    @property
+    def when(self) -> When:
+        return (self.profile,) if self.optional else ()
+
+
+def hourly(rated: Bound, profile: Profile) -> Hourly:
+    return Hourly(rated, profile, optional=True, planned=True)
 
 
 @dataclass(eq=False)
@@ -35,13 +50,16 @@ class Control(Part[Quantity]):
     most: Bound
     least: Bound = 0.0
     ramp: Bound | None = None  # the most that it can move in an hour
+    ramp_down: Bound | None = None  # on the way down, where that is not NaN
     responds: bool = False  # whether it may answer a forecast error
     reserve_prices: tuple[Bound, Bound] | None = None  # up and down, per unit and hour
     fails: bool = True  # whether an outage of its element stops it
+    when: When = ()
     # Where the usual names do not fit:
     kind: str = ""  # of its violations
     stem: str = ""  # of its keys
     set_key: str = ""
+    stored_as: str = ""  # its name in results and keys, where a column has that name too
 
 
 class Curtailable(Control):
@@ -49,7 +67,7 @@ class Curtailable(Control):
 
 
 class Demand(Control):
-    """It takes `most` in gas. Less is shedding, which is a last resort."""
+    """It takes `most`, in gas or in power. Less is shedding, which is a last resort."""
 
 
 @dataclass(eq=False)
@@ -68,6 +86,7 @@ class Stock(Declared):
     first: Bound
     least: Bound = 0.0
     refilled_by: Literal["horizon", "midnight"] | None = "horizon"  # when it must be back at `first`, or above
+    end: Word | None = None  # a column of `end_level()`, by which an element departs from that
     title: str = ""  # of its figure
     stem: str = ""  # of its keys, where the usual one does not fit
     law: Callable[[Any, Quantity], Quantity] | None = None
@@ -78,12 +97,21 @@ class Stock(Declared):
 
 
 @dataclass(eq=False)
+class Blend(Part[Quantity]):
+    """The hydrogen fraction of a stock of gas, which its `stored_gas` port fills and empties."""
+
+    stock: Stock
+    first: Bound
+
+
+@dataclass(eq=False)
 class Flow(Declared):
     """Decorates the law of what each element exchanges in an hour."""
 
     carrier: str
     at: Reference | None = None
     item: str = ""
+    when: When = ()
     law: Callable[[Any], Quantity] | None = None
 
     def __call__(self, law: Callable[[Any], Quantity]) -> Self:
@@ -96,14 +124,19 @@ def power(bus: Reference) -> Flow:
     return Flow(POWER, bus)
 
 
+def reactive(bus: Reference, when: When = ()) -> Flow:
+    """Mvar into the grid."""
+    return Flow(REACTIVE, bus, when=when)
+
+
 def natural_gas(node: Reference) -> Flow:
     """kNm3/h of natural gas into the pipes."""
     return Flow(NATURAL_GAS, node)
 
 
-def hydrogen(node: Reference) -> Flow:
+def hydrogen(node: Reference, when: When = ()) -> Flow:
     """kNm3/h of hydrogen into the pipes."""
-    return Flow(HYDROGEN, node)
+    return Flow(HYDROGEN, node, when=when)
 
 
 def fuel(node: Reference) -> Flow:
@@ -111,9 +144,14 @@ def fuel(node: Reference) -> Flow:
     return Flow(FUEL, node)
 
 
-def cost(item: str = "") -> Flow:
+def stored_gas(node: Reference) -> Flow:
+    """kNm3/h into the pipes in the device's own `Blend`, or below zero out of them in theirs. It is a bare control."""
+    return Flow(STORED_GAS, node)
+
+
+def cost(item: str = "", when: When = ()) -> Flow:
     """Per hour, booked under this item, by default the table's name. It alone may hold the square of a control."""
-    return Flow(COST, item=item)
+    return Flow(COST, item=item, when=when)
 
 
 def co2() -> Flow:
@@ -160,3 +198,20 @@ def reserve_price() -> Column:
 
 def price() -> Column:
     return Column(0.0, least=-1e9)
+
+
+def price_factor() -> Profile:
+    return Profile(optional=True, signed=True)
+
+
+def share_of(what: str) -> Profile:
+    return Profile(optional=True, share_of=what)
+
+
+def co2_factor(default: float = 0.0) -> Column:
+    return Column(default, most=5.0, hint="Is it in kilograms? Give tonnes.")
+
+
+def end_level() -> Word:
+    """At least the first level; any; exactly the first; or exactly a first level that the first plan chooses."""
+    return Word(words=("refilled", "free", "equal", "cyclic"))

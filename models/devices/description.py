@@ -18,6 +18,9 @@ from .declaration import (
     FUEL,
     GAS_CARRIERS,
     POWER,
+    REACTIVE,
+    STORED_GAS,
+    Blend,
     Control,
     Curtailable,
     Demand,
@@ -30,7 +33,7 @@ from .declaration import (
 )
 from .linear import BACKWARD, FORWARD, Linear
 
-_FLOW_UNITS = {POWER: "MW", FUEL: "MW", COST: f"{MONEY}/h", CO2: "t/h"}
+_FLOW_UNITS = {POWER: "MW", REACTIVE: "Mvar", FUEL: "MW", COST: f"{MONEY}/h", CO2: "t/h"}
 _TOLERANCE = 0.01
 
 
@@ -44,6 +47,7 @@ class Named:
 @dataclass(frozen=True)
 class HourlyInfo(Named):
     uncertain: bool
+    planned: bool = False  # whether a plan keeps it, although it is certain
 
     @property
     def sigma_key(self) -> str:
@@ -70,6 +74,11 @@ class ControlInfo(Named):
     stocked: bool = False  # whether it changes a stock
     sign: int = 0  # 1 if it is MW into the grid, -1 if MW out of it, and otherwise 0
     carriers: tuple[str, ...] = ()
+    attribute: str = ""  # on the class, where that is not its name
+
+    @property
+    def on_class(self) -> str:
+        return self.attribute or self.name
 
     @property
     def gain_key(self) -> str:
@@ -86,6 +95,16 @@ class ControlInfo(Named):
     def balances(self) -> bool:
         """Whether it takes a share of the error itself. Other responders only make up for what that does to the gas."""
         return self.responds and self.sign != 0
+
+    @property
+    def sheds(self) -> bool:
+        """Whether it is an electric load."""
+        return self.demand and self.sign != 0
+
+    @property
+    def is_allowance(self) -> bool:
+        """A gas user is given an allowance, which may be more than it takes."""
+        return self.demand and not self.sign
 
     @property
     def direction(self) -> int:
@@ -129,6 +148,7 @@ class Description:
     controls: tuple[ControlInfo, ...]
     stocks: tuple[StockInfo, ...]
     flows: tuple[FlowInfo, ...]
+    blends: tuple[Named, ...] = ()
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> "Description":
@@ -139,17 +159,16 @@ class Description:
             return kind(**{name: tuple(each) if isinstance(each, list) else each for name, each in known.items()})
 
         kinds = {"hourly": HourlyInfo, "controls": ControlInfo, "stocks": StockInfo, "flows": FlowInfo}
-        return rebuilt(
-            cls, {**plain, **{name: [rebuilt(kind, each) for each in plain[name]] for name, kind in kinds.items()}}
-        )
+        parts = {name: [rebuilt(kind, each) for each in plain[name]] for name, kind in kinds.items()}
+        return rebuilt(cls, {**plain, **parts, "blends": [rebuilt(Named, each) for each in plain.get("blends", ())]})
 
     def ports(self, *carriers: str) -> list[FlowInfo]:
         return [flow for flow in self.flows if flow.carrier in carriers]
 
     @property
     def simulator(self) -> str:
-        """The one that its set-points go to. What burns gas has to wait for the gas network."""
-        if self.stocks and not self.ports(FUEL):
+        """The one that its set-points go to. What takes gas has to wait for the gas network."""
+        if self.stocks and not self.ports(FUEL, STORED_GAS):
             return self.table
         return "gas" if self.ports(*GAS_CARRIERS) else "grid"
 
@@ -182,8 +201,8 @@ def declared(kind: type[Devices], part: type) -> dict[str, Any]:
 
 def laws_of(table: Devices, about: Description) -> dict[str, Linear]:
     """Of each stock and flow, by name. `table` holds its hourly parameters and the settings."""
-    kind, keys = type(table), {control.name: control.key for control in about.controls}
-    symbols = {name: Linear({key: 1.0}) for name, key in keys.items()}
+    kind, keys = type(table), {control.on_class: control.key for control in about.controls}
+    symbols = {name: Linear({keys[name]: 1.0} if name in keys else {}) for name in _controls(kind)}
     for name, way in _ways(kind).items():
         symbols[name] = Linear({keys[way.control.name] + (BACKWARD if way.backward else FORWARD): 1.0})
     view, found = table.holding(symbols), {}
@@ -204,6 +223,26 @@ def _ways(kind: type[Devices]) -> dict[str, Way]:
     return declared(kind, Way)
 
 
+@cache
+def _controls(kind: type[Devices]) -> dict[str, Control]:
+    return declared(kind, Control)
+
+
+@cache
+def _optional(kind: type[Devices]) -> dict[str, Any]:
+    return {name: part for name, part in declared(kind, Declared).items() if getattr(part, "when", ())}
+
+
+def with_parameters(table: Devices, about: Description, settings: Any, hourly: Mapping[str, Any]) -> Devices:
+    """As its laws see it. `hourly` is by key. A parameter that is not given is NaN, so that whatever needs it shows."""
+    view = table.holding({each.name: hourly.get(each.key, np.full(len(table), np.nan)) for each in about.hourly})
+    vars(view)["settings"] = settings
+    for name, part in _optional(type(table)).items():
+        if isinstance(part, Hourly) and name not in vars(view):
+            vars(view)[name] = view.value_of(part.rated)
+    return view
+
+
 def sample(kind: type[Devices]) -> Devices:
     """One made-up element, on which the laws show what they depend on."""
     columns = {
@@ -218,8 +257,21 @@ def sample(kind: type[Devices]) -> Devices:
     return kind(("sample",), **columns).holding(hourly | {"settings": Settings(format=1)})
 
 
+def about_table(table: Devices) -> Description:
+    """Without the optional parts that none of its rows uses."""
+    optional = _optional(type(table)).items()
+    return describe(type(table), frozenset(name for name, part in optional if not any(map(table.gives, part.when))))
+
+
+def plainest(kind: type[Devices]) -> Description:
+    return describe(kind, frozenset(_optional(kind)))
+
+
 @cache
-def describe(kind: type[Devices]) -> Description:
+def describe(kind: type[Devices], without: frozenset[str] = frozenset()) -> Description:
+    def parts(part: type) -> dict[str, Any]:
+        return {name: each for name, each in declared(kind, part).items() if name not in without}
+
     noun = kind.noun or kind.table.removesuffix("s").replace("_", " ")
     stem = kind.stem or noun.lower().replace(" ", "_")
     about = Description(
@@ -230,11 +282,11 @@ def describe(kind: type[Devices]) -> Description:
         kind.colour,
         None if kind.outage is None else kind.outage or stem,
         tuple(
-            HourlyInfo(name, f"{stem}_{name}", split_unit(name)[2], isinstance(each, Weather))
-            for name, each in declared(kind, Hourly).items()
+            HourlyInfo(name, f"{stem}_{name}", split_unit(name)[2], isinstance(each, Weather), each.planned)
+            for name, each in parts(Hourly).items()
         ),
-        tuple(_control(kind, each, stem, noun, not k) for k, each in enumerate(declared(kind, Control).values())),
-        tuple(_stock(name, each, stem, noun) for name, each in declared(kind, Stock).items()),
+        tuple(_control(kind, each, stem, noun, not k) for k, each in enumerate(parts(Control).values())),
+        tuple(_stock(name, each, stem, noun, without) for name, each in declared(kind, Stock).items()),
         tuple(
             FlowInfo(
                 name,
@@ -244,8 +296,9 @@ def describe(kind: type[Devices]) -> Description:
                 each.at.name if each.at else "",
                 (each.item or kind.table) if each.carrier == COST else "",
             )
-            for name, each in declared(kind, Flow).items()
+            for name, each in parts(Flow).items()
         ),
+        tuple(Named(name, f"{stem}_{name}", "1") for name in parts(Blend)),
     )
     with np.errstate(all="ignore"):
         laws = laws_of(sample(kind), about)
@@ -254,11 +307,13 @@ def describe(kind: type[Devices]) -> Description:
 
 def _control(kind: type[Devices], control: Control, stem: str, noun: str, is_first: bool) -> ControlInfo:
     """The first control goes by the name of the device, and the others add their own."""
-    short, ending, unit = split_unit(control.name)
+    name = control.stored_as or control.name
+    short, ending, unit = split_unit(name)
     own = control.stem or (stem if is_first else f"{stem}_{short}")
     return ControlInfo(
-        name=control.name,
-        key=control.stem + ending if control.stem else f"{stem}_{control.name}",
+        name=name,
+        attribute=control.name if control.stored_as else "",
+        key=control.stem + ending if control.stem else f"{stem}_{name}",
         unit=unit,
         stem=own,
         prefix="" if is_first else f"{short}_",
@@ -288,7 +343,7 @@ def _placed(control: ControlInfo, about: Description, laws: Mapping[str, Linear]
     )
 
 
-def _stock(name: str, stock: Stock, stem: str, noun: str) -> StockInfo:
+def _stock(name: str, stock: Stock, stem: str, noun: str, without: frozenset[str]) -> StockInfo:
     short, ending, unit = split_unit(name)
     kind, words = stock.stem or f"{stem}_{short}", short.replace("_", " ")
     return StockInfo(
@@ -301,6 +356,7 @@ def _stock(name: str, stock: Stock, stem: str, noun: str) -> StockInfo:
         refilled_by=stock.refilled_by,
         limits=tuple(
             each.name if isinstance(each, Column) else float(each) if isinstance(each, int | float) else None
-            for each in (stock.least, stock.most)
+            for limit in (stock.least, stock.most)
+            for each in [limit.rated if isinstance(limit, Hourly) and limit.name in without else limit]
         ),
     )

@@ -1,12 +1,12 @@
-"""Sources of natural gas."""
+"""Sources of natural gas, or of a blend."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Mask, Quantity
-from ..tables.columns import Column, Fault, Reference, ramp_limit
-from .declaration import Control, Devices, cost, natural_gas, reserve_price
+from ..tables.columns import PERCENT, Column, Fault, Profile, Reference, ramp_limit
+from .declaration import Control, Devices, cost, hourly, hydrogen, natural_gas, price_factor, reserve_price
 
 
 class GasSources(Devices):
@@ -20,6 +20,13 @@ class GasSources(Devices):
     reserve_down_per_knm3 = reserve_price()
     ramp_knm3_per_h_per_h = ramp_limit()
     pressure_bar = Column(np.nan, positive=True, most=1000.0, hint="Give bar absolute.")  # its flow is then an outcome
+    price_per_knm3_squared = Column(0.0)
+    price_profile = price_factor()
+    h2_fraction = Column(0.0, most=1.0, hint=PERCENT)
+    h2_profile = Profile(optional=True)
+
+    hourly_price_per_knm3 = hourly(price_per_knm3, price_profile)
+    h2_share = hourly(h2_fraction, h2_profile)
 
     flow_knm3_per_h = Control(
         least=min_knm3_per_h,
@@ -31,11 +38,15 @@ class GasSources(Devices):
 
     @natural_gas(node)
     def supplied_knm3_per_h(self) -> Quantity:
-        return self.flow_knm3_per_h
+        return self.flow_knm3_per_h * (1 - self.h2_share)
+
+    @hydrogen(node, when=(h2_fraction,))
+    def blended_knm3_per_h(self) -> Quantity:
+        return self.flow_knm3_per_h * self.h2_share
 
     @cost("gas")
     def bill(self) -> Quantity:
-        return self.flow_knm3_per_h * self.price_per_knm3
+        return self.flow_knm3_per_h * self.hourly_price_per_knm3 + self.price_per_knm3_squared * self.flow_knm3_per_h**2
 
     @property
     def held(self) -> Mask:

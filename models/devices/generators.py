@@ -9,7 +9,20 @@ import numpy as np
 from ..arrays import Array, Index, Mask, Quantity
 from ..tables.columns import Column, Fault, Reference, ramp_limit
 from ..tables.contents import Cells
-from .declaration import Control, Devices, co2, cost, fuel, power, price, reserve_price
+from .declaration import (
+    Control,
+    Devices,
+    co2,
+    co2_factor,
+    cost,
+    fuel,
+    hourly,
+    power,
+    price,
+    price_factor,
+    reserve_price,
+    share_of,
+)
 
 
 class Generators(Devices):
@@ -25,13 +38,27 @@ class Generators(Devices):
     reserve_down_per_mw = reserve_price()
     gas_node = Reference("gas_nodes", optional=True)
     heat_rate = Column(0.0, most=20.0, hint="Give MWh of gas per MWh of power, such as 2.0.")
-    co2_t_per_mwh = Column(np.nan, most=5.0, hint="Is it in kilograms? Give tonnes.")  # NaN: the scenario's default
+    co2_t_per_mwh = co2_factor(np.nan)  # NaN: the scenario's default
     ramp_mw_per_h = ramp_limit()
+    ramp_down_mw_per_h = Column(np.nan, positive=True, most=np.inf)  # NaN: as on the way up
+    cost_profile = price_factor()
+    availability_profile = share_of("p_max_mw")
+    min_profile = share_of("p_min_mw")
+
+    price_per_mwh = hourly(cost_per_mwh, cost_profile)
+    available_mw = hourly(p_max_mw, availability_profile)
+    floor_mw = hourly(p_min_mw, min_profile)
+
+    @property
+    def least_mw(self) -> Array:
+        """No unit has to give more than is available."""
+        return np.minimum(self.floor_mw, self.available_mw)
 
     p_mw = Control(
-        least=p_min_mw,
-        most=p_max_mw,
+        least=least_mw,
+        most=available_mw,
         ramp=ramp_mw_per_h,
+        ramp_down=ramp_down_mw_per_h,
         responds=True,
         reserve_prices=(reserve_up_per_mw, reserve_down_per_mw),
     )
@@ -51,7 +78,7 @@ class Generators(Devices):
     @cost("generation")
     def running_cost(self) -> Quantity:
         """A gas-fired unit pays for its fuel through the gas sources."""
-        return self.cost_per_mw2h * self.p_mw**2 + self.cost_per_mwh * self.p_mw + self.cost_per_h
+        return self.cost_per_mw2h * self.p_mw**2 + self.price_per_mwh * self.p_mw + self.cost_per_h
 
     @co2()
     def co2_t_per_h(self) -> Quantity:

@@ -68,6 +68,11 @@ class Linear:
         (key,) = self.slopes
         return Linear({key + FORWARD: 1.0})
 
+    def as_forward(self, key: str) -> "Linear":
+        """The same law, for a control that is never below zero."""
+        slopes = {name: each for name, each in self.slopes.items() if name not in (key + FORWARD, key + BACKWARD)}
+        return Linear(slopes | {key: self.either_way(key)[0]}, self.constant, self.squares)
+
     def uses(self, key: str) -> bool:
         return key in self.slopes or self.turns_at_zero(key)
 
@@ -105,6 +110,18 @@ class Linear:
         return tuple(
             summed([pick(pick(low, high), idle) for low, high, idle in ends]) for pick in (np.minimum, np.maximum)
         )  # pyright: ignore[reportReturnType]
+
+
+class Blended(Linear):
+    """The hydrogen, or the natural gas, in a flow whose fraction is among the values. Its slopes are the flow's."""
+
+    def __init__(self, flow: Linear, fraction_key: str, is_hydrogen: bool) -> None:
+        super().__init__(flow.slopes)
+        self.fraction_key, self.is_hydrogen = fraction_key, is_hydrogen
+
+    def __call__(self, values: Values) -> Quantity:
+        fraction = values[self.fraction_key]
+        return super().__call__(values) * (fraction if self.is_hydrogen else 1 - fraction)
 
 
 def value_of(values: Values, key: str) -> Quantity:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ..tables.columns import Reference, Table
-from .declaration import COST, FUEL, GAS_CARRIERS, POWER, Devices, Flow, Stock
+from .declaration import COST, FUEL, GAS_CARRIERS, POWER, STORED_GAS, Devices, Flow, Stock
 from .description import declared, describe, laws_of, sample
 
 _RESERVED = {*vars(Table), *vars(Devices), "name", "table"}
@@ -28,6 +28,8 @@ def declaration_problems(kind: type[Devices], tables: Collection[str]) -> Iterat
     about = describe(kind)
     with np.errstate(all="ignore"):
         laws = laws_of(sample(kind), about)
+    if about.blends or about.ports(STORED_GAS):
+        yield "only gas storages keep a blend of their own."
     if not about.controls:
         yield "it needs a Control. For a flow that nobody chooses, give one the same least and most."
     for each in (*about.stocks, *about.flows):

@@ -6,7 +6,7 @@ from typing import Self
 
 from ..arrays import Mask, Quantity
 from ..tables.columns import Column, Profile, Reference
-from .declaration import Curtailable, Devices, Weather, power
+from .declaration import Curtailable, Devices, Weather, cost, power, price
 
 
 class Plants(Devices):
@@ -14,8 +14,9 @@ class Plants(Devices):
 
     bus = Reference("buses")
     capacity_mw = Column()
-    profile = Profile()
-    error_profile = Profile(optional=True)
+    profile = Profile(share_of="capacity")
+    error_profile = Profile(optional=True, share_of="capacity")
+    cost_per_mwh = price()
 
     available_mw = Weather(capacity_mw, profile, error_profile)
     p_mw = Curtailable(most=available_mw)
@@ -24,9 +25,13 @@ class Plants(Devices):
     def grid_mw(self) -> Quantity:
         return self.p_mw
 
+    @cost("generation", when=(cost_per_mwh,))
+    def running_cost(self) -> Quantity:
+        return self.p_mw * self.cost_per_mwh
+
     def stopped(self, running: Mapping[str, Mask]) -> Self:
         """A plant on an island has no capacity, and so no error."""
-        return replace(self, capacity_mw=self.capacity_mw * running["p_mw"])
+        return replace(self, capacity_mw=self.capacity_mw * running["p_mw"]).holding({"running": running})
 
 
 class WindFarms(Plants):

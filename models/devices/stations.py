@@ -1,12 +1,13 @@
-"""Hydrogen stations: an electrolyser fills a storage, which discharges into the gas network."""
+"""Hydrogen stations: an electrolyser fills a storage, which feeds the gas network and any users of pure hydrogen."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array, Quantity
-from ..tables.columns import Column, Fault, Reference, efficiency, ramp_limit
-from .declaration import Control, Devices, Stock, hydrogen, power, reserve_price
+from ..tables.columns import Column, Fault, Profile, Reference, efficiency, ramp_limit
+from ..tables.units import H2_HHV_MWH_PER_KNM3
+from .declaration import Control, Devices, Stock, cost, hourly, hydrogen, power, reserve_price
 
 
 class Stations(Devices):
@@ -16,7 +17,7 @@ class Stations(Devices):
     gas_node = Reference("gas_nodes")
     p_min_mw = Column(0.0, not_above="p_max_mw")
     p_max_mw = Column()
-    yield_knm3_per_mwh = Column(positive=True, most=1 / 3.54, hint="More would create energy.")
+    yield_knm3_per_mwh = Column(positive=True, most=1 / H2_HHV_MWH_PER_KNM3, hint="More would create energy.")
     charge_efficiency = efficiency()
     discharge_efficiency = efficiency()
     storage_min_knm3 = Column(0.0, not_above="storage_initial_knm3")
@@ -27,6 +28,11 @@ class Stations(Devices):
     reserve_up_per_mw = reserve_price()
     reserve_down_per_mw = reserve_price()
     ramp_mw_per_h = ramp_limit()
+    demand_knm3_per_h = Column(0.0)
+    demand_profile = Profile(optional=True)
+    unserved_per_knm3 = Column(np.nan)  # NaN: by its energy, as for gas that is shed
+
+    wanted_knm3_per_h = hourly(demand_knm3_per_h, demand_profile)
 
     @property
     def p_ceiling_mw(self) -> Array:
@@ -42,6 +48,7 @@ class Stations(Devices):
         kind="electrolyser",
     )
     discharge_knm3_per_h = Control(most=discharge_max_knm3_per_h, responds=True, fails=False, stem="discharge")
+    delivered_knm3_per_h = Control(most=wanted_knm3_per_h, fails=False, when=(demand_knm3_per_h,))
 
     @Stock(
         least=storage_min_knm3,
@@ -53,7 +60,8 @@ class Stations(Devices):
     )
     def storage_knm3(self, before: Quantity) -> Quantity:
         made = self.p_mw * self.yield_knm3_per_mwh
-        return before + made * self.charge_efficiency - self.discharge_knm3_per_h / self.discharge_efficiency
+        taken = self.discharge_knm3_per_h + self.delivered_knm3_per_h
+        return before + made * self.charge_efficiency - taken / self.discharge_efficiency
 
     @power(bus)
     def grid_mw(self) -> Quantity:
@@ -62,6 +70,12 @@ class Stations(Devices):
     @hydrogen(gas_node)
     def blended_knm3_per_h(self) -> Quantity:
         return self.discharge_knm3_per_h
+
+    @cost("unserved_hydrogen", when=(demand_knm3_per_h,))
+    def unserved(self) -> Quantity:
+        usual = self.settings.prices.shed_gas_per_mwh * H2_HHV_MWH_PER_KNM3
+        price = np.where(np.isnan(self.unserved_per_knm3), usual, self.unserved_per_knm3)
+        return (self.wanted_knm3_per_h - self.delivered_knm3_per_h) * price
 
     def responders(self, control: str, choice: str) -> bool:
         return choice == "all" or (choice, control) == ("p2h", "p_mw")

@@ -78,7 +78,7 @@ def _held(sources: GasSources | None) -> tuple[Index, Array, Array, float]:
     """The node and the range of each source that holds a pressure, and the most that all sources give."""
     if not sources:
         return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0), 0.0
-    most = sources.max_knm3_per_h * sources.running.get("flow_knm3_per_h", 1.0)
+    most = sources.max_knm3_per_h * np.atleast_2d(sources.running.get("flow_knm3_per_h", True)).any(axis=0)
     return sources.node[sources.held], sources.min_knm3_per_h[sources.held], most[sources.held], float(most.sum())
 
 

@@ -16,11 +16,11 @@ from ..devices.gas_sources import GasSources
 from ..released import GasLaws
 from ..settings import GasSettings
 from ..tables.display import Shown
+from ..tables.units import H2_HHV_MWH_PER_KNM3
 from .links import Links
 from .mesh import Mesh, build_mesh
 from .tables import ACTIVE, BYPASS, MODES, SHUT, Compressors, GasNodes, Pipes
 
-H2_HHV_MWH_PER_KNM3 = 3.54
 H2_MOLAR_MASS_G_PER_MOL = 2.016
 NORMAL_PRESSURE_BAR = 1.01325
 NORMAL_TEMPERATURE_K = 273.15
@@ -44,6 +44,7 @@ class GasNetwork(GasLaws, Shown):
     loads: GasLoads
     properties: GasSettings
     mode: Index | None = None  # of each machine, or hours x machines; by default, open wherever it can be
+    hourly: tuple["GasNetwork", ...] = ()  # in a window with outages: the network as they leave it in each hour
 
     def _facts(self) -> dict[str, int]:
         return {name: len(getattr(self, name)) for name in ("nodes", "pipes", "compressors", "sources", "loads")}
@@ -153,8 +154,9 @@ class GasNetwork(GasLaws, Shown):
 
     @cached_property
     def links(self) -> Links:
-        if self.mode is not None and self.mode.ndim > 1:
-            return Links.stacked([self.in_modes(hour).links for hour in self.mode])
+        if self.hourly or (self.mode is not None and self.mode.ndim > 1):
+            hours = len(self.hourly) if self.mode is None else len(self.mode)
+            return Links.stacked([self.in_hour(hour).links for hour in range(hours)])
         mode = np.select([self.allowed[:, ACTIVE], self.allowed[:, BYPASS]], [ACTIVE, BYPASS], SHUT)
         if self.mode is not None:
             mode = np.where(self.allowed[np.arange(len(mode)), self.mode], self.mode, SHUT)
@@ -167,6 +169,8 @@ class GasNetwork(GasLaws, Shown):
     def in_modes(self, mode: Array) -> Self:
         """In one hour, or as hours x machines."""
         mode = np.asarray(mode).astype(np.intp)
+        if self.hourly:
+            return replace(self, mode=np.broadcast_to(mode, (len(self.hourly), len(self.compressors))))
         if mode.ndim > 1 and (mode != mode[0]).any():
             return replace(self, mode=mode)
         mode = mode[0] if mode.ndim > 1 else mode
@@ -178,8 +182,13 @@ class GasNetwork(GasLaws, Shown):
             self._settings[key] = replace(self, mode=mode)
         return self._settings[key]
 
-    def in_hour(self, hour: int) -> Self:
-        return self if self.mode is None or self.mode.ndim == 1 else self.in_modes(self.mode[hour])
+    def in_hour(self, hour: int) -> "GasNetwork":
+        now = self.hourly[hour] if self.hourly else self
+        return now if self.mode is None or self.mode.ndim == 1 else now.in_modes(self.mode[hour])
+
+    def with_properties(self, **changes: str) -> "GasNetwork":
+        hourly = tuple(each.with_properties(**changes) for each in self.hourly)
+        return replace(self, properties=self.properties.model_copy(update=changes), hourly=hourly)
 
     @property
     def running(self) -> Mask:

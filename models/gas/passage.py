@@ -26,6 +26,16 @@ class Orders:
     offtake_mw: Array
     ratio: Array
     planned_flow: Array | float = 0.0  # per link
+    drawn: Array | float = 0.0  # kNm3/h, whatever the blend
+    held_h2_fraction: Array | float = 0.0  # of each source that holds a pressure
+
+    def feeds(self, network: GasNetwork, held_flow: Array) -> tuple[Array, Array]:
+        """All the natural gas, and all the hydrogen."""
+        hydrogen = held_flow * self.held_h2_fraction
+        return self.natural_gas + (held_flow - hydrogen) @ network.at_held, self.hydrogen + hydrogen @ network.at_held
+
+    def offtake(self, network: GasNetwork, h2_fraction: Array) -> Array:
+        return self.offtake_mw / gas.hhv_mwh_per_knm3(network, h2_fraction) + self.drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +76,15 @@ def pass_hour(network: GasNetwork, before: Values, orders: Orders) -> Passage:
     h2_before, pack_before = before["h2_fraction"], line_pack_knm3(network, before)
     mean_before = gas.mean_h2_fraction(network, h2_before, pack_before)
 
-    def natural_gas(held_flow: Array) -> Array:
-        return orders.natural_gas + held_flow @ network.at_held
-
     def even(held_flow: Array) -> Array:
-        return divide(*gas.blend_knm3(natural_gas(held_flow), orders.hydrogen, total(pack_before), mean_before))
+        return divide(*gas.blend_knm3(*orders.feeds(network, held_flow), total(pack_before), mean_before))
 
     def carried(hour: Passage) -> Array:
         flow, vessel = hour.flow, even(hour.flow.held_flow_knm3_per_h)
         if not network.nodal:
             return vessel
         flows = np.nan_to_num(flow.pipe_flow_knm3_per_h), np.nan_to_num(flow.compressor_flow_knm3_per_h)
-        feeds = natural_gas(flow.held_flow_knm3_per_h), orders.hydrogen
+        feeds = orders.feeds(network, flow.held_flow_knm3_per_h)
         found = mixing.transport(network, mixing.Movement(pack_before, hour.line_pack_knm3, *flows, *feeds), h2_before)
         return np.where(flow.solved[:, None], found, vessel)  # with no flows, the network is one vessel
 
@@ -108,7 +115,7 @@ def _stepped(
     network, pressure = cut.network, cut.pressures_bar(whole, before)
     h2_before, blend = cut.fractions(whole, before["h2_fraction"]), cut.fractions(whole, h2_fraction)
     supply = cut.padded(orders.natural_gas + orders.hydrogen)
-    offtake = cut.padded(orders.offtake_mw / gas.hhv_mwh_per_knm3(whole, h2_fraction))
+    offtake = cut.padded(orders.offtake(whole, h2_fraction))
     start = np.hstack([gas.pressure_ratio(whole, pressure), pressure[:, whole.held_node]])
     end = np.zeros(start.shape)
     end[:, whole.links.machines], end[:, whole.links.sources] = orders.ratio, whole.held_bar

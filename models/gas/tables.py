@@ -24,6 +24,8 @@ class GasNodes(Table):
     wobbe_min_kwh_per_nm3 = Column(0.0, most=30.0, hint=_MEGAJOULES, not_above="wobbe_max_kwh_per_nm3")
     wobbe_max_kwh_per_nm3 = Column(np.inf, most=30.0, hint=_MEGAJOULES)
     height_m = Column(0.0, least=-6000.0, most=9000.0, hint="Give metres above any one level.")
+    x = Column(np.nan, least=-1e9)  # on maps: longitude and latitude, or any plane coordinates
+    y = Column(np.nan, least=-1e9)
 
 
 class _Links(Table):

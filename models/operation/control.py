@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Mask, divide, total
-from ..devices.linear import Values, summed
-from ..fleet import POWER_KEY, Fleet, Ranges
+from ..arrays import Array, Mask
+from ..devices.linear import Values
+from ..fleet import POWER_KEY, Fleet
 from ..gas.network import GasNetwork
 from ..gas.tables import ACTIVE, MODES, SHUT
 from ..violations import SYSTEM, Check
 from . import policy, stocks
+from .balancing import rebalance
 
 
 def set_points(
@@ -45,11 +46,11 @@ def set_points(
                 reach[lever.key] = tuple(np.where(shut_in, 0.0, end) for end in reach[lever.key])
                 asked_for = np.where(shut_in & (lever.upper > 0), wanted[lever.key], 0.0)
                 checks.append(fleet.check(lever.info.kind, lever.names, asked_for, 0.0, 0.0))
-        for lever in group.levers:  # a demand is given an allowance, which may be more than it takes
+        for lever in group.levers:
             lower, upper = reach[lever.key]
-            values[lever.key] = np.clip(values[lever.key], lower, np.inf if lever.info.demand else upper)
+            values[lever.key] = np.clip(values[lever.key], lower, np.inf if lever.info.is_allowance else upper)
         values |= stocks.followed(group, before, values)
-        for lever in (each for each in group.levers if each.info.balances or each.info.curtailable):
+        for lever in (each for each in group.levers if each.info.balances or each.info.curtailable or each.info.sheds):
             key, (lower, upper) = lever.key, reach[lever.key]
             for store in (each for each in group.stores if each.law.uses(key)):
                 least, most = stocks.allowed(store, lever, before, values)
@@ -74,7 +75,7 @@ def policy_checks(
         info, value = lever.info, wanted[lever.key]
         if lever.key in given or not (info.curtailable or info.demand):
             checks.append(
-                fleet.check(info.kind, lever.names, value, lever.lower, np.inf if info.demand else lever.upper)
+                fleet.check(info.kind, lever.names, value, lever.lower, np.inf if info.is_allowance else lever.upper)
             )
         if not info.reserved:
             continue
@@ -85,7 +86,7 @@ def policy_checks(
         reserves.append(fleet.check(f"{info.kind}_reserve", lever.names, move, -down, up))
     if any(given[lever.key].any() for lever in fleet.levers if lever.key in given and lever.info.sign):
         return checks + reserves  # the user has taken over the balance
-    return [*checks, *reserves, fleet.check("system_reserve", SYSTEM, unanswered_mw, 0.0, 0.0)]
+    return [*checks, *reserves, fleet.check("system_reserve", fleet.scenario.grid.area_name, unanswered_mw, 0.0, 0.0)]
 
 
 def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
@@ -93,9 +94,9 @@ def _device_checks(fleet: Fleet, wanted: Values, before: Values) -> list[Check]:
         fleet.check(each.info.kind, each.names, each.after(before[each.key], wanted), each.lower, each.upper)
         for each in fleet.stores
     ]
-    for lever in (each for each in fleet.levers if np.isfinite(each.ramp).any()):
+    for lever in (each for each in fleet.levers if each.is_ramped):
         move = np.clip(wanted[lever.key], lever.lower, lever.upper) - lever.start(before)
-        checks.append(fleet.check(f"{lever.info.kind}_ramp", lever.names, move, -lever.ramp, lever.ramp))
+        checks.append(fleet.check(f"{lever.info.kind}_ramp", lever.names, move, -lever.ramp_down, lever.ramp))
     return checks
 
 
@@ -116,36 +117,13 @@ def _network_limits(
 ) -> dict[str, tuple[Check, Mask | bool]]:
     """For the set-points that belong to no device: a check of the limits, and where they apply."""
     units, active, found = network.compressors, network.links.active, {}
-    ratio = np.where(active, wanted["compressor_ratio"], np.nan) + 0 * wanted["shed_mw"]
+    ratio = np.where(active, wanted["compressor_ratio"], np.nan) + 0 * wanted["shed_mw"][..., :1]
     found["compressor_ratio"] = Check("compressor_ratio", units.name, ratio, units.ratio_min, units.ratio_max), active
     for key, name, lower, upper in (
         ("shed_mw", "shed load", 0.0, fleet.sheddable_mw),
         ("loss_mw", "losses", np.minimum(plan["loss_mw"], 0.0), np.inf),  # less would be power from nowhere
     ):
         if key in given:
-            found[key] = fleet.check("set_point", (name,), wanted[key], lower, upper), True
-    return found
-
-
-def rebalance(fleet: Fleet, values: Values, load_mw: Array, ranges: Ranges) -> dict[str, Array]:
-    """Close any gap between supply and demand: by the units' headroom, pro rata, then by the plants, then by shedding.
-
-    Only what has a range moves.
-    """
-    found = dict(values)
-    gap_mw = fleet.surplus_mw(values, load_mw - values["shed_mw"]) - values["loss_mw"]
-    if np.abs(gap_mw).max() < 1e-9:
-        return found
-    levers, shed = [lever.info for lever in fleet.levers if lever.key in ranges], {"shed_mw": 1}
-    units = {each.key: each.sign for each in levers if not each.curtailable}
-    plants = {each.key: each.sign for each in levers if each.curtailable}
-    for side, order in ((-1, (shed, units, plants)), (1, (units, plants, shed))):  # less supply, and more
-        amount = np.maximum(-side * gap_mw, 0.0)
-        for signs in order:
-            ways = {key: side * sign for key, sign in signs.items()}
-            rooms = {key: np.maximum(way * (ranges[key][way > 0] - values[key]), 0.0) for key, way in ways.items()}
-            capacity = summed([total(room) for room in rooms.values()])
-            used = np.minimum(divide(amount, capacity), 1.0)
-            amount = amount - used * capacity
-            found |= {key: found[key] + ways[key] * used * room for key, room in rooms.items()}
+            names = tuple(name + f" on the {area}" * (area not in SYSTEM) for area in fleet.scenario.grid.area_name)
+            found[key] = fleet.check("set_point", names, wanted[key], lower, upper), True
     return found

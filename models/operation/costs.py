@@ -19,8 +19,11 @@ def hourly_costs(fleet: Fleet, plan: Values, values: Values, balancing_mw: Array
     for lever in (each for each in fleet.levers if each.info.reserved):
         for way, price in zip(("up", "down"), lever.reserve_prices, strict=True):
             costs["reserve"] += (plan[lever.info.reserve_key(way)] * price).sum(axis=-1)
-    unserved_mw = summed([(each.upper - values[each.key]).sum(axis=-1) for each in fleet.levers if each.info.demand])
+    gas_mw, power_mw = (
+        summed([(each.upper - values[each.key]).sum(axis=-1) for each in demands])
+        for demands in ([each for each in fleet.levers if each.info.is_allowance], fleet.loads)
+    )
     costs["balancing"] = prices.balancing_per_mwh * np.abs(balancing_mw).sum(axis=-1)
-    costs["shed_power"] = prices.shed_power_per_mwh * values["shed_mw"].sum(axis=-1)
-    costs["shed_gas"] = prices.shed_gas_per_mwh * unserved_mw
+    costs["shed_power"] = prices.shed_power_per_mwh * (values["shed_mw"].sum(axis=-1) + power_mw)
+    costs["shed_gas"] = prices.shed_gas_per_mwh * gas_mw
     return dict(zip(costs, np.broadcast_arrays(*costs.values()), strict=True))

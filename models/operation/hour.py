@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, total
-from ..devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
+from ..arrays import Array
+from ..devices.declaration import AT_GAS_NODES, DRAWN, FUEL
 from ..devices.linear import Values
 from ..fleet import POWER_KEY, SOURCE_KEY, Fleet
 from ..gas import limits, quality, segments
@@ -18,7 +18,7 @@ from ..gas.passage import Orders, Passage, pass_hour
 from ..state import HOURS_PER_DAY
 from ..violations import SYSTEM, Check
 from . import stocks
-from .control import rebalance
+from .balancing import gap_mw, rebalance
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +57,10 @@ def operate_gas(fleet: Fleet, before: Values, values: Values, split: Array) -> t
         wanted |= stocks.followed(group, before, wanted)
     held, samples = network.sources.held, len(before["pressure_bar"])
     planned = np.hstack([np.tile(np.nan_to_num(split), (samples, 1)), wanted[SOURCE_KEY][:, held]])
-    given = fleet.without_outcomes(wanted)
-    natural, hydrogen, fuel = (fleet.at_gas_nodes(each, given) for each in (NATURAL_GAS, HYDROGEN, FUEL))
-    passage = pass_hour(network, before, Orders(natural, hydrogen, fuel, values["compressor_ratio"], planned))
+    given = fleet.without_outcomes(wanted | {each.key: before[each.key] for each in fleet.vessels})
+    natural, hydrogen, fuel, drawn = (fleet.at_gas_nodes(each, given) for each in AT_GAS_NODES)
+    orders = Orders(natural, hydrogen, fuel, values["compressor_ratio"], planned, drawn, fleet.held_h2_fraction())
+    passage = pass_hour(network, before, orders)
     flow = passage.flow
     wanted[SOURCE_KEY] = given[SOURCE_KEY]
     wanted[SOURCE_KEY][:, held] = flow.held_flow_knm3_per_h
@@ -71,7 +72,11 @@ def operate_gas(fleet: Fleet, before: Values, values: Values, split: Array) -> t
         for lever in group.levers:
             shares = [arrived[:, port.node] for port in ports if port.law.uses(lever.key)]
             done[lever.key] = wanted[lever.key] * np.min(shares, axis=0) if shares else wanted[lever.key]
+            for port in (each for each in group.ports if each.info.carrier == DRAWN and each.law.uses(lever.key)):
+                done[lever.key] = done[lever.key] * np.where(port.law(wanted) > 0, arrived[:, port.node], 1.0)
         done |= stocks.levels(group, before, done)
+        for each in group.vessels:
+            done[each.key] = each.after(before, done, gas.node_h2_fraction(network, passage.h2_fraction))
         if ports:
             due = wanted | {lever.key: lever.upper for lever in group.levers if lever.info.demand}
             names, shed_mw = names + group.table.name, [*shed_mw, sum(each.law(due) - each.law(done) for each in ports)]
@@ -101,20 +106,22 @@ def settle_power(fleet: Fleet, before: Values, values: Values, load_mw: Array) -
         lower, upper = (np.where(lever.moves_gas, values[lever.key], end) for end in lever.reach(before))
         ranges[lever.key] = lower, upper
     found = rebalance(fleet, values, load_mw, ranges)
-    return found, fleet.surplus_mw(found, load_mw - found["shed_mw"]) - found["loss_mw"]
+    return found, gap_mw(fleet, found, load_mw)
 
 
 def unplanned_drives_mw(fleet: Fleet, planned_mw: Array, power_mw: Array) -> Array:
     """What electric drives take beyond the plan. Like unplanned losses, it falls to the reference bus."""
-    return total((power_mw - planned_mw) * fleet.scenario.gas.compressors.drawn_per_mw[1])
+    units = fleet.scenario.gas.compressors
+    return fleet.by_area((power_mw - planned_mw) * units.drawn_per_mw[1], units.bus)
 
 
-def power_checks(fleet: Fleet, shed_mw: Array, surplus_mw: Array) -> list[Check]:
+def power_checks(fleet: Fleet, values: Values, surplus_mw: Array) -> list[Check]:
     """A deficit is left only when all load is shed, and the grid's own shunts and losses cannot be fed."""
+    areas, shed_mw = fleet.scenario.grid.area_name, values["shed_mw"] + fleet.stranded_mw + fleet.unserved_mw(values)
     return [
-        fleet.check("power_shed", SYSTEM, shed_mw, upper=0.0),
-        fleet.check("power_surplus", SYSTEM, surplus_mw, upper=0.0),
-        fleet.check("blackout", SYSTEM, -surplus_mw, upper=0.0),
+        fleet.check("power_shed", areas, shed_mw, upper=0.0),
+        fleet.check("power_surplus", areas, surplus_mw, upper=0.0),
+        fleet.check("blackout", areas, -surplus_mw, upper=0.0),
     ]
 
 
@@ -132,7 +139,7 @@ def target_checks(fleet: Fleet, values: Values, hour: int) -> Iterator[Check]:
         "horizon": planner.interval_h == planner.horizon_h and (hour + 1) % planner.horizon_h == 0,
     }
     for store in (each for each in fleet.stores if due.get(each.info.refilled_by or "")):
-        yield fleet.check(f"{store.info.kind}_target", store.names, values[store.key], lower=store.first)
+        yield fleet.check(f"{store.info.kind}_target", store.names, values[store.key], *store.target)
     if due["midnight"]:
         pack = scenario.towards_target_knm3(segments.line_pack_knm3(scenario.gas, values), values["h2_fraction"])
         yield fleet.check("line_pack_target", SYSTEM, pack, lower=scenario.line_pack_target_knm3)

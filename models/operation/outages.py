@@ -12,6 +12,7 @@ from ..fleet import Fleet
 from ..gas.network import GasNetwork
 from ..grid.network import Grid
 from ..scenario import Scenario
+from ..state import Forecast
 
 OutOfService = Mapping[str, Sequence[int]]  # by kind: positions in its table
 
@@ -32,16 +33,64 @@ def with_outages(scenario: Scenario, out: OutOfService) -> Scenario:
     tables, by_key = {}, {}
     for group in Fleet(scenario).groups:
         table, running = group.table, {}
-        for control in (each for each in group.about.controls if not each.demand):
-            fails = group.about.outage and getattr(type(table), control.name).fails
+        for control in (each for each in group.about.controls if not each.is_allowance):
+            fails = group.about.outage and getattr(type(table), control.on_class).fails
             needs = [up[group.about.outage or ""] if fails else np.ones(len(table), dtype=bool)]
             ports = (port for port in group.ports if port.info.carrier in live and port.law.uses(control.key))
-            needs += [live[port.info.carrier][port.node] for port in ports]
-            running[control.name] = by_key[control.key] = np.all(needs, axis=0)
+            needs += [
+                live[port.info.carrier][port.node] for port in ports if not control.demand
+            ]  # which is shed instead
+            running[control.on_class] = by_key[control.key] = np.all(needs, axis=0)
         tables[table.table] = table.stopped(running)
     curves = scenario.cost_curves
     curves = _zeroed(curves, by_key[curves.KEY][curves.generator], "cost_per_mwh", "cost_per_h")
     return replace(scenario, grid=grid, gas=gas, cost_curves=curves).with_devices(tables)
+
+
+def scripted(scenario: Scenario, hour: int) -> dict[str, list[int]]:
+    """What its events have out of service in this hour of a run."""
+    down = {(each.kind, each.element) for each in scenario.events if 0 <= hour - each.start_hour < each.duration_h}
+    return {kind: sorted(k for each, k in down if each == kind) for kind in sorted({kind for kind, _ in down})}
+
+
+def hour_by_hour(scenario: Scenario, first_hour: int, hours: int) -> list[Scenario]:
+    """The system as its events leave it. Hours that are alike share one."""
+    outs = [scripted(scenario, first_hour + hour) for hour in range(hours)]
+    made = {key: with_outages(scenario, out) for key, out in {repr(out): out for out in outs}.items()}
+    return [made[repr(out)] for out in outs]
+
+
+def with_known_outages(scenario: Scenario, forecast: Forecast) -> tuple[Scenario, Forecast]:
+    """For a plan: one system for the whole window, in which what the events change is by the hour."""
+    hourly = hour_by_hour(scenario, forecast.first_hour, forecast.hours)
+    if all(each is scenario for each in hourly):
+        return scenario, forecast
+    tables, running = {}, {}
+    for k, (table, about) in enumerate(zip(scenario.devices, scenario.layout.devices, strict=True)):
+        for control in (each for each in about.controls if not each.is_allowance):
+            masks = [each.devices[k].running.get(control.on_class, np.ones(len(table), dtype=bool)) for each in hourly]
+            running[control.key] = np.array(masks)
+        stopped = {each.on_class: running[each.key] for each in about.controls if each.key in running}
+        tables[table.table] = table.holding({"running": stopped})
+        for each in (each for each in about.hourly if each.uncertain):
+            live = running[about.controls[0].key]
+            forecast = forecast.with_hourly({key: forecast.hourly[key] * live for key in (each.key, each.sigma_key)})
+    curves, grids = scenario.cost_curves, [each.grid for each in hourly]
+    networks = tuple(each.gas for each in hourly)
+    spells = tuple((np.array([each is grid for each in grids]), grid) for grid in dict.fromkeys(grids))
+    window = replace(
+        scenario,
+        grid=replace(scenario.grid, spells=spells) if len(spells) > 1 else grids[0],
+        gas=replace(scenario.gas, hourly=networks)
+        if any(_differs(each, scenario.gas) for each in networks)
+        else scenario.gas,
+        cost_curves=_zeroed(curves, running[curves.KEY][:, curves.generator], "cost_per_h"),
+    )
+    return window.with_devices(tables), forecast
+
+
+def _differs(one: GasNetwork, other: GasNetwork) -> bool:
+    return not (np.array_equal(one.allowed, other.allowed) and np.array_equal(one.links.most, other.links.most))
 
 
 def _zeroed(table: Any, kept: Mask, *columns: str) -> Any:
@@ -75,5 +124,6 @@ def _without_branches(grid: Grid, up: Mask) -> Grid:
         free_magnitudes=ac.free_magnitudes[live[ac.free_magnitudes]],
     )
     load_mw: Array = np.where(live[grid.bus_node], grid.load_mw, 0.0)
-    stranded_mw = float(np.maximum(grid.node_load_mw[~live], 0.0).sum())
+    stranded_mw = grid.by_area(np.maximum(grid.node_load_mw, 0.0) * ~live)
+    stranded_mw = stranded_mw.item() if grid.areas == 1 else stranded_mw
     return replace(_zeroed(grid, up, "susceptance_mw_per_rad"), ac=ac, load_mw=load_mw, stranded_mw=stranded_mw)

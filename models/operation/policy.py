@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, divide
+from ..arrays import Array
 from ..devices.linear import Values, summed
-from ..fleet import POWER_KEY, Fleet, Lever, Ranges
+from ..fleet import POWER_KEY, Fleet, Ranges
+from ..group import Lever
 from . import stocks
+from .balancing import shared
 
 
 class Answer(NamedTuple):
@@ -27,7 +29,7 @@ def net_error_mw(fleet: Fleet, plan: Values, plants: Values | None = None) -> Ar
 
 def _load_error_mw(fleet: Fleet, plan: Values) -> Array:
     """A load that the plan takes as certain has no error: any change in it is left to the units' headroom."""
-    error_mw = fleet.scenario.electric_load_mw(plan["load_scale"] - fleet.load_scale)
+    error_mw = (plan["load_scale"] - fleet.load_scale) * fleet.scenario.grid.area_load_mw
     return np.where(plan["load_sigma_mw"] > 0, np.nan_to_num(error_mw), 0.0)
 
 
@@ -44,7 +46,9 @@ def answer(fleet: Fleet, plan: Values, before: Values) -> Answer:
     wanted |= {each.key: np.clip(wanted[each.key], 0.0, each.upper) for each in fleet.plants}
     if settings.guarded:
         wanted = _stopped_at_limits(fleet, plan, before, wanted)
-    wanted["shed_mw"] = np.minimum(plan["shed_mw"], fleet.sheddable_mw) + 0 * error_mw[..., :1]
+    wanted["shed_mw"] = np.clip(plan["shed_mw"] - fleet.stranded_mw, 0.0, fleet.sheddable_mw) + 0 * error_mw
+    for each in fleet.loads:  # each goes as short as was planned
+        wanted[each.key] = wanted[each.key] + each.upper - plan[each.weather_key]
     wanted |= {key: np.atleast_2d(plan[key]) for key in ("loss_mw", "compressor_ratio", "compressor_mode", POWER_KEY)}
     return Answer(wanted, error_mw, net_error_mw(fleet, plan, wanted))
 
@@ -66,16 +70,9 @@ def _held_at_ceiling(fleet: Fleet, plan: Values, plants: dict[str, Array], error
         if not excess_mw.any():
             break
         rooms = [(each, np.maximum(plants[each.key] - floors[each.key], 0.0)) for each in fleet.plants]
-        moves, excess_mw = _shared(fleet, rooms, excess_mw)
+        moves, excess_mw = shared(fleet, rooms, excess_mw)
         plants = {key: value - moves[key] for key, value in plants.items()}
     return plants
-
-
-def _shared(fleet: Fleet, rooms: list[tuple[Lever, Array]], amount_mw: Array) -> tuple[dict[str, Array], Array]:
-    """Each area's amount, in proportion to these rooms: the moves, and what is left."""
-    room_mw = summed([fleet.in_areas(*each) for each in rooms])
-    used = np.minimum(divide(amount_mw, room_mw), 1.0)
-    return {lever.key: used[..., lever.area] * room for lever, room in rooms}, amount_mw - used * room_mw
 
 
 def _stopped_at_limits(fleet: Fleet, plan: Values, before: Values, wanted: Values) -> dict[str, Array]:
@@ -110,6 +107,6 @@ def _stopped_at_limits(fleet: Fleet, plan: Values, before: Values, wanted: Value
         for levers, limits in stages:
             ways = {each.key: side * each.info.sign for each in levers}
             rooms = {key: np.maximum(way * (limits[key][way > 0] - found[key]), 0.0) for key, way in ways.items()}
-            moves, amount_mw = _shared(fleet, [(each, rooms[each.key]) for each in levers], amount_mw)
+            moves, amount_mw = shared(fleet, [(each, rooms[each.key]) for each in levers], amount_mw)
             found |= {key: found[key] + ways[key] * move for key, move in moves.items()}
     return found

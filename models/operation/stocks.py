@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, divide
 from ..devices.linear import Values, summed
-from ..fleet import Group, Lever, Store
+from ..group import Group, Lever, Store
 
 
 def followed(group: Group, before: Values, values: Values) -> dict[str, Array]:

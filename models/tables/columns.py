@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overloa
 
 import numpy as np
 
-from ..arrays import Array, Index, Names
+from ..arrays import Array, Index, Mask, Names
 from .display import Shown, few, html_table
 
 T = TypeVar("T")
@@ -92,9 +92,12 @@ class Reference(Part[Index]):
 
 @dataclass(eq=False)
 class Profile(Part[Names]):
-    """The name of a column of the profiles."""
+    """The name of a column of the profiles. Its values lie between 0 and 20, unless it is `signed`, as a price's is."""
 
     optional: bool = False
+    signed: bool = False
+    positive: bool = False
+    share_of: str = ""  # what it is a share of, where it cannot be above 1
 
 
 @dataclass(eq=False)
@@ -102,6 +105,17 @@ class Text(Part[Names]):
     """Checked by whatever uses it."""
 
     optional: bool = False
+
+
+@dataclass(eq=False)
+class Word(Text):
+    """One of a few, in any case. An empty cell is the first."""
+
+    optional: bool = True
+    words: Names = ()
+
+    def is_one_of(self, table: "Table", *words: str) -> Mask:
+        return np.array([(cell.lower() or self.words[0]) in words for cell in getattr(table, self.name)], dtype=bool)
 
 
 AnyColumn = Column | Reference | Profile | Text
@@ -147,6 +161,13 @@ class Table(Shown):
                 return getattr(self, column.default.name)
             return np.full(len(self), np.nan if column.default is None else column.default, dtype=float)
         return np.full(len(self), -1, dtype=np.intp) if isinstance(column, Reference) else ("",) * len(self)
+
+    def gives(self, column: AnyColumn) -> bool:
+        """Whether some row has anything but the default there."""
+        values, default = getattr(self, column.name), self.default_of(column)
+        if isinstance(column, Column):
+            return not np.array_equal(np.broadcast_to(values, len(self)), default, equal_nan=True)
+        return tuple(values) != tuple(default)
 
     def faults(self) -> Iterator[Fault]:
         """What is wrong across the columns of a row. A number that could not be read is NaN."""

@@ -1,6 +1,7 @@
 """Names carry their units."""
 
 MONEY = "currency"  # whichever the scenario's prices are in
+H2_HHV_MWH_PER_KNM3 = 3.54
 
 # By the end of a name; the first that fits holds.
 _UNITS = {
@@ -12,6 +13,7 @@ _UNITS = {
     "_knm3_per_h": "kNm3/h",
     "_mw_per_h": "MW/h",
     "_per_mw2h": f"{MONEY}/MW2/h",
+    "_per_knm3_squared": f"{MONEY} h/kNm3^2",
     "_per_mwh": f"{MONEY}/MWh",
     "_per_mw": f"{MONEY}/MW/h",
     "_per_knm3": f"{MONEY}/kNm3",
@@ -19,6 +21,7 @@ _UNITS = {
     "_per_h": "1/h",
     "_mwh": "MWh",
     "_mw": "MW",
+    "_mvar": "Mvar",
     "_bar": "bar",
     "_knm3": "kNm3",
     "_km": "km",

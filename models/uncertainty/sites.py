@@ -31,7 +31,11 @@ class Sites:
         self.rated_mw, self.area = np.concatenate(list(rated.values())), np.concatenate(areas)
         self.is_load = np.arange(ends[-1]) >= ends[len(tables) - 1]
         self.least_mw, self.most_mw = np.where(self.is_load, -np.inf, 0.0), np.where(self.is_load, 0.0, self.rated_mw)
-        self.in_area = placement(self.area, grid.areas)
+        self.in_area = placement(self.area, grid.areas)  # each site's share
+        # The load errs on every island at once. So it is cut into parts, which like the plants are each in one area.
+        self.in_area[self.is_load] = divide(grid.area_load_mw, self.load_mw) if grid.areas > 1 else 1.0
+        self.part_site, self.part_area = np.nonzero((self.in_area != 0) | self.is_load[:, None])
+        self.part_in_area = placement(self.part_area, grid.areas)
         if np.shape(forecast.site_correlation) != (ends[-1],) * 2:
             size = f"{ends[-1]} x {ends[-1]}"
             raise InputError(f"The forecast's site_correlation must be {size}, for {', '.join(rated)} in that order.")
@@ -61,10 +65,16 @@ class Sites:
         moved_mw = self.stacked(forecast.hourly) + self.error_mw(forecast, standard_error)
         return np.clip(moved_mw, self.least_mw, self.most_mw)
 
-    def with_net_mw2(self, spread_mw: Array, correlation: Array) -> Array:
-        """The covariance of each site's error with the net error of its area."""
-        return spread_mw * (spread_mw @ (correlation * (self.area == self.area[:, None])))
+    def parts(self, site_mw: Array) -> Array:
+        return site_mw[..., self.part_site] * self.in_area[self.part_site, self.part_area]
+
+    def between_parts(self, correlation: Array) -> Array:
+        return correlation if len(self.part_site) == len(self.area) else correlation[self.part_site][:, self.part_site]
+
+    def with_net_mw2(self, part_mw: Array, correlation: Array) -> Array:
+        """From the parts' spreads: the covariance of each one's error with the net error of its area."""
+        return part_mw * (part_mw @ (self.between_parts(correlation) * (self.part_area == self.part_area[:, None])))
 
     def net_mw(self, spread_mw: Array, correlation: Array) -> Array:
         """The spread of each area's net error."""
-        return np.sqrt(np.maximum(self.with_net_mw2(spread_mw, correlation) @ self.in_area, 0.0))
+        return np.sqrt(np.maximum(self.with_net_mw2(self.parts(spread_mw), correlation) @ self.part_in_area, 0.0))

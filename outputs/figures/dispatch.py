@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Array
-from ...models.devices.declaration import POWER
 from ...models.devices.description import ControlInfo, Description
 from ...models.errors import InputError, did_you_mean
 from ..bands import synthetic_plants
 from ..crossings import Crossing
-from ..flows import bounds, flows
+from ..flows import bounds, net_power
 from ..store.reading import Result, once_per_result
 from ..wording import unit_text
 from .drawing.charts import Plot
@@ -82,7 +81,7 @@ def _of_control(run: Result, about: Description, control: ControlInfo) -> Iterat
 
 def dispatch_by_unit(run: Result) -> Plot | None:
     """The power of each device on the grid, stacked. In a large system, the smaller ones are summed."""
-    found = list(flows(run, POWER))
+    found = [each for each in net_power(run) if not each.about.controls[0].sheds]
     power = np.hstack([np.zeros((run.hours, 0)), *(each.values for each in found)])
     owners = [(name, each.about.noun) for each in found for name in run.layout.names[each.about.table]]
     energy = np.abs(power).sum(axis=0)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.arrays import Array, Mask
-from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, POWER
+from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS, STORED_GAS
 from ...models.devices.description import ControlInfo, Description
 from ...models.gas.tables import Compressors
 from .. import bands, indicators
-from ..flows import flows, hourly_total
+from ..flows import demand_mw, flows, hourly_total, net_power, shed_mw
 from ..indicators import total
 from ..store.reading import Result
-from ..wording import SOURCES, capital, money_unit
+from ..wording import SOURCES, capital, cost_label, money_unit
 from .drawing.charts import Plot
 from .drawing.shapes import (
     BLUE,
@@ -41,17 +41,17 @@ _SOURCE_COLOURS = (BLUE, SKY, PURPLE, GREY)
 
 def power_balance(run: Result) -> Plot | None:
     root, devices = run.outcome, []
-    for about, _, values in flows(run, POWER):
+    for about, _, values in (each for each in net_power(run) if not each.about.controls[0].sheds):
         fired = gas_fired(run, about)
         devices += by_sign(about.label, colour_of(run, about), values[:, ~fired])
         devices += by_sign(about.fired_label, BLUE, values[:, fired])
     if run.has(path := f"{root}/compressors/power_mw") and (units := _compressors(run)).electric.any():
         devices.append(Series("Compressors", "area", SKY, -run.array(path) @ units.drawn_per_mw[1]))
     balancing = total(run, "realised/system/balancing_mw") if root == "realised" else np.zeros(run.hours)
-    shed = Series("Load shed", "area", RED, total(run, f"{root}/system/shed_mw"))
+    shed = Series("Load shed", "area", RED, shed_mw(run))
     load = sum((each.y for each in devices), shed.y)
     if root == "realised":  # from its own datasets, so that a gap in the balance would show
-        load = total(run, "realised/system/load_mw") + total(run, "realised/system/loss_mw")
+        load = total(run, "realised/system/load_mw") + total(run, "realised/system/loss_mw") + demand_mw(run, root)
     series = [
         *(each for each in devices if each.y.sum() >= 0),
         shed,
@@ -125,6 +125,8 @@ def gas_supply(run: Result) -> Plot | None:
     series = [Series(name, "area", colour, y) for (name, y), colour in zip(parts, _SOURCE_COLOURS, strict=False)]
     series.append(Series("Hydrogen", "area", GREEN, hourly_total(run, HYDROGEN)))
     caption = "Natural gas by source, and all the hydrogen that is blended in."
+    for about, _, values in flows(run, STORED_GAS):
+        series += by_sign(about.label, ORANGE, values)
     return hourly_plot(
         run, "Gas supply", caption, "Flow (kNm³/h)", present(series), crossed=crossed_in(run, "gas_supply")
     )
@@ -259,7 +261,7 @@ def hourly_cost(run: Result) -> Plot | None:
         colours = {"gas": BLUE, "generation": GREY, "reserve": ORANGE, "balancing": PURPLE, "shed_power": RED}
         colours = {about.table: colour_of(run, about) for about in run.layout.devices} | colours
         series[:0] = [
-            Series(item.replace("_", " ").capitalize(), "area", colours.get(item, CYCLE[3]), cost[: run.hours])
+            Series(cost_label(item), "area", colours.get(item, CYCLE[3]), cost[: run.hours])
             for item, cost in run.columns("costs").items()
         ]
     caption = "Gas-fired units pay for their fuel through the gas sources." * bool(run.names("gas_nodes"))

@@ -7,14 +7,15 @@ import numpy as np
 
 from ...models.devices.declaration import COST
 from ...models.devices.generators import CostCurves
+from ...models.layout import CO2_ITEM
 from ...models.state import HOURS_PER_DAY
 from ...models.uncertainty.tally import share_interval
 from ..crossings import crossings
-from ..flows import flows
-from ..indicators import total
+from ..flows import flows, shed_mw
+from ..indicators import co2_t_per_h, total
 from ..store.reading import Result
 from ..summaries import rows_of
-from ..wording import decimals, limit_label, money_unit
+from ..wording import cost_label, decimals, limit_label, money_unit
 from .drawing.charts import Bars, HeatMap, Plot
 from .drawing.shapes import BLUE, INK, MAX_HOURS_SHOWN, Rule, Series
 
@@ -29,6 +30,9 @@ def cost_by_item(run: Result) -> Bars:
         costs = defaultdict(float, reserve=float(total(run, "schedule/system/reserve_cost").sum()))
         for flow in flows(run, COST):
             costs[flow.info.item] += float(flow.values.sum())
+        emitted_t, prices = co2_t_per_h(run), run.settings["prices"]
+        costs[CO2_ITEM] = prices.get("co2_per_t", 0.0) * float(np.sum(emitted_t["gas"] + emitted_t["devices"]))
+        costs["shed_power"] = prices["shed_power_per_mwh"] * float(shed_mw(run).sum())
         # The rest is that of the cost curves.
         costs[CostCurves.ITEM] += float(total(run, "schedule/system/cost").sum()) - sum(costs.values())
     places = decimals(costs.values())
@@ -37,7 +41,7 @@ def cost_by_item(run: Result) -> Bars:
         "Cost by item",
         "Reserve is paid for whether it is used or not." * ("reserve" in shown),
         f"Cost ({money_unit(run)})",
-        tuple(item.replace("_", " ").capitalize() for item in shown),
+        tuple(cost_label(item) for item in shown),
         [Series("Cost", "bar", BLUE, np.array([costs[item] for item in shown]))],
         f",.{places}f",
     )

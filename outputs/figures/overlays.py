@@ -12,7 +12,7 @@ from ...models.devices.declaration import HYDROGEN, NATURAL_GAS, POWER
 from ...models.errors import InputError, did_you_mean
 from .. import indicators
 from ..crossings import crossings
-from ..flows import flows, hourly_total
+from ..flows import flows, hourly_total, shed_mw
 from ..store.reading import Result
 from ..wording import capital, labels_of, money_unit, unit_text
 from . import dispatch, grid, hourly, overall, stocks, study
@@ -98,7 +98,7 @@ def _measures(run: Result) -> Iterator[tuple[str, Measure]]:
         title = f"{capital(about.noun)} power, in all"
         yield f"{about.table}_power", Measure(title, "Power into the grid (MW)", values.sum(axis=1))
     yield "curtailed", Measure("Curtailed output", "Power (MW)", indicators.curtailed_mw(run))
-    yield "shed", Measure("Load shed", "Power (MW)", indicators.total(run, f"{run.outcome}/system/shed_mw"))
+    yield "shed", Measure("Load shed", "Power (MW)", shed_mw(run))
     if loading := grid.branch_loading(run):
         yield "branch_loading", _of_plot(loading, loading.series[0].y, "step", "most")
     yield "gas_supply", Measure("Natural gas supply", "Flow (kNm³/h)", hourly_total(run, NATURAL_GAS))

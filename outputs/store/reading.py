@@ -109,7 +109,9 @@ class Result(Shown):
                 table: tuple(group["name"].asstr()[()]) for table, group in file["schedule"].items() if "name" in group
             }
             sizes = Sizes(*(float(file["scenario"].attrs.get(f"{name}_size", 1.0)) for name in Sizes._fields))
-            whole = Layout(self._devices(file), names, sizes)
+            whole = Layout(
+                self._devices(file), names, sizes, prices_co2=self.settings["prices"].get("co2_per_t", 0) > 0
+            )
             absent = {key for key, place in whole.scheduled.items() if f"schedule/{place.path}" not in file}
             if "realised" in file:
                 absent |= {key for key, place in whole.realised.items() if f"realised/{place.path}" not in file}

@@ -13,8 +13,8 @@ from urllib.parse import quote
 import h5py
 import numpy as np
 
-from ...models.arrays import Array, Names
-from ...models.layout import Layout, Place
+from ...models.arrays import Array, Names, total
+from ...models.layout import ISLANDS, Layout, Place
 from ...models.scenario import Scenario
 from ...models.schedule import Dispatch, Schedule, by_element
 from ...models.state import HOURS_PER_DAY
@@ -131,7 +131,9 @@ def write_block(file: Any, places: Layout, block: Block) -> None:
     ):
         for name, place in by_key.items() if rows else ():
             if (data := file.get(f"{group}/{place.path}")) is not None:  # an earlier release's file has fewer
-                _extend(data, np.array([row[name] for row in rows], dtype=float))
+                _extend(data, values := np.array([row[name] for row in rows], dtype=float))
+                if place.table == ISLANDS:
+                    _extend(file[f"{group}/system/{place.quantity}"], total(values))
     for item in places.cost_items if block.costs else ():
         _extend(file[f"costs/{item}"], np.array([row[item] for row in block.costs]))
     if block.solves:
@@ -167,7 +169,8 @@ def extend_columns(group: Any, index: str, columns: Mapping[str, Column], rows: 
 
 
 def _create_tables(file: Any, root: str, places: Mapping[str, Place], names: Mapping[str, Names]) -> None:
-    for place in places.values():
+    sums = [place._replace(table="system") for place in places.values() if place.table == ISLANDS]
+    for place in (*places.values(), *sums):
         group, elements = file.require_group(f"{root}/{place.table}"), names[place.table]
         if "name" not in group:
             group.create_dataset("name", data=np.array(elements, dtype=h5py.string_dtype())).make_scale("name")

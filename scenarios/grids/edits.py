@@ -19,7 +19,7 @@ _ELEMENTS = ("bus", "load", "line", "trafo", "trafo3w", "impedance", "shunt", "g
 
 
 def arrays_of(grid: Grid) -> dict[str, Any]:
-    names = (field.name for field in fields(grid) if field.name not in ("ac", "network", "origin"))
+    names = (field.name for field in fields(grid) if field.name not in ("ac", "network", "origin", "islands", "spells"))
     return {name: deepcopy(getattr(grid, name)) for name in names}
 
 

@@ -95,6 +95,7 @@ def _from_network(
         network=net,
         network_row=rows,
     )
+    grid = grid.with_islands(lookup[net.ext_grid.bus.iloc[1:]].astype(np.intp))
     try:
         solvable = np.isfinite(grid.idle_flow_mw).all()
     except np.linalg.LinAlgError:

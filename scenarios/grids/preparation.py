@@ -1,4 +1,4 @@
-"""Make a pandapower network ready for the scenario's devices: one reference, loads that scale, and no generation."""
+"""Make a pandapower network ready for the devices: a reference on each island, loads that scale, and no generation."""
 
 from importlib import import_module
 from typing import Any
@@ -34,7 +34,7 @@ def prepare(net: Any, label: str, notes: Notes) -> None:
         unset = net[table].index[~(net[table].vm_pu > 0)]
         notes.add_each(NO_SET_POINT, labelled(net, table, unset.intersection(in_service(net[table]).index)))
         net[table].loc[unset, "vm_pu"] = 1.0
-    _keep_one_reference(net, label, notes)
+    _keep_references(net, label, notes)
     for table in ("gen", "sgen", "storage"):
         net[table]["p_mw"] = 0.0
 
@@ -81,8 +81,8 @@ def _mend_couplers(net: Any, notes: Notes) -> None:
         notes.add_each(COUPLERS, labelled(net, name, in_service(net[name][mended]).index))
 
 
-def _keep_one_reference(net: Any, label: str, notes: Notes) -> None:
-    """The first on the island that draws the most load. Any others only hold voltage."""
+def _keep_references(net: Any, label: str, notes: Notes) -> None:
+    """The first on each island, from the island that draws the most load. Any others only hold voltage."""
     create: Any = import_module("pandapower.create")
 
     def running(table: Any) -> Any:
@@ -98,24 +98,29 @@ def _keep_one_reference(net: Any, label: str, notes: Notes) -> None:
     net.gen["slack"] = False
     if (references := running(net.ext_grid)).empty:
         raise InputError(f"{label}: the network has no reference bus (an ext_grid or a slack gen in service).")
-    chosen = references.index[_on_main_island(net, references.bus.tolist())]
-    for _, other in references.drop(chosen).iterrows():
+    island, units = _islands(net), running(net.gen)
+    units = units[~island[units.bus].isin(island[references.bus]).to_numpy()]
+    sizes = units.get("max_p_mw", units.p_mw).fillna(units.p_mw)
+    for unit in units.loc[sizes.groupby(island[units.bus].to_numpy()).idxmax()].itertuples():
+        create.create_ext_grid(net, unit.bus, vm_pu=unit.vm_pu, min_q_mvar=0.0, max_q_mvar=0.0)
+    references, loads = running(net.ext_grid), in_service(net.load)
+    spare = island[references.bus].duplicated().to_numpy()
+    for _, other in references[spare].iterrows():
         create.create_gen(net, other.bus, 0.0, vm_pu=other.vm_pu, **other.filter(["min_q_mvar", "max_q_mvar"]).dropna())
-    net.ext_grid = references.loc[[chosen]].copy()
-
-
-def _on_main_island(net: Any, buses: list[int]) -> int:
-    """The position of the first of these buses whose island draws the most."""
-    if len(buses) == 1:
-        return 0
-    topology: Any = import_module("pandapower.topology")
-    loads = in_service(net.load)
     drawn_mw = (loads.p_mw * loads.scaling).groupby(loads.bus).sum().clip(lower=0.0)
-    islands = [
-        each for each in topology.connected_components(topology.create_nxgraph(net)) if not each.isdisjoint(buses)
-    ]
-    island_mw = {bus: drawn_mw[drawn_mw.index.isin(each)].sum() for each in islands for bus in each.intersection(buses)}
-    return int(np.argmax([island_mw[bus] for bus in buses]))
+    island_mw = (
+        drawn_mw.groupby(island.reindex(drawn_mw.index)).sum().reindex(island[references.bus[~spare]], fill_value=0.0)
+    )
+    net.ext_grid = references[~spare].iloc[np.argsort(-island_mw.to_numpy(float), kind="stable")].copy()
+
+
+def _islands(net: Any) -> Any:
+    """By bus in service, a number that those share which AC branches join."""
+    import pandas as pd
+
+    topology: Any = import_module("pandapower.topology")
+    found = topology.connected_components(topology.create_nxgraph(net, include_dclines=False))
+    return pd.Series({bus: number for number, buses in enumerate(found) for bus in buses}, dtype=int)
 
 
 def unify_set_points(net: Any, notes: Notes) -> bool:

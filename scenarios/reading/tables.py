@@ -13,7 +13,7 @@ import numpy as np
 from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.state import HOURS_PER_DAY
-from ...models.tables.columns import Column, Flag, Profile, Reference, Table, Text
+from ...models.tables.columns import Column, Flag, Profile, Reference, Table, Text, Word
 from .problems import hints, merged
 from .sheet import Sheet, fold, is_number, is_total, read_sheet
 
@@ -66,6 +66,7 @@ def parse_table(
             columns[column] = tuple(sheet.cells(column))
             empty = [row for row, cell in enumerate(columns[column]) if not cell and column in sheet.header]
             found += [f"{sheet.place(row, column)}: is empty." for row in empty if not rule.optional]
+            found += _odd_words(sheet, column, rule.words) if isinstance(rule, Word) else []
         else:
             columns[column] = _references(sheet, column, rule, names, found)
     for column, rule in numbers.items():
@@ -80,6 +81,14 @@ def parse_table(
         faults = [(sheet.place(row, column), cause) for row, column, cause in table.faults()]
     problems += merged(found + [f"{place}: {cause}" for place, cause in faults if place not in faulty])
     return Parsed(sheet, table, readable and (not kind.named or "name" in sheet.header))
+
+
+def _odd_words(sheet: Sheet, column: str, words: Sequence[str]) -> list[str]:
+    return [
+        f'{sheet.place(row, column)}: "{cell}" is not one of {", ".join(words)}.{did_you_mean(cell, words)}'
+        for row, cell in enumerate(sheet.cells(column))
+        if cell and cell.lower() not in words
+    ]
 
 
 def _without_units_or_totals(sheet: Sheet, by: str, problems: list[str]) -> Sheet:
@@ -148,10 +157,16 @@ def parse_profiles(
                 f"{sheet.place(int(order[expected]), 'hour')}: found {hours[order[expected]]:g} where hour {expected} "
                 "belongs. Hours count from 0, with no gap and no repeat."
             )
-    factor = Column(most=20.0, hint="A profile multiplies the rated value: is this a percentage, or MW?")
-    profiles = {name: _numbers(sheet, name, factor, found)[order] for name in sheet.header if name != "hour"}
+    any_number = Column(least=-1e9)  # its range depends on what uses it
+    profiles = {name: _numbers(sheet, name, any_number, found)[order] for name in sheet.header if name != "hour"}
     problems += merged(found)
     return sheet, profiles
+
+
+def range_problems(sheet: Sheet, column: str, rule: Column) -> list[str]:
+    found: list[str] = []
+    _numbers(sheet, column, rule, found)
+    return found
 
 
 def _open(text: str | None, label: str, expected: list[str], index: str, problems: list[str]) -> Sheet | None:

@@ -27,11 +27,12 @@ class Modes:
     def __init__(self, problem: Problem, start: Point | None) -> None:
         self.problem, self.network = problem, problem.scenario.gas
         shape, before = (problem.hours, len(self.network.compressors)), np.full(len(self.network.compressors), -1)
+        intact = replace(self.network, hourly=()) if self.network.hourly else self.network  # outages overrule any pick
         if start and MODE_BEFORE in start and np.isin(start["compressor_mode"], range(len(MODES))).all():
             picked, before = start["compressor_mode"], start[MODE_BEFORE].astype(np.intp)
         else:
-            picked = first_guess(self.network)
-        picked = np.broadcast_to(self.network.in_modes(picked).links.mode, shape).astype(np.intp)
+            picked = first_guess(intact)
+        picked = np.broadcast_to(intact.in_modes(picked).links.mode, shape).astype(np.intp)
         self.choice = Choice(picked, self.network.allowed, before, _SWITCH_PRICE * problem.hourly_gas_bill)
 
     def applied(self, picked: Index) -> Problem:

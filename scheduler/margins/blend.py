@@ -10,10 +10,11 @@ from functools import cache
 import numpy as np
 
 from ...models.arrays import Array, divide, total
-from ...models.devices.declaration import GAS_CARRIERS
+from ...models.devices.declaration import AT_GAS_NODES
 from ...models.fleet import SOURCE_KEY
 from ...models.gas import flow, mixing
 from ...models.gas import network as gas
+from ...models.gas.passage import Orders
 from ...models.uncertainty.pv import site_factor
 from ..algebra.expressions import value_of
 from ..model.decisions import Decisions
@@ -29,13 +30,17 @@ def _noise(hours: int) -> Array:
 
 
 def _probes(problem: Problem, x: Decisions, correlation: Array) -> Array:
-    """Probes x uncertain hours, as shares of the band: as large as a day's errors get at the plan's radius."""
+    """Probes x errors, as shares of the band: as large as a day's errors get at the plan's radius."""
     hours = problem.uncertain_hours
     values, vectors = np.linalg.eigh(correlation)
-    shapes = np.vstack([vectors[:, -1], _noise(len(hours)) @ site_factor(correlation)])
-    mean_square = 1 + (problem.radius**2 - 1) * values[-1] / len(hours)  # only the main direction reaches the radius
+    shapes = np.vstack([vectors[:, -1], _noise(len(values)) @ site_factor(correlation)])
+    mean_square = 1 + (problem.radius**2 - 1) * values[-1] / (
+        values.sum() or 1.0
+    )  # only the main direction reaches the radius
     shapes *= np.sqrt(divide(mean_square, (shapes**2).mean(axis=1, keepdims=True))) / problem.radius
-    return np.clip(np.vstack([shapes, -shapes]), -problem.band.shares[1][hours, 0], value_of(x.absorbed)[hours, 0])
+    return np.clip(
+        np.vstack([shapes, -shapes]), -problem.band.shares[1][hours].ravel(), value_of(x.absorbed)[hours].ravel()
+    )
 
 
 def bend(
@@ -57,14 +62,17 @@ def bend(
 def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[str, Array]) -> Array:
     """Probes x hours x places. A node's blend turns on how the flows split, so nodal mixing solves those too."""
     network, first = problem.scenario.gas, problem.uncertain_hours[0]
-    level = np.zeros((len(probes), problem.hours, 1))
-    level[:, problem.uncertain_hours, 0] = probes
-    given = problem.fleet.without_outcomes(x.values)
-    natural_gas, hydrogen, fuel_mw = (
-        np.maximum(problem.fleet.at_gas_nodes(each, given) + level * moved, 0.0)
-        for each in GAS_CARRIERS
-        for moved in [problem.fleet.at_gas_nodes(each, x.swing_values, moves=True)]
-    )
+    fleet, level = problem.fleet, np.zeros((len(probes), *problem.band_mw.shape))
+    level[:, problem.uncertain_hours] = probes.reshape(len(probes), len(problem.uncertain_hours), -1)
+    given = fleet.without_outcomes(x.values)
+    moves = {each.key: level[..., each.area] * x.swing_values[each.key] for each in fleet.responders}
+    at_nodes = [
+        np.maximum(
+            fleet.at_gas_nodes(each, given) + fleet.at_gas_nodes(each, moves, moves=True) + 0 * level[..., :1], 0.0
+        )
+        for each in AT_GAS_NODES
+    ]
+    held_h2 = fleet.held_h2_fraction() + np.zeros((problem.hours, 1))
     pressure, pipe_flow, lifted = (getattr(x, kind).value + linear[kind] for kind in GAS_OUTCOMES[:3])
     held = x.values[SOURCE_KEY][:, network.held]
     planned = np.hstack([x.compressor_flow.value, held])
@@ -79,13 +87,15 @@ def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[st
         now, pack_before = network.in_hour(hour), gas.line_pack_knm3(network, before_bar, fraction)
         bar, along, linked = pressure[:, hour], pipe_flow[:, hour], link_flow[:, hour]
         blend = np.clip(x.h2_fraction.value[hour], 0.0, 1.0) + 0 * fraction
+        natural_gas, hydrogen, fuel_mw, drawn = (each[:, hour] for each in at_nodes)
+        orders = Orders(natural_gas, hydrogen, fuel_mw, set_point[hour], planned[hour], drawn, held_h2[hour])
         if network.nodal:
-            taken = natural_gas[:, hour] + hydrogen[:, hour], fuel_mw[:, hour] / gas.hhv_mwh_per_knm3(network, blend)
+            taken = natural_gas + hydrogen, orders.offtake(network, blend)
             step = flow.Step(before_bar, pack_before, blend, *taken, set_point[hour], planned[hour])
             if (exact := flow.solve(now, step, flow.guessed(bar, along, linked))).solved.all():
                 bar, along, linked = exact.pressure_bar, exact.pipe_flow_knm3_per_h, exact.link_flow_knm3_per_h
             bar = np.maximum(bar, flow.DELIVERY_PRESSURE_BAR)
-        feeds = natural_gas[:, hour] + np.maximum(linked[:, links.sources], 0.0) @ network.at_held, hydrogen[:, hour]
+        feeds = orders.feeds(network, np.maximum(linked[:, links.sources], 0.0))
         if network.nodal:
             pack = gas.line_pack_knm3(network, bar, blend)
             moved = mixing.Movement(pack_before, pack, along, linked[:, links.machines], *feeds)

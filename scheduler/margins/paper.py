@@ -33,7 +33,7 @@ class PaperMargins:
     def __init__(self, program: Program, problem: Problem, x: Decisions, bounding: bool = False) -> None:
         self.problem, self.x = problem, x
         network = problem.scenario.gas
-        started = np.cumsum(problem.band_mw[:, 0]) > 0
+        started = np.cumsum(problem.band_mw.sum(axis=1)) > 0
         reach = np.where(started, np.inf, 0.0)[:, None]
 
         def variable(name: str, count: int, moves: Mask | bool = True) -> Expr:

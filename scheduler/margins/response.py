@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...models.arrays import Array, divide
+from ...models.operation.outages import with_known_outages
 from ...models.scenario import Scenario
 from ...models.schedule import Dispatch
 from ...models.state import Forecast
@@ -42,15 +43,17 @@ def linear_response(scenario: Scenario, plan: Dispatch, forecast: Forecast, radi
     if scenario.settings.uncertainty.model != "paper" or scenario.gas.nodal or plan.h2_fraction.shape[1] > 1:
         # Such a plan's own account of its outcomes is its margins.
         return {kind: divide(getattr(plan, key), radius) for kind, key in margin_keys(scenario).items()}
+    scenario, forecast = with_known_outages(scenario, forecast)
     problem, hours = (
         Problem(scenario, scenario.initial_state, forecast, base_radius=1.0).in_modes(plan.compressor_mode),
         np.flatnonzero(forecast.total_sigma_mw),
     )
-    moves = moves_of(problem, plan, forecast.total_sigma_mw)
+    error_mw = forecast.regression_share_mw @ problem.band.sites.in_area
+    moves = moves_of(problem, plan, error_mw)
     found, lasting = (
         sensitivities(problem, point_of(plan), hours, blend_responds=False),
         np.hstack(lasting_moves(problem, moves)),
     )
-    flow_mw = problem.band.flow_mw * divide(forecast.total_sigma_mw, problem.band_mw)
+    flow_mw = problem.band.flow_mw * scenario.grid.at_branches(divide(error_mw, problem.band_mw))
     branch = problem.fleet.injected_flow_mw(moves, moves=True) + flow_mw
     return {kind: np.einsum("tesc,sc->te", each, lasting[hours]) for kind, each in found.items()} | {"branch": branch}

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from ...models.arrays import Array, Index, Mask, Quantity, placement
-from ...models.fleet import POWER_KEY, SOURCE_KEY, Lever
+from ...models.fleet import POWER_KEY, SOURCE_KEY
 from ...models.gas import network as gas
+from ...models.group import Lever
 from ..algebra.expressions import Expr, concatenate
 from ..algebra.program import Program
 from ..model.decisions import Decisions
@@ -29,6 +30,11 @@ def lasting_moves(problem: Problem, moves: Mapping[str, Quantity]) -> list[Quant
     return [moves[lever.key][:, chosen] for lever, chosen in lasting(problem)]
 
 
+def lasting_areas(problem: Problem) -> Index:
+    """Whose error each of those answers."""
+    return np.concatenate([lever.area[chosen] for lever, chosen in lasting(problem)])
+
+
 def sensitivities(
     problem: Problem, at: Mapping[str, Array], hours: Index, blend_responds: bool = True
 ) -> dict[str, Array]:
@@ -42,6 +48,7 @@ def sensitivities(
     network, followers = scenario.gas, {}
     if fleet.drives:
         followers[POWER_KEY] = outcomes["compressor_power"] = program.variable(POWER_KEY, at[POWER_KEY].shape)
+    followers |= {each.key: program.variable(each.key, at[each.key].shape) for each in fleet.vessels}
     held_flow = program.variable("held_flow", (problem.hours, len(network.held)))
     size, unused = program.size, Expr.constant(0.0)
     controls = {lever.key: program.variable(lever.key, at[lever.key].shape) for lever in fleet.responders}

@@ -9,17 +9,18 @@ that, so a margin also covers the days on which the error keeps one sign.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from ...models.arrays import Array, Index, Mask, divide
+from ...models.arrays import Array, Index, Mask, divide, placement
 from ..algebra.expressions import Expr, concatenate, value_of
 from ..algebra.program import Program
 from ..model.decisions import Decisions
-from ..model.physics import branch_swing_mw, branch_swings_mw
+from ..model.physics import branch_swing_mw, branch_swings_mw, kept_at_branches
 from ..model.problem import Problem
 from . import blend
-from .sensitivity import lasting_moves, of_stocks, sensitivities
+from .sensitivity import lasting_areas, lasting_moves, of_stocks, sensitivities
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +46,27 @@ class TrajectoryMargins:
         self.controls = swings if held else program.helper(swings.shape, value=swings.value)
         if not held:
             program.equal("control swings", self.controls - swings)
-        self.correlation = problem.forecast.correlation_over(hours)
+        # An error is that of one hour and one area.
+        self.correlation, self.area = problem.band.correlation(hours), lasting_areas(problem)
+        self.areas = problem.scenario.grid.areas
+        by_area = self.controls.value[:, :, None] * placement(self.area, self.areas)
         # Stocks and branches are linear in the swings. The response of the gas depends on the point.
         at = {name: each.value for name, each in program.variables.items()}
         self.sensitivity = of_stocks(problem, hours) if bounding else sensitivities(problem, at, hours)
         self.response = {
-            kind: np.einsum("tesc,sc->tes", each, self.controls.value) for kind, each in self.sensitivity.items()
+            kind: np.einsum("tesc,sca->tesa", each, by_area).reshape(*each.shape[:2], len(self.correlation))
+            for kind, each in self.sensitivity.items()
         }
-        unshared_mw = value_of(x.kept) * problem.band.unshared_flow_mw
+        unshared_mw = value_of(kept_at_branches(problem, x)) * problem.band.unshared_flow_mw
         self.response["branch"] = np.stack([branch_swings_mw(problem, x), unshared_mw], axis=-1)
-        self.cut_days = self._cut_days() if problem.curtails and not bounding else np.zeros((1, len(hours)))
+        self.cut_days = self._cut_days() if problem.curtails and not bounding else np.zeros((1, len(self.correlation)))
 
     def _cut_days(self) -> Array:
-        """Days x uncertain hours: the error's main direction, up to each level at which one more hour is cut."""
+        """Days x errors: the error's main direction, up to each level at which one more hour is cut."""
         hours = self.problem.uncertain_hours
         values, vectors = np.linalg.eigh(self.correlation)
         shape = np.abs(vectors[:, -1]) * np.sqrt(values[-1])
-        least, most = -self.problem.band.shares[1][hours, 0], value_of(self.x.absorbed)[hours, 0]
+        least, most = -self.problem.band.shares[1][hours].ravel(), value_of(self.x.absorbed)[hours].ravel()
         levels = np.clip(divide(np.stack([least, most]), shape).ravel(), -1.0, 1.0)
         return np.clip(levels[:, None] * shape, least, most)
 
@@ -118,19 +123,25 @@ class TrajectoryMargins:
         if kind == "branch":
             shared = self.program.helper(size.shape, value=self.response[kind][chosen][:, 0])
             self.program.equal("branch swing", shared - branch_swing_mw(self.problem, self.x, chosen))
-            unshared = (self.x.kept * self.problem.band.unshared_flow_mw)[chosen][cone]
+            unshared = (kept_at_branches(self.problem, self.x) * self.problem.band.unshared_flow_mw)[chosen][cone]
             reach = shared[cone] * tangents.direction[:, 0] + unshared * tangents.direction[:, 1]
             self.program.minimise_squares(shared.step, np.maximum(bend[:, 0, 0], 0.0) / 2)
         else:
             sensitivity = self.sensitivity[kind][chosen]
-            reach = (self.controls * (sensitivity[cone] * tangents.direction[:, :, None])).sum().sum()
-            active = force > 0
-            hessian = np.einsum(
-                "esc,est,etd->sctd", sensitivity[active], bend[active], sensitivity[active], optimize=True
-            )
+            direction = tangents.direction.reshape(len(cone), -1, self.areas)[:, :, self.area]
+            reach = (self.controls * (sensitivity[cone] * direction)).sum().sum()
+            hessian = self._hessian(sensitivity[force > 0], bend[force > 0])
             self.program.add_curvature(self.controls, hessian.reshape(self.controls.value.size, -1))
         self.program.within(f"{kind} tangents", margin[exposed][cone] - reach, lower=0.0)
         return margin
+
+    def _hessian(self, sensitivity: Array, bend: Array) -> Array:
+        """In the controls, from that of each cone in the errors."""
+        found, areas = np.zeros(self.controls.shape * 2), self.areas
+        for one, other in product(np.unique(self.area), repeat=2):
+            left, right = (sensitivity * (self.area == each) for each in (one, other))
+            found += np.einsum("esc,est,etd->sctd", left, bend[:, one::areas, other::areas], right, optimize=True)
+        return found
 
     def _gather(self, kind: str, entries: Index, slope: Array) -> tuple[Tangents, Array]:
         """The tangents at this point and those that bound last round, and the force that each cone felt."""

@@ -74,7 +74,7 @@ class Misocp:
     def _choose_ways(self) -> list[Expr]:
         """A binary for each control that runs both ways, so that it runs one at a time."""
         binaries = []
-        for lever in (each for each in self.fleet.levers if each.info.two_way):
+        for lever in (each for each in self.fleet.levers if each.two_way):
             forward, backward = (self.x.devices[lever.key + ending] for ending in (FORWARD, BACKWARD))
             free = forward.varies & backward.varies
             ahead = self.program.variable(f"{lever.key}_way", free.shape, 0.0, 1.0 * free, 1.0 * (forward.value > 0))
@@ -239,7 +239,7 @@ class Misocp:
         rooms = {}
         for lever in self.fleet.responders:
             room = (lever.upper - lever.lower) / 2 * x.swings[lever.key].varies
-            room = np.minimum(room, problem.band_mw) if lever.info.balances else room
+            room = np.minimum(room, problem.band_mw[:, lever.area]) if lever.info.balances else room
             rooms[lever.key] = -room * (lever.key in x.falls), room * (lever.key in x.rises)
         if self.fleet.drives:
             rooms[POWER_KEY] = -self.fleet.ranges[POWER_KEY][1], self.fleet.ranges[POWER_KEY][1]

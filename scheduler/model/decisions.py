@@ -9,10 +9,11 @@ import numpy as np
 from ...models.arrays import Array, Quantity, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
 from ...models.devices.linear import BACKWARD, FORWARD, summed
-from ...models.fleet import POWER_KEY, Lever
+from ...models.fleet import POWER_KEY
 from ...models.gas import network as gas
 from ...models.gas import quality
 from ...models.gas.flow import DELIVERY_PRESSURE_BAR
+from ...models.group import Lever
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
 from .ceilings import absorbed_share
@@ -92,13 +93,16 @@ def declare(
         if lever.info.stocked:  # a full or empty stock stops it, whatever its least output
             possible = np.minimum(lever.lower, 0.0), np.maximum(lever.upper, 0.0)
         limits = ranges[lever.key]
+        if lever.info.sheds:
+            possible = lever.reach({})
         if (shut_in := problem.cut_off.get(lever.key)) is not None:
             limits, possible = (tuple(np.where(shut_in, 0.0, end) for end in each) for each in (limits, possible))
         devices[lever.key] = outcome(lever.key, len(lever.names), limits, possible)
-        if lever.info.two_way:
+        if lever.two_way:
             devices |= _both_ways(program, lever, devices[lever.key], directions.get(lever.key, np.zeros(1)))
     devices |= {store.key: variable(store.key, len(store.names), store.lower, store.upper) for store in fleet.stores}
 
+    devices |= {each.key: variable(each.key, len(each.node), -inf, inf) for each in fleet.vessels}
     if fleet.drives:  # no floor: its law gives one, and a linearised law may dip below it
         free = np.where(compressors.driven, inf, 0.0)
         devices[POWER_KEY] = variable(POWER_KEY, len(compressors), -free, free)
@@ -106,7 +110,8 @@ def declare(
     pipe_range = -pipes.max_flow_knm3_per_h, pipes.max_flow_knm3_per_h
     compressor_range = tuple(end[..., network.links.machines] for end in (network.links.least, network.links.most))
     unrated = np.where(network.links.bypassed, -inf, 0.0), np.where(network.running, inf, 0.0)
-    uncovered_mw = outcome("uncovered_mw", problem.band_mw.shape[1], (0.0, 0.0), (0.0, problem.band_mw))
+    areas = problem.scenario.grid.areas
+    uncovered_mw = outcome("uncovered_mw", areas, (0.0, 0.0), (0.0, problem.band_mw))
     narrows = relaxed and problem.scenario.settings.guarded
     return Decisions(
         devices,
@@ -118,9 +123,9 @@ def declare(
         ),
         rises=swings(RISE, 1),
         falls=swings(FALL, -1),
-        shed_mw=outcome("shed_mw", 1, (0.0, 0.0), (0.0, fleet.sheddable_mw)),
-        surplus_mw=outcome("surplus_mw", 1, (0.0, 0.0), (0.0, inf)),
-        unfed_mw=outcome("unfed_mw", 1, (0.0, 0.0), (0.0, inf)),
+        shed_mw=outcome("shed_mw", areas, (0.0, 0.0), (0.0, fleet.sheddable_mw)),
+        surplus_mw=outcome("surplus_mw", areas, (0.0, 0.0), (0.0, inf)),
+        unfed_mw=outcome("unfed_mw", areas, (0.0, 0.0), (0.0, inf)),
         uncovered_mw=uncovered_mw,
         absorbed=absorbed_share(program, problem, spill_worth_per_mwh) if problem.curtails else problem.band.shares[0],
         kept=1.0 - uncovered_mw * divide(1.0, problem.band_mw) if narrows else 1.0,
@@ -188,7 +193,7 @@ def cold_start(problem: Problem) -> dict[str, Array]:
         **{lever.key: np.full(len(lever.names), each_supplies) for lever in suppliers},
         **{lever.key: lever.upper for lever in fleet.levers if lever.info.curtailable or lever.info.demand},
         **_merit_order_mw(problem),
-        **{store.key: problem.before[store.key] for store in fleet.stores},
+        **{store.key: problem.before[store.key] for store in (*fleet.stores, *fleet.vessels)},
         "pressure": state.pressure_bar,
         "h2_fraction": state.h2_fraction,
         "pipe_flow": gas.pipe_flow_knm3_per_h(problem.scenario.gas, state.pressure_bar, state.h2_fraction),
@@ -206,7 +211,7 @@ def _merit_order_mw(problem: Problem) -> dict[str, Array]:
         for each in fleet.levers
         if each.info.sign > 0 and not (each.info.stocked or each.info.curtailable)
     ]
-    needed_mw = problem.load_mw - problem.expected_plants_mw
+    needed_mw = problem.needed_mw
     price, output_mw = np.zeros((problem.hours, 1)), {}
     for step in 8 * problem.energy_price * 0.5 ** np.arange(16):
         output_mw = {each.key: np.clip((price - first) / slope, each.lower, each.upper) for each, first, slope in units}

@@ -18,7 +18,7 @@ _PLAIN, _ANY = 1e-3, 2e-5  # as a share of the control's range, and in its own u
 
 def discourage_both_ways(program: Program, problem: Problem, x: Decisions) -> None:
     """Where waste is free, a solver would take some of it. This breaks the tie, and is no part of the cost."""
-    for lever in (each for each in problem.fleet.levers if each.info.two_way):
+    for lever in (each for each in problem.fleet.levers if each.two_way):
         price = _FRICTION * problem.energy_price * problem.mwh_per(lever.info.unit)
         program.minimise((x.devices[lever.key + FORWARD] + x.devices[lever.key + BACKWARD]) * price)
 
@@ -26,7 +26,7 @@ def discourage_both_ways(program: Program, problem: Problem, x: Decisions) -> No
 def newly_held(problem: Problem, point: Point, held: Directions, settled: bool) -> Directions:
     """The directions of the controls that this point runs both ways. Until the cost has `settled`, only if plainly."""
     found, least = {}, _ANY * min(problem.scenario.layout.sizes)
-    for lever in (each for each in problem.fleet.levers if each.info.two_way):
+    for lever in (each for each in problem.fleet.levers if each.two_way):
         both = np.minimum(point[lever.key + FORWARD], point[lever.key + BACKWARD])
         wasteful = (divide(both, lever.upper - lever.lower) > _PLAIN) | (settled & (both > least))
         if wasteful.any():  # with no net flow, it is the taking in that was wanted

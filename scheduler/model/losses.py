@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, divide, total
+from ...models.arrays import Array, divide, placement
+from ...models.devices.declaration import REACTIVE
 from ...models.grid.ac_flow import Complex, solve_voltages
 from ...models.grid.network import Grid
 from ..algebra.expressions import value_of
@@ -28,7 +29,7 @@ class Allowance:
 
 def no_allowance(problem: Problem) -> Allowance:
     none = np.zeros((problem.hours, len(problem.scenario.grid.branch_name)))
-    return Allowance(np.zeros((problem.hours, 1)), none, none)
+    return Allowance(np.zeros((problem.hours, problem.scenario.grid.areas)), none, none)
 
 
 def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> Allowance:
@@ -39,35 +40,44 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
 
     uncertain, fleet, band = problem.uncertain_hours, problem.fleet, problem.band
     hour, kept = np.concatenate([np.arange(hours), uncertain, uncertain]), value_of(x.kept)
-    side = np.concatenate([np.zeros((hours, 1)), value_of(x.absorbed)[uncertain], -band.shares[1][uncertain]])
+    side = np.concatenate([0 * band.width_mw, value_of(x.absorbed)[uncertain], -band.shares[1][uncertain]])
     swings = dict(x.swing_values)
     for lever in fleet.plants:
-        swings[lever.key] = swings.get(lever.key, 0.0) + kept * band.swings[lever.weather_key]
-    devices_mw = (
-        fleet.injection_mw(x.values, by_node=True)[hour]
-        + side * fleet.injection_mw(swings, moves=True, by_node=True)[hour]
-    )
-    dc_mw = fleet.branch_flow_mw(x.values, x.shed_mw.value)[hour] + side * branch_swings_mw(problem, x)[hour]
-    load_swing = kept * band.swings.get("load_scale", np.zeros((hours, 1)))
-    scale = grid.served_scale(fleet.load_scale[hour] + side * load_swing[hour], x.shed_mw.value[hour])
-    injection = devices_mw - scale * grid.ac.load_mva - grid.ac.fixed_mva
-    retry = earlier.guesses < len(_LOSS_GUESSES)
-    voltage = solve_voltages(grid.ac, injection, earlier.voltage_pu, scenario.layout.sizes.power, retry)
-
-    from_mw = (voltage[:, grid.from_node] * (grid.ac.from_admittance @ voltage.T).T.conj()).real
-    to_mw = (voltage[:, grid.to_node] * (grid.ac.to_admittance @ voltage.T).T.conj()).real
-    absorbed = (voltage * (grid.ac.node_admittance @ voltage.T).T.conj() + grid.ac.fixed_mva).real
-    loss_mw = total(absorbed[:hours, grid.node_energised]) - grid.total_fixed_mw
-    guesses = earlier.guesses
+        own = kept[:, lever.area] if np.ndim(kept) else kept
+        swings[lever.key] = swings.get(lever.key, 0.0) + own * band.swings[lever.weather_key]
+    devices_mva = fleet.injection_mw(x.values, by_node=True)
+    devices_mva = (devices_mva + 1j * fleet.injection_mw(x.values, by_node=True, carrier=REACTIVE))[hour]
+    devices_mva += grid.at_nodes(side) * fleet.injection_mw(swings, moves=True, by_node=True)[hour]
+    dc_mw = fleet.branch_flow_mw(x.values, x.shed_mw.value)[hour]
+    dc_mw = dc_mw + grid.at_branches(side) * branch_swings_mw(problem, x)[hour]
+    load_scale = fleet.load_scale[hour] + side * (kept * band.swings.get("load_scale", np.zeros((hours, 1))))[hour]
+    retry, size = earlier.guesses < len(_LOSS_GUESSES), scenario.layout.sizes.power
+    voltage, loss_mw, end_mw = 0 * devices_mva, 0 * side, np.zeros((2, *dc_mw.shape))
+    for spell, now in grid.spells or [(np.ones(hours, dtype=bool), grid)]:
+        at, start = spell[hour], None if earlier.voltage_pu is None else earlier.voltage_pu[spell[hour]]
+        scale = now.served_scale(load_scale[at], x.shed_mw.value[hour[at]])
+        injection = devices_mva[at] - scale * now.ac.load_mva - now.ac.fixed_mva
+        voltage[at] = solve_voltages(now.ac, injection, start, size, retry)
+        loss_mw[at], end_mw[:, at] = _losses_and_ends_mw(now, voltage[at])
+    loss_mw, guesses = loss_mw[:hours], earlier.guesses
     if np.isnan(loss_mw).any():
         # The flow may fail only because the reference bus is left with all the losses, so provide for them and retry.
-        guess_mw = _LOSS_GUESSES[min(guesses, len(_LOSS_GUESSES) - 1)] * total(dc_mw[:hours] ** 2 * _resistance(grid))
+        guess_mw = (dc_mw[:hours] ** 2 * _resistance(grid)) @ placement(grid.branch_area, grid.areas)
+        guess_mw *= _LOSS_GUESSES[min(guesses, len(_LOSS_GUESSES) - 1)]
         loss_mw, guesses = np.where(np.isnan(loss_mw), guess_mw, loss_mw), guesses + 1
-    gaps = np.nan_to_num(np.stack([from_mw, -to_mw]) - dc_mw)
+    gaps = np.nan_to_num(end_mw - dc_mw)
     above, below = np.zeros((2, hours, len(grid.branch_name)))
     np.maximum.at(above, hour, gaps.max(axis=0))
     np.maximum.at(below, hour, -gaps.min(axis=0))
     return Allowance(loss_mw, above, below, voltage, guesses)
+
+
+def _losses_and_ends_mw(grid: Grid, voltage: Complex) -> tuple[Array, Array]:
+    """By area; and each branch's flow at its from end and at its to end."""
+    from_mw = (voltage[:, grid.from_node] * (grid.ac.from_admittance @ voltage.T).T.conj()).real
+    to_mw = (voltage[:, grid.to_node] * (grid.ac.to_admittance @ voltage.T).T.conj()).real
+    absorbed = (voltage * (grid.ac.node_admittance @ voltage.T).T.conj() + grid.ac.fixed_mva).real
+    return grid.by_area(absorbed * grid.node_energised) - grid.area_fixed_mw, np.stack([from_mw, -to_mw])
 
 
 def _resistance(grid: Grid) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...models.arrays import Array, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS
-from ...models.fleet import Fleet, Lever
+from ...models.fleet import Fleet
+from ...models.group import Lever
 
 _FREE = 1e-9  # per MWh
 _STEPS = 32  # of the bisection, which then has seven digits

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, Mask, Quantity, divide, placement
-from ...models.devices.declaration import FUEL, HYDROGEN, NATURAL_GAS
+from ...models.arrays import Array, Index, Mask, Quantity, divide, placement
+from ...models.devices.declaration import DRAWN, FUEL, HYDROGEN, NATURAL_GAS
 from ...models.devices.linear import Values
 from ...models.fleet import POWER_KEY, SOURCE_KEY
 from ...models.gas import mixing, quality
 from ...models.gas import network as gas
+from ...models.group import Vessel
 from ..algebra.expressions import Expr, value_of
 from ..algebra.program import Point
 from .decisions import FALL, RISE, Decisions
 from .problem import Problem
 
 _DILUTIONS = 8
+_CUSHION = 0.02  # hours of the network's flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
     state, network, fleet = problem.state, problem.scenario.gas, problem.fleet
     before, feeds = x.pressure.previous(state.pressure_bar), gas_feeds(problem, x.devices)
     offtake = fleet.at_gas_nodes(FUEL, x.devices) / gas.hhv_mwh_per_knm3(network, x.h2_fraction)
-    net_supply = feeds[0] + feeds[1] - offtake
+    net_supply = feeds[0] + feeds[1] - offtake - fleet.at_gas_nodes(DRAWN, x.devices)
     h2_before, real = x.h2_fraction.previous(state.h2_fraction), network.properties.real_gas
     pack = gas.line_pack_knm3(network, x.pressure, x.h2_fraction)
     pack_before = pack.previous(problem.first_pack_knm3)
@@ -76,7 +78,19 @@ def gas_laws(problem: Problem, x: Decisions) -> dict[str, Expr]:
     if fleet.drives:
         power_mw = gas.power_mw(network, x.compressor_flow, x.pressure, x.h2_fraction) + problem.more_power_mw
         laws["drive"] = x.devices[POWER_KEY] - power_mw * network.compressors.driven
-    return laws
+    return laws | {each.key: _vessel_law(problem, x, each) for each in fleet.vessels}
+
+
+def _vessel_law(problem: Problem, x: Decisions, vessel: Vessel) -> Expr:
+    """An empty one has no fraction of its own. A cushion then steadies the step, and is no part of the law."""
+    fraction, level = x.devices[vessel.key], x.devices[vessel.store.key]
+    level = level if isinstance(level, Expr) else Expr.constant(level)
+    before = {
+        key: each.previous(problem.before[key]) for key, each in ((vessel.key, fraction), (vessel.store.key, level))
+    }
+    hydrogen, whole = vessel.mixed(before, x.devices, gas.node_h2_fraction(problem.scenario.gas, x.h2_fraction))
+    cushion = np.maximum(_CUSHION * problem.gas_size_knm3_per_h - whole.value, 0.0)
+    return fraction * whole - hydrogen + (fraction - before[vessel.key]).step * cushion
 
 
 def holding_laws(problem: Problem, ratio_move: Expr, pressure: Expr, flow: Expr, held_flow: Expr) -> dict[str, Expr]:
@@ -92,7 +106,7 @@ def holding_laws(problem: Problem, ratio_move: Expr, pressure: Expr, flow: Expr,
 
 def remixed(problem: Problem, point: Point) -> Point:
     """The point with the nodal fractions that its flows really give. Linearised ones go wild where a flow reverses."""
-    scenario, state = problem.scenario, problem.state
+    scenario, state, point = problem.scenario, problem.state, _with_stored_blends(problem, point)
     if not scenario.gas.nodal:
         return point
     network, feeds = scenario.gas, (np.maximum(feed, 0.0) for feed in gas_feeds(problem, point))
@@ -107,6 +121,19 @@ def remixed(problem: Problem, point: Point) -> Point:
     return {**point, "h2_fraction": np.concatenate(fractions[1:])}
 
 
+def _with_stored_blends(problem: Problem, point: Point) -> Point:
+    found = dict(point)
+    for vessel in problem.fleet.vessels:
+        keys, fractions = (vessel.key, vessel.store.key), []
+        before, at_nodes = {key: problem.before[key] for key in keys}, point["h2_fraction"]
+        for hour in range(problem.hours):
+            now = {key: point[key][hour] for key in vessel.taken.slopes}
+            fractions.append(vessel.after(before, now, np.clip(at_nodes[hour], 0.0, 1.0)))
+            before = {vessel.key: fractions[-1], vessel.store.key: point[vessel.store.key][hour]}
+        found[vessel.key] = np.array(fractions)
+    return found
+
+
 def diluted(problem: Problem, point: Point, leeway: float = 0.0) -> Point:
     """`remixed`, with each feed of hydrogen cut to about what its node allows.
 
@@ -114,7 +141,7 @@ def diluted(problem: Problem, point: Point, leeway: float = 0.0) -> Point:
     from its limit to pure hydrogen.
     """
     if not problem.scenario.gas.nodal:
-        return point
+        return remixed(problem, point)
     most, point, fleet = quality.h2_range(problem.scenario.gas)[1], remixed(problem, point), problem.fleet
     feeds = [(each.key, port) for port in fleet.ports(HYDROGEN) for each in fleet.levers if port.law.uses(each.key)]
     for _ in range(_DILUTIONS):
@@ -160,9 +187,15 @@ def response_laws(problem: Problem, x: Decisions, swing: Swings) -> dict[str, Ex
 def branch_swing_mw(problem: Problem, x: Decisions, chosen: Mask) -> Expr:
     """The change in flow when each site gives its share of the band and the policy answers."""
     branches = np.flatnonzero(chosen.any(axis=0))
-    flow = problem.fleet.injected_flow_mw(x.swings, branches, moves=True) + x.kept * problem.band.flow_mw[:, branches]
+    own_mw = kept_at_branches(problem, x, branches) * problem.band.flow_mw[:, branches]
+    flow = problem.fleet.injected_flow_mw(x.swings, branches, moves=True) + own_mw
     return flow[chosen[:, branches]]
 
 
 def branch_swings_mw(problem: Problem, x: Decisions) -> Array:
-    return problem.fleet.injected_flow_mw(x.swing_values, moves=True) + value_of(x.kept) * problem.band.flow_mw
+    own_mw = value_of(kept_at_branches(problem, x)) * problem.band.flow_mw if len(problem.uncertain_hours) else 0.0
+    return problem.fleet.injected_flow_mw(x.swing_values, moves=True) + own_mw
+
+
+def kept_at_branches(problem: Problem, x: Decisions, branches: Index | slice = slice(None)) -> Quantity:
+    return problem.scenario.grid.at_branches(x.kept, branches) if isinstance(x.kept, Expr) else x.kept

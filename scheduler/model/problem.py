@@ -11,8 +11,9 @@ from ...models.arrays import Array, Index, Mask, divide, total
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS, POWER
 from ...models.devices.linear import summed
 from ...models.errors import InputError
-from ...models.fleet import POWER_KEY, Fleet, Lever
+from ...models.fleet import POWER_KEY, Fleet
 from ...models.gas import network as gas
+from ...models.group import Lever
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY, Forecast, State
 from ...models.uncertainty import risk
@@ -35,6 +36,7 @@ class Problem:
     ceilings_chosen: bool = False  # whether those of the starting point stay
     # By kind, how far inside its lower and its upper limit an outcome stays, for what this model does not see.
     allowances: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    chooses_first_levels: bool = False  # of the stocks that are cyclic
     more_power_mw: Array | float = 0.0  # what compressors take beyond their hourly law
 
     def in_modes(self, mode: Array) -> Self:
@@ -47,7 +49,7 @@ class Problem:
         network, state = self.scenario.gas, self.state
         if not network.nodal:
             return self
-        even = replace(network, properties=network.properties.model_copy(update={"mixing": "global"}))
+        even = network.with_properties(mixing="global")
         state = replace(state, h2_fraction=gas.mean_h2_fraction(network, state.h2_fraction, self.first_pack_knm3))
         return replace(self, scenario=replace(self.scenario, gas=even), state=state)
 
@@ -138,7 +140,14 @@ class Problem:
 
     @cached_property
     def load_mw(self) -> Array:
-        return self.scenario.electric_load_mw(self.forecast.load_scale)
+        """By area."""
+        return self.fleet.load_mw
+
+    @cached_property
+    def needed_mw(self) -> Array:
+        """Hours x 1: all load, less what the plants are expected to give."""
+        loads = [self.load_mw, *(each.upper for each in self.fleet.loads)]
+        return summed([*map(total, loads)]) - self.expected_plants_mw
 
     @cached_property
     def gas_order(self) -> merit.MeritOrder:
@@ -146,7 +155,7 @@ class Problem:
 
     @cached_property
     def power_order(self) -> merit.MeritOrder:
-        needed_mw = self.load_mw + self.scenario.grid.total_fixed_mw - self.expected_plants_mw
+        needed_mw = self.needed_mw + self.scenario.grid.total_fixed_mw
         return merit.of_power(self.fleet, needed_mw, self.gas_order.typical_price or 0.0)
 
     @cached_property
@@ -204,7 +213,8 @@ class Problem:
     @cached_property
     def power_size_mw(self) -> float:
         plants_mw = sum(table.capacity_mw.sum() for table in self.scenario.all_plants)
-        return max(float(self.fleet.sheddable_mw.mean()), float(plants_mw)) or 1.0
+        loads = [self.fleet.sheddable_mw, *(np.abs(each.upper) for each in self.fleet.loads)]
+        return max(sum(float(total(each).mean()) for each in loads), float(plants_mw)) or 1.0
 
     @cached_property
     def gas_size_knm3_per_h(self) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models.arrays import Array, divide, placement
 from ...models.devices.declaration import NATURAL_GAS
-from ...models.fleet import Lever
 from ...models.gas import network as gas
+from ...models.group import Lever
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
 from .decisions import Decisions

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Array, total
+from ...models.arrays import Array
 from ...models.devices.linear import summed
 from ...models.fleet import POWER_KEY, Fleet
 from ...models.operation import control, policy, stocks
 from ...models.operation import hour as laws
 from ...models.operation.costs import hourly_costs
+from ...models.operation.outages import hour_by_hour
 from ...models.scenario import Scenario
 from ...models.schedule import Dispatch
 from ...models.state import Forecast
+from ...models.uncertainty.sites import Sites
 from ...models.violations import Check
 
 
@@ -30,10 +32,9 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
     """`outcomes` are the uncertain hourly parameters by key, each as samples x hours x elements."""
     samples = len(next(iter(outcomes.values())))
     before = {key: np.tile(first, (samples, 1)) for key, first in scenario.initial_state.arrays().items()}
-    fleet = Fleet(scenario)
-    for hour in range(len(dispatch)):
+    for hour, fleet in enumerate(_fleets(scenario, len(dispatch))):
         fleet = fleet.at(_in_hour(forecast, hour) | {key: each[:, hour] for key, each in outcomes.items()})
-        plan, load_mw = dispatch[hour].arrays(), scenario.electric_load_mw(fleet.load_scale)
+        plan, load_mw = dispatch[hour].arrays(), fleet.load_mw
         values, checks = control.set_points(fleet, plan, load_mw, before)
         for group in (each for each in fleet.groups if each.about.simulator == each.about.table):
             values |= stocks.followed(group, before, values)
@@ -47,10 +48,11 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
         before = values | gas.passage.state
         checks += [
             *gas_checks,
-            *laws.power_checks(fleet, values["shed_mw"], surplus_mw),
+            *laws.power_checks(fleet, values, surplus_mw),
             laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])),
             *laws.target_checks(fleet, before, hour),
         ]
+        values["shed_mw"] = values["shed_mw"] + fleet.stranded_mw
         yield Hour(checks, hourly_costs(fleet, plan, values, balancing_mw), before)
 
 
@@ -58,12 +60,15 @@ def replay_linear(
     scenario: Scenario, dispatch: Dispatch, forecast: Forecast, response: Mapping[str, Array], error_mw: Array
 ) -> Iterator[Hour]:
     """The paper's own test: the error keeps one level all day, nothing saturates, and outcomes respond linearly."""
-    level, fleet = error_mw.sum(axis=(1, 2))[:, None] / (forecast.total_sigma_mw.sum() or 1.0), Fleet(scenario)
-    for hour in range(len(dispatch)):
-        fleet, plan, total_mw = fleet.at(_in_hour(forecast, hour)), dispatch[hour].arrays(), total(error_mw[:, hour])
+    level, in_area = (
+        error_mw.sum(axis=(1, 2))[:, None] / (forecast.total_sigma_mw.sum() or 1.0),
+        Sites(scenario, forecast).in_area,
+    )
+    for hour, fleet in enumerate(_fleets(scenario, len(dispatch))):
+        fleet, plan, total_mw = fleet.at(_in_hour(forecast, hour)), dispatch[hour].arrays(), error_mw[:, hour] @ in_area
         total_mw = np.fmin(total_mw, plan["ceiling_mw"]) if scenario.settings.curtails else total_mw
         values = plan | policy.responses(fleet, plan, total_mw)
-        total_mw = total_mw + summed([total(values[each.key] - plan[each.key]) for each in fleet.plants])
+        total_mw = total_mw + summed([fleet.in_areas(each, values[each.key] - plan[each.key]) for each in fleet.plants])
         outcomes = {"pressure": "pressure_bar", "pipe_flow": "pipe_flow_knm3_per_h"}
         outcomes |= {"compressor_flow": "compressor_flow_knm3_per_h", "branch": "branch_p_mw"}
         outcomes |= {store.info.kind: store.key for store in fleet.stores}
@@ -76,12 +81,19 @@ def replay_linear(
             ),
             *laws.network_checks(
                 fleet,
-                scenario.gas.in_modes(plan["compressor_mode"]),
+                fleet.scenario.gas.in_modes(plan["compressor_mode"]),
                 {kind: values[key][None] for kind, key in outcomes.items()},
             ),
             laws.branch_check(fleet, values["branch_p_mw"]),
         ]
         yield Hour(checks, hourly_costs(fleet, plan, values, np.zeros(1)), values)
+
+
+def _fleets(scenario: Scenario, hours: int) -> list[Fleet]:
+    """Of each hour, as the scenario's events leave it."""
+    hourly = hour_by_hour(scenario, 0, hours)
+    made = {each: Fleet(each) for each in dict.fromkeys(hourly)}
+    return [made[each] for each in hourly]
 
 
 def _in_hour(forecast: Forecast, hour: int) -> dict[str, Array]:

@@ -18,6 +18,7 @@ from ...models.uncertainty.sites import Sites
 from ...models.uncertainty.tally import Tally, join, tally
 from ...models.violations import Check
 from ...scenarios import Weather
+from ..first_levels import with_first_levels
 from .cluster import Venue, run_tasks
 from .replay import Hour, replay, replay_linear
 from .stored_energy import Valuation
@@ -76,6 +77,7 @@ class Trial:
         from ...scheduler.margins.response import linear_response
 
         forecast = weather.forecast.window(0, len(plan.dispatch))
+        scenario = with_first_levels(scenario, weather.forecast, plan)
         setting = Setting(forecast, scenario.settings.uncertainty, plan.radius, weather.past_errors)
         response = linear_response(scenario, plan.dispatch, forecast, plan.radius) if errors == "paper" else None
         return cls(portable(scenario), plan, setting, errors, seed, response)

@@ -30,13 +30,15 @@ def stored_mwh(scenario: Scenario, values: Mapping[str, Array]) -> dict[str, Arr
         ]
     for about in scenario.layout.devices:
         for stock in (each for each in about.stocks if scenario.layout.names[about.table]):
-            if stock.unit == "kNm3":
+            if about.blends:
+                carrier, mwh = GAS, natural + (gas.H2_HHV_MWH_PER_KNM3 - natural) * values[about.blends[0].key]
+            elif stock.unit == "kNm3":
                 carrier, mwh = GAS, gas.H2_HHV_MWH_PER_KNM3 if about.ports(HYDROGEN) else natural
             elif stock.unit == "MWh":
                 carrier, mwh = GAS if about.ports(FUEL) and not about.ports(POWER) else ELECTRICITY, 1.0
             else:
                 continue
-            found[carrier] = found.get(carrier, 0.0) + mwh * values[stock.key].sum(axis=-1)
+            found[carrier] = found.get(carrier, 0.0) + (mwh * values[stock.key]).sum(axis=-1)
     return found
 
 
@@ -66,14 +68,17 @@ def _prices_per_mwh(scenario: Scenario, plan: Schedule, forecast: Forecast) -> d
     """The median of the plan's nodal prices. If it has none, or they price its penalties, what it pays on average."""
     dispatch, fleet = plan.dispatch, Fleet(scenario, forecast.hourly)
     values = dispatch.arrays()
-    buying = [lever for lever in fleet.levers if fleet.slope(NATURAL_GAS, lever).any()]
+    buying = [lever for lever in fleet.levers if fleet.slope(NATURAL_GAS, lever).any() and not lever.info.stocked]
     bill = sum(float((fleet.slope(COST, lever) * values[lever.key]).sum()) for lever in buying)
-    bought_mwh = float(np.sum(fleet.total(NATURAL_GAS, values))) * scenario.settings.gas.hhv_kwh_per_nm3
+    bought_mwh = (
+        sum(float((fleet.slope(NATURAL_GAS, lever) * values[lever.key]).sum()) for lever in buying)
+        * scenario.settings.gas.hhv_kwh_per_nm3
+    )
     gas_price = bill / bought_mwh if bought_mwh > 0 else 0.0
     # The gas that is not burnt for power is no part of the price of power.
-    heat_mwh = sum(float(values[lever.key].sum()) for lever in fleet.levers if lever.info.demand)
+    heat_mwh = sum(float(values[lever.key].sum()) for lever in fleet.levers if lever.info.is_allowance)
     spent = max(plan.cost - plan.reserve_cost - gas_price * heat_mwh, 0.0)
-    load_mwh = float(scenario.electric_load_mw(forecast.load_scale).sum())
+    load_mwh = float(fleet.load_mw.sum() + sum(values[lever.key].sum() for lever in fleet.loads))
     prices = {GAS: gas_price, ELECTRICITY: spent / load_mwh if load_mwh > 0 else 0.0}
     for carrier, nodal in ((GAS, dispatch.gas_price_per_mwh), (ELECTRICITY, dispatch.power_price_per_mwh)):
         if plan.status != "relaxed" and np.isfinite(nodal).any():

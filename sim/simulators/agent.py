@@ -53,10 +53,13 @@ class SchedulerAgent(HourlySimulator):
             state = self.scenario.state_of({key: value[0] for key, value in hour_before(received).items()})
             warm = (self.plan, interval_h) if self.plan is not None and unchanged else None
             forecast = self._forecast(hour, offset, received["pv_forecast"])
+            seen = (
+                replace(self.scenario, events=()) if self.scenario.events else self.scenario
+            )  # each comes unannounced
             if self.own:
-                made = _planned_by(self.own, self.scenario, state, forecast)
+                made = _planned_by(self.own, seen, state, forecast)
             else:
-                made = schedule(self.scenario, state, forecast, relax=True, warm=warm)
+                made = schedule(seen, state, forecast, relax=True, warm=warm)
             self.plan = made.dispatch if self.plan is None else self.plan[:offset].followed_by(made.dispatch)
             self.planned_with, solve = working, solve_row(made, hour)
         memory = None

@@ -90,16 +90,16 @@ class AffineController(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         fleet, plan, before = self.fleet(received), as_arrays(received["plan"]), hour_before(received)
-        load_mw = self.scenario.electric_load_mw(received["load_scale"])
         asked = {key: received[name] for key, name in self.asked.items()}
         if self.own:
             wanted, error_mw, _ = policy.answer(fleet, plan, before)
+            load_mw = float(fleet.load_mw.sum() + sum(each.upper.sum() for each in fleet.loads))
             actual = {key: received[key] for key in self.layout.hourly_keys}
             known = (Quantities(self.layout, each) for each in (plan, wanted, actual, before))
             asked = self._read(
-                self.own(Now(hour, self.start + timedelta(hours=hour), error_mw.item(), load_mw.item(), *known)), hour
+                self.own(Now(hour, self.start + timedelta(hours=hour), float(error_mw.sum()), load_mw, *known)), hour
             )
-        values, checks = control.set_points(fleet, plan, load_mw, before, asked)
+        values, checks = control.set_points(fleet, plan, fleet.load_mw, before, asked)
         return {name: values[key] for key, name in self.layout.set_points.items()} | {"violations": as_rows(checks)}
 
     def _read(self, answer: Any, hour: int) -> Values:

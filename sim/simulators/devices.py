@@ -44,7 +44,7 @@ class GasSimulator(HourlySimulator):
                 continue
             self.received_as |= {each.key: each.set_key for each in about.controls}
             self.sent_as |= {each.key: each.fuelled_key if about.settles(each) else each.key for each in about.controls}
-            kept += [each.key for each in about.stocks]
+            kept += [each.key for each in (*about.stocks, *about.blends)]
         self.received_as |= {key: key for key in ("compressor_ratio", "compressor_mode")}
         kept += scenario.layout.inner_keys
         self.state = {key: before[key][None] for key in kept}

@@ -44,7 +44,9 @@ class Forecaster(HourlySimulator):
         keys = [key for stem in ahead.stems for key in (key_of(stem), f"{stem}_sigma_mw", f"{stem}_skew")]
         hourly = ahead.hourly
         further = {key: hourly[key].tolist() for key in keys[2:]}
-        further |= {key: getattr(ahead, key).tolist() for key in ("site_correlation", "day_scores")}
+        further["day_scores"] = ahead.day_scores.tolist()
+        if ahead.site_correlation is not self.forecasts.base.site_correlation:  # it grows with the square of the plants
+            further["site_correlation"] = ahead.site_correlation.tolist()
         further |= {key: getattr(ahead, key) for key in ("hour_correlation", "quantile_risk")}
         window = {"mw": ahead.pv_mw.tolist(), "sigma_mw": ahead.pv_sigma_mw.tolist(), "updated": ahead.updated}
         return {"pv_forecast": window | {"published_mw": published.pv_mw[0].tolist(), FURTHER: further}}

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...models.arrays import Array
-from ...models.devices.declaration import POWER
+from ...models.arrays import Array, Mask
+from ...models.devices.declaration import POWER, REACTIVE
 from ...models.fleet import POWER_KEY, Fleet
 from ...models.gas.tables import ACTIVE
 from ...models.operation import hour as laws
@@ -35,35 +35,31 @@ class GridSimulator(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         scenario, grid, fleet = self.scenario, self.scenario.grid, self.fleet(received)
-        load_mw = scenario.electric_load_mw(received["load_scale"])
         asked = {key: received[name] for key, name in self.received_as.items()}
         if POWER_KEY in received:
             asked[POWER_KEY] = np.array(received["plan"][POWER_KEY]) * (received["compressor_mode"] == ACTIVE)
-        power, surplus_mw = laws.settle_power(fleet, self.last, asked, load_mw)
+        power, surplus_mw = laws.settle_power(fleet, self.last, asked, fleet.load_mw)
         drives_mw = 0.0
         if POWER_KEY in received:
             drives_mw = laws.unplanned_drives_mw(fleet, power[POWER_KEY], received[POWER_KEY])
             power[POWER_KEY] = received[POWER_KEY]
-        self.last, stranded_mw = power, received["load_scale"] * grid.stranded_mw
-        checks = laws.power_checks(fleet, power["shed_mw"] + stranded_mw, surplus_mw)
+        self.last, checks = power, laws.power_checks(fleet, power, surplus_mw)
         if self.pandapower.grid is not grid:
             self.pandapower = PandapowerGrid(scenario)
         if hour % HOURS_PER_DAY == 0:  # as in a run resumed here, so that the two agree to the last bit
             self.pandapower.warm = False
-        fixed_mw, loss_mw = grid.total_fixed_mw, power["loss_mw"] + surplus_mw
-        if checks[-1].may_cross():  # a blackout: the shunts take what little the devices still give
-            flow, given_mw = PowerFlow.without_voltages(grid, 0.0), fixed_mw + loss_mw - drives_mw
-            fixed_mw, balancing_mw, loss_mw = np.maximum(given_mw, 0.0), np.maximum(-given_mw, 0.0), 0 * loss_mw
-        else:
-            flow = self._solve(fleet, power, checks)
-            balancing_mw = np.array([[flow.reference_mw]])
-            if scenario.settings.grid.power_flow == "dc":
-                balancing_mw += power["loss_mw"]  # a plan made for AC keeps its allowance, as a load at the reference
-            loss_mw = loss_mw + balancing_mw - drives_mw
+        dead, loss_mw = checks[-1].excess() > 0, power["loss_mw"] + surplus_mw
+        flow = PowerFlow.without_voltages(grid, 0.0) if dead.all() else self._solve(fleet, power, dead[0], checks)
+        # A plan made for AC keeps its allowance, as a load at the reference.
+        balancing_mw = flow.reference_mw + power["loss_mw"] * (scenario.settings.grid.power_flow == "dc")
+        given_mw = fleet.fixed_mw + loss_mw - drives_mw  # in a blackout, the shunts take what the devices still give
+        fixed_mw = np.where(dead, np.maximum(given_mw, 0.0), fleet.fixed_mw)
+        loss_mw = np.where(dead, 0.0, loss_mw + balancing_mw - drives_mw)
+        balancing_mw = np.where(dead, np.maximum(-given_mw, 0.0), balancing_mw)
         return {
             **{key: power[key] for key in self.settled},
-            "shed_mw": power["shed_mw"] + stranded_mw,
-            "load_mw": load_mw + stranded_mw + fixed_mw,
+            "shed_mw": power["shed_mw"] + fleet.stranded_mw,
+            "load_mw": fleet.load_mw + fleet.stranded_mw + fixed_mw,
             "loss_mw": loss_mw,
             "balancing_mw": balancing_mw,
             "branch_p_mw": flow.from_mva.real[None],
@@ -71,13 +67,14 @@ class GridSimulator(HourlySimulator):
             "violations": as_rows(checks),
         }
 
-    def _solve(self, fleet: Fleet, power: Values, checks: list[Check]) -> PowerFlow:
-        """Adds the checks of the flow to `checks`."""
+    def _solve(self, fleet: Fleet, power: Values, dead: Mask, checks: list[Check]) -> PowerFlow:
+        """Adds the checks of the flow to `checks`. Nothing flows in the areas that are `dead`."""
         grid = self.scenario.grid
-        served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"])
-        flow = self.pandapower.solve(fleet.injection_mw(power)[0], served_scale[0])
+        served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"])[0] * ~dead[grid.node_area]
+        injection_mva = fleet.injection_mw(power) + 1j * fleet.injection_mw(power, carrier=REACTIVE)
+        flow = self.pandapower.solve(injection_mva[0] * ~dead[grid.bus_area], served_scale)
         checks.append(Check("power_flow_failed", SYSTEM, np.array([[float(flow is None)]]), upper=0.0))
-        flow = flow or PowerFlow.without_voltages(grid, np.nan)
+        flow = flow.without(grid, dead) if flow else PowerFlow.without_voltages(grid, np.nan)
         from_mw, to_mw = flow.from_mva.real, flow.to_mva.real
         checks.append(laws.branch_check(fleet, np.where(np.abs(from_mw) >= np.abs(to_mw), from_mw, -to_mw)[None]))
         if self.scenario.settings.grid.power_flow == "ac":

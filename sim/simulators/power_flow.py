@@ -10,7 +10,7 @@ from pandapower.create import create_sgens
 from pandapower.pypower import idx_brch
 from pandapower.run import rundcpp, runpp
 
-from ...models.arrays import Array, Index, onto
+from ...models.arrays import Array, Index, Mask, onto
 from ...models.grid.ac_flow import Complex, tolerance_mw
 from ...models.grid.network import Grid
 from ...models.scenario import Scenario
@@ -25,13 +25,19 @@ class PowerFlow:
     to_mva: Complex  # into the branch at its far end
     vm_pu: Array
     reactive_mvar: Array  # per bus, of the units that hold voltage
-    reference_mw: float
+    reference_mw: Array  # by area
 
     @classmethod
     def without_voltages(cls, grid: Grid, flow_mw: float) -> Self:
         """With flows of 0 for a dead grid, and of NaN where there is no solution."""
         flows, unknown = np.full(len(grid.branch_name), flow_mw, complex), np.full(len(grid.bus_name), np.nan)
-        return cls(flows, flows, unknown, unknown, flow_mw)
+        return cls(flows, flows, unknown, unknown, np.full(grid.areas, flow_mw))
+
+    def without(self, grid: Grid, dead: Mask) -> Self:
+        """With no flow and no voltage in these areas."""
+        flows = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
+        per_bus = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
+        return type(self)(*flows, *per_bus, self.reference_mw) if dead.any() else self
 
 
 class PandapowerGrid:
@@ -43,9 +49,11 @@ class PandapowerGrid:
         for table, (first, last) in net._pd2ppc_lookups["branch"].items():
             if table in self.grid.SWITCHABLE:
                 net[table]["in_service"] &= ~np.isin(np.arange(first, last), opened)
+        net.ext_grid = net.ext_grid[self.grid.node_energised[self._nodes(net.ext_grid)]]
+        self.reference_area = self.grid.node_area[self._nodes(net.ext_grid)]
         self.injectors = create_sgens(net, net.bus.index, 0.0)
         self.tolerance_pu = min(1e-8, tolerance_mw(self.grid.ac, scenario.layout.sizes.power) / net.sn_mva)
-        self.warm = False
+        self.warm = self.has_reactive = False
 
         # The units on a node share its reactive output, so they are judged together, at the bus of the first.
         nodes = np.concatenate([self._nodes(net[table]) for table in _VOLTAGE_HOLDERS])
@@ -66,11 +74,13 @@ class PandapowerGrid:
         running = np.concatenate([self.net[table].in_service for table in _VOLTAGE_HOLDERS])
         return onto(np.where(running, np.concatenate(columns), 0.0), self.holder_bus, len(self.grid.bus_name))
 
-    def solve(self, injection_mw: Array, load_scale: Array) -> PowerFlow | None:
-        """None if there is no solution. `injection_mw` is per bus, apart from the loads; `load_scale` is per node."""
+    def solve(self, injection_mva: Complex, load_scale: Array) -> PowerFlow | None:
+        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node."""
         net, live = self.net, self.grid.bus_energised
         net.load["scaling"] = self.load_scaling * load_scale[self.load_node]
-        net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mw])
+        net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mva.real])
+        if injection_mva.imag.any() or self.has_reactive:
+            net.sgen.loc[self.injectors, "q_mvar"], self.has_reactive = injection_mva.imag, True
         # A start from the last hour is four times faster, but a cold one may succeed where it fails.
         self.warm = (self.warm and self._run(warm=True)) or self._run(warm=False)
         if not self.warm:
@@ -82,7 +92,12 @@ class PandapowerGrid:
             vm_pu = net.res_bus.vm_pu.to_numpy()
             reactive_mvar = self._per_bus([net[f"res_{table}"].q_mvar.astype(float) for table in _VOLTAGE_HOLDERS])
         per_bus = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
-        return PowerFlow(from_mva, to_mva, *per_bus, reference_mw=float(net.res_ext_grid.p_mw.sum()))
+        return PowerFlow(
+            from_mva,
+            to_mva,
+            *per_bus,
+            onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas),
+        )
 
     def _run(self, warm: bool) -> bool:
         limited = self.settings.enforce_q_limits  # which changes the bus types, so that nothing can be reused
