@@ -11,7 +11,7 @@ from typer import Argument, Option
 _SERIES = {"pv": "PV", "wind": "wind", "load": "load"}
 SERIES_FLAGS = tuple(f"--{table}{ending}" for table in _SERIES for ending in ("", "-history"))
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario folder, its scenario.toml, or a bundled name: small, large.")
+    str, Argument(metavar="SCENARIO", help="A scenario folder, its scenario.toml, or: small, large, showcase.")
 ]
 Set = Annotated[
     list[str] | None,

@@ -10,7 +10,7 @@ from ..models.errors import InputError, did_you_mean
 from .config import FILE
 
 _BUNDLED_HOME = Path(__file__).parent / "bundled"
-BUNDLED = ("small", "large")
+BUNDLED = ("small", "large", "showcase")
 
 
 def locate(source: str | Path) -> Path:

@@ -46,6 +46,12 @@ class Stored:
             else default + np.zeros(len(rows))
         )
 
+    def hourly(self, table, name, profile):
+        hours, profiles = len(self["system/load_mw"]), self.tables["profiles"]
+        named = self.tables[table].get(profile, [None] * len(self.tables[table]))
+        factors = [np.resize(profiles[each], hours) if isinstance(each, str) else np.ones(hours) for each in named]
+        return self.column(table, name) * np.reshape(factors, (-1, hours)).T
+
     def at_nodes(self, table, column):
         """Elements x gas nodes."""
         return (self.tables[table][column].to_numpy()[:, None] == self.tables["gas_nodes"]["name"].to_numpy()).astype(
@@ -58,14 +64,34 @@ def before(series, first):
 
 
 def _checked_batteries_mw(run):
-    table = run.tables["batteries"]
-    p_mw, energy, floor = run["batteries/p_mw"], run["batteries/energy_mwh"], np.asarray(table.get("energy_min_mwh", 0))
-    into, out = (np.asarray(table.get(f"{way}_efficiency", 1)) for way in ("charge", "discharge"))
-    first = np.asarray(table.get("energy_initial_mwh", floor + np.zeros(len(table))))
-    np.testing.assert_allclose(energy, before(energy, first) - np.where(p_mw > 0, p_mw / out, p_mw * into), atol=1e-7)
+    p_mw, energy, floor = run["batteries/p_mw"], run["batteries/energy_mwh"], run.column("batteries", "energy_min_mwh")
+    into, out = (run.optional("batteries", f"{way}_efficiency", 1.0) for way in ("charge", "discharge"))
+    kept = before(energy, run.optional("batteries", "energy_initial_mwh", floor)) * (
+        1 - run.column("batteries", "loss_per_h")
+    )
+    inflow = run.hourly("batteries", "inflow_mw", "inflow_profile") - run.get("batteries/spill_mw", 0.0)
+    most = run.column("batteries", "energy_max_mwh")
+    expected = kept + inflow - np.where(p_mw > 0, p_mw / out, p_mw * into)
+    np.testing.assert_allclose(energy, np.where(inflow > 0, np.minimum(expected, most), expected), atol=1e-7)
     assert (np.abs(p_mw) <= run.column("batteries", "p_max_mw") + 1e-9).all()
-    assert ((energy >= floor - 1e-9) & (energy <= run.column("batteries", "energy_max_mwh") + 1e-9)).all()
+    assert ((energy >= floor - 1e-9) & (energy <= most + 1e-9)).all()
     return p_mw
+
+
+def _checked_gas_storages(run, w, first_w):
+    """At each node: the volume, and the hydrogen, that they give."""
+    if "gas_storages" not in run.tables:
+        return 0 * w, 0 * w
+    flow, volume, own = (run[f"gas_storages/{each}"] for each in ("flow_knm3_per_h", "volume_knm3", "h2_fraction"))
+    at, volume_before = (
+        run.at_nodes("gas_storages", "node"),
+        before(volume, run.column("gas_storages", "volume_initial_knm3")),
+    )
+    own_before = before(own, run.optional("gas_storages", "initial_h2_fraction", first_w))
+    hydrogen = flow * np.where(flow > 0, own_before, w @ at.T)
+    np.testing.assert_allclose(volume, volume_before - flow, atol=1e-7)
+    np.testing.assert_allclose(volume * own, volume_before * own_before - hydrogen, atol=1e-7)
+    return flow @ at, hydrogen @ at
 
 
 def _drives_mw(run):
@@ -108,14 +134,17 @@ def _assert_gases_conserved(run, tolerance):
     discharge, flow, gain = run["stations/discharge_knm3_per_h"], run["pipes/flow_knm3_per_h"], pack - pack_before
     supplied = run["gas_sources/flow_knm3_per_h"] @ run.at_nodes("gas_sources", "node")
     arrives = supplied + discharge @ run.at_nodes("stations", "gas_node") + (flow - gain / 2) @ end
-    arrives += lifted @ run.at_nodes("compressors", "to_node")
+    released, released_h2 = _checked_gas_storages(run, w, first_w)
+    fed_h2 = (run["gas_sources/flow_knm3_per_h"] * run.hourly("gas_sources", "h2_fraction", "h2_profile")).sum(axis=1)
+    fed_h2 += discharge.sum(axis=1) + released_h2.sum(axis=1)
+    arrives += released + lifted @ run.at_nodes("compressors", "to_node")
     leaves = offtake + (flow + gain / 2) @ start + lifted @ suction
     scale = tolerance * max(pack.sum(axis=1).max(), 1.0)
     np.testing.assert_allclose(arrives[known], leaves[known], atol=scale, rtol=0)
 
     held_before = (before(in_pipes, first_w + 0 * volume_m3) * pack_before).sum(axis=1)
     held_or_used = (in_pipes * pack).sum(axis=1) + (w * offtake).sum(axis=1)
-    np.testing.assert_allclose((held_before + discharge.sum(axis=1))[known], held_or_used[known], atol=scale, rtol=0)
+    np.testing.assert_allclose((held_before + fed_h2)[known], held_or_used[known], atol=scale, rtol=0)
     return scale
 
 
@@ -126,7 +155,8 @@ def assert_balanced(path, tolerance=1e-6):
     storage = run["stations/storage_knm3"]
     stored = run["stations/p_mw"] * column("stations", "yield_knm3_per_mwh") * column("stations", "charge_efficiency")
     expected = before(storage, column("stations", "storage_initial_knm3")) + stored
-    np.testing.assert_allclose(storage, expected - discharge / column("stations", "discharge_efficiency"), atol=scale)
+    taken = discharge + run.get("stations/delivered_knm3_per_h", 0.0)
+    np.testing.assert_allclose(storage, expected - taken / column("stations", "discharge_efficiency"), atol=scale)
     assert (storage >= column("stations", "storage_min_knm3") - 1e-9).all()
     assert (storage <= column("stations", "storage_max_knm3") + 1e-9).all()
 
@@ -139,6 +169,10 @@ def assert_balanced(path, tolerance=1e-6):
         assert ((run["wind/p_mw"] >= 0) & (run["wind/p_mw"] <= run["wind/available_mw"] + 1e-9)).all()
     if "batteries" in run.tables:
         made += _checked_batteries_mw(run).sum(axis=1)
+    if "links" in run.tables:
+        sent, share = run["links/p_mw"], run.optional("links", "efficiency", 1.0)
+        made += (np.where(sent > 0, sent * share, sent / share) - sent).sum(axis=1)
+    made += np.sum(run.get("markets/p_mw", 0.0), axis=-1) - np.sum(run.get("loads/p_mw", 0.0), axis=-1)
     used = sum(run[path].sum(axis=1) for path in ("stations/p_mw", "system/load_mw", "system/loss_mw"))
     np.testing.assert_allclose(made, used + _drives_mw(run)[1].sum(axis=-1), atol=1e-5, rtol=0)
     if run.settings["grid"]["power_flow"] == "dc":

@@ -238,3 +238,78 @@ def with_machines(folder, seed, parts=MACHINES):
         if rows:
             pd.DataFrame(rows).to_csv(folder / f"{name}.csv", index=False)
     return folder
+
+
+TRADE = ("island", "loads", "market", "gas storage", "blend", "pure hydrogen", "hourly", "reservoir", "events")
+
+
+def with_trade(folder, seed, parts=TRADE):
+    """Adds these to a random network. The island has a unit, a plant and a load, and a lossy link to the rest."""
+    if not {*parts} & {*TRADE}:
+        return folder
+    random = np.random.default_rng([seed, 3])
+    uniform = random.uniform
+    tables = {path.stem: pd.read_csv(path).to_dict("records") for path in folder.glob("*.csv")}
+    size, peak = tables["gas_sources"][0]["max_knm3_per_h"] / 60, tables["generators"][0]["p_max_mw"] / 0.9
+    nodes = [row["name"] for row in tables["gas_nodes"] if row["name"][0] == "n"]
+    for row in tables["profiles"]:
+        row |= {"price": uniform(-20, 110), "share": uniform(0.7, 1), "shape": uniform(0.2, 1.2)}
+
+    def add(table, **row):
+        tables.setdefault(table, []).append(row)
+
+    if "island" in parts:
+        grid = (folder / "grid.m").read_text()
+        for table, rows in {
+            "bus": [f"{91 + k} {3 - k} {0.1 * peak} {0.02 * peak} 0 0 1 1 0 110 1 1.1 0.9;" for k in range(2)],
+            "gen": [f"{91 + k} 0 0 999 -999 1 100 1 99 0;" for k in range(2)],
+            "branch": [f"91 92 {0.003 / size} {0.02 / size} 0 {0.3 * peak} 0 0 0 0 1;"],
+        }.items():
+            end = grid.index("];", grid.index(f"mpc.{table} ="))
+            grid = grid[:end] + "\n".join(rows) + "\n" + grid[end:]
+        (folder / "grid.m").write_text(grid)
+        unit = {"p_max_mw": 0.4 * peak, "reserve_up_per_mw": 5, "reserve_down_per_mw": 5}
+        add("generators", name="diesel", bus=91, cost_per_mwh=uniform(30, 90), **unit)
+        add("generators", name="turbine", bus=92, gas_node=random.choice(nodes), heat_rate=2.4, **unit)
+        add("pv", name="far", bus=92, capacity_mw=0.3 * peak, profile="pv", error_profile="pv_error", cost_per_mwh=1)
+        link = {"p_max_mw": 0.1 * peak, "p_min_mw": -0.08 * peak, "efficiency": uniform(0.9, 0.99)}
+        add("links", name="sea", from_bus=1, to_bus=91, cost_per_mwh=0.5, ramp_mw_per_h=0.1 * peak, **link)
+        add("links", name="embedded", from_bus=1, to_bus=2, availability_profile="share", **link)
+    if "loads" in parts:
+        add("loads", name="works", bus=2, p_mw=0.1 * peak, q_mvar=0.03 * peak, profile="shape")
+        add("loads", name="roofs", bus=91 if "island" in parts else 3, p_mw=-0.02 * peak)
+    if "market" in parts:
+        limits = {"buy_max_mw": 0.1 * peak, "sell_max_mw": 0.15 * peak, "price_per_mwh": 1, "price_profile": "price"}
+        add("markets", name="border", bus=3, co2_t_per_mwh=0.3, **limits, **({"reserve_per_mw": 9} if seed % 2 else {}))
+    if "gas storage" in parts:
+        flows = {"inject_max_knm3_per_h": 2 * size, "withdraw_max_knm3_per_h": 3 * size, "cost_per_knm3": 1}
+        levels = {"volume_max_knm3": 30 * size, "volume_initial_knm3": 10 * size * (seed % 3)}
+        add("gas_storages", name="cavern", node=random.choice(nodes), initial_h2_fraction=0.05, **flows, **levels)
+    if {"gas storage", "hourly"} & {*parts}:
+        tables["gas_sources"][0] |= {"price_profile": "share", "price_per_knm3_squared": 0.5 / size}
+    if "blend" in parts:
+        tables["gas_sources"][0] |= {"h2_fraction": 0.06, "h2_profile": "shape"}
+    if "pure hydrogen" in parts:
+        demand = {"demand_knm3_per_h": 0.01 * peak, "demand_profile": "shape", "unserved_per_knm3": uniform(150, 500)}
+        tables["stations"][0] |= demand
+    if "hourly" in parts:
+        profiles = {"cost_profile": "share", "availability_profile": "share", "min_profile": "share"}
+        tables["generators"][0] |= profiles | {"p_max_mw": 1.3 * peak, "ramp_down_mw_per_h": 0.5 * peak}
+    if "reservoir" in parts:
+        water = {"inflow_mw": 0.03 * peak, "inflow_profile": "shape", "loss_per_h": 0.01, "charge_max_mw": 0.02 * peak}
+        sizes = {"p_max_mw": 0.1 * peak, "energy_max_mwh": 0.5 * peak, "energy_initial_mwh": 0.2 * peak}
+        ends = ("cyclic", "free", "equal")
+        add("batteries", name="lake", bus=2, end_level=ends[seed % 3], discharge_efficiency=0.9, **water, **sizes)
+    if "events" in parts:
+        struck = {"electrolyser": "h0", "source": "spare", "generator": "gas"}
+        struck |= {
+            table[:-1]: tables[table][0]["name"]
+            for table in ("links", "loads", "markets", "gas_storages")
+            if table in tables
+        }
+        for kind, element in struck.items():
+            add("events", kind=kind, element=element, start_hour=random.integers(20), duration_h=random.integers(1, 5))
+    for name, rows in tables.items():
+        if rows:
+            pd.DataFrame(rows).to_csv(folder / f"{name}.csv", index=False)
+    return folder

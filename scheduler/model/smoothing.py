@@ -51,13 +51,15 @@ def _feed_moves(problem: Problem, lever: Lever, flow: Expr, bill: float, ample: 
     node = next(port.node for port in problem.fleet.ports(NATURAL_GAS) if port.law.uses(lever.key))
     places, place, counts = np.unique(node, return_inverse=True, return_counts=True)
     together, start = placement(place, len(places)), np.atleast_2d(lever.start(problem.before))[0]
-    unknown, rating = np.zeros(flow.shape), np.broadcast_to(lever.upper, flow.shape)
-    unknown[0] = np.isnan(start)
+    free, rating = np.zeros(flow.shape), np.broadcast_to(lever.upper, flow.shape)
+    free[0] = np.isnan(start)
+    for _, price in problem.gas_offers:  # a move that follows a new price is not an idle one
+        free[1:] = np.maximum(free[1:], (np.abs(np.diff(price, axis=0)) > 1e-9).any(axis=1, keepdims=True))
     move = flow - flow.previous(np.nan_to_num(start))
     per_rating = divide(1.0, np.minimum(np.minimum(rating, ample) @ together, ample))
-    found = [Move((move @ together) * per_rating, bill * (unknown @ together == 0), _ABRUPT_FLOW)]
+    found = [Move((move @ together) * per_rating, bill * (free @ together == 0), _ABRUPT_FLOW)]
     if (shared := counts[place] > 1).any():
-        found.append(Move(move * per_rating[:, place], bill * _TIE_SHARE * shared * (1 - unknown)))
+        found.append(Move(move * per_rating[:, place], bill * _TIE_SHARE * shared * (1 - free)))
     return found
 
 

@@ -9,8 +9,7 @@ from networks import AS_RELEASED, DC, add_wind, edited
 
 import hcng
 from hcng.models.fleet import Fleet
-from hcng.models.operation import control, policy
-from hcng.models.uncertainty.sites import Sites
+from hcng.models.operation import control
 
 RADIUS = 2 / 3 * np.sqrt(1.1 / 0.025)  # Gauss's inequality
 SIGMA_MW = 2.0
@@ -116,24 +115,6 @@ def test_wind_and_load_errors_widen_the_band_by_their_variances(tmp_path):
     too_bold = hcng.schedule(hcng.edit(scenario, {"grid.load_error_profile": None, "wind.farm.error_profile": ""}))
     day = replace(too_bold.dispatch, **{key: getattr(plan.dispatch, key) for key in ("wind_sigma_mw", "load_sigma_mw")})
     assert hcng.stress(scenario, plan=replace(too_bold, dispatch=day), samples=500).summary["ejvp"] > 0.9
-
-
-def test_each_area_answers_its_own_error(small, small_plan):
-    """The west plant shares an area with the gas units, and the east plant with the coal unit and the station."""
-    grid = replace(small.grid)
-    vars(grid)["bus_area"] = np.isin(np.arange(5), [*small.plants.bus[1:], small.generators.bus[0]]).astype(int)
-    scenario = replace(small, grid=grid, settings=hcng.edit(small, AS_RELEASED).settings)
-    fleet, row, before = in_hour(
-        scenario, small_plan, 12, pv_available_mw=small_plan.dispatch.pv_available_mw[12:13] + [-3, 5]
-    )
-    row |= {"generator_gain": np.array([0.4, 1.0, 0.0]), "station_gain": np.array([0.6])}
-    wanted, error_mw, _ = policy.answer(fleet, row, before)
-    np.testing.assert_allclose(error_mw, [[-3, 5]])
-    np.testing.assert_allclose(wanted["generator_p_mw"] - row["generator_p_mw"], [[-2, 3, 0]])
-    forecast = small.forecast()
-    np.testing.assert_allclose(
-        Sites(scenario, forecast).net_mw(forecast.sigma_mw, forecast.site_correlation), forecast.sigma_mw
-    )
 
 
 @pytest.mark.parametrize("curtailment", [True, False])

@@ -4,7 +4,19 @@ import h5py
 import numpy as np
 import pytest
 from balances import assert_balanced, before
-from networks import AS_RELEASED, DC, MACHINES, PAPER_DC, edited, random_network, shared, with_error, with_machines
+from networks import (
+    AS_RELEASED,
+    DC,
+    MACHINES,
+    PAPER_DC,
+    TRADE,
+    edited,
+    random_network,
+    shared,
+    with_error,
+    with_machines,
+    with_trade,
+)
 from own_kinds import with_own_kinds
 
 from hcng.models import InputError, NoFeasiblePlan
@@ -33,6 +45,10 @@ def assert_reproduces_the_plan(result):
     for about in result.layout.devices:
         for path in (f"{about.table}/{each.name}" for each in (*about.controls, *about.stocks)):
             np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=2e-3)
+        for each in about.blends:  # an empty store has none
+            held = result.array(f"schedule/{about.table}/{about.stocks[0].name}") > 1e-2
+            blends = (result.array(f"{root}/{about.table}/{each.name}")[held] for root in ("realised", "schedule"))
+            np.testing.assert_allclose(*blends, atol=1e-5)
     assert result.summary["realised_cost"] == pytest.approx(result.summary["scheduled_cost"], rel=1e-7)
 
 
@@ -61,15 +77,22 @@ GAS = [
     ({"gas.mixing": "nodal", "gas.real_gas": True, "gas.line_pack_target": "volume"}, MACHINES),
     ({"gas.modes": "fixed", "scheduler.smoothing": 10}, ("parallel", "regulator", "electric drive")),
 ]
-CASES = [(policy, ()) for policy in POLICIES] + GAS
+# And the devices that trade, with the settings that they meet.
+MARKETS = [
+    ({"prices.co2_per_t": 40}, TRADE),
+    ({"uncertainty.model": "paper"}, ("island", "loads", "reservoir", "gas storage", "blend", "held", "events")),
+    ({"gas.mixing": "nodal"}, ("gas storage", "blend", "pure hydrogen", "market")),
+    ({"gas.steps_per_hour": 2}, ("gas storage", "blend", "events")),
+]
+CASES = [(policy, ()) for policy in POLICIES] + GAS + MARKETS
 
 
 @pytest.mark.parametrize("case", range(len(CASES)), ids=[",".join([*keys, *parts]) for keys, parts in CASES])
 @pytest.mark.parametrize("draw", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in range(1, 4))])
 def test_random_networks_follow_their_plan_and_balance_under_error(tmp_path, draw, case):
-    (settings, parts), seed = CASES[case], draw * len(CASES) + case
+    (settings, parts), seed = CASES[case], draw * 10 + case
     folder = with_machines(random_network(tmp_path / "s", seed, odd_loads=seed % 2, wind=seed % 3 != 1), seed, parts)
-    scenario = with_own_kinds(load(folder, DC | settings), seed)
+    scenario = with_own_kinds(load(with_trade(folder, seed, parts), DC | settings), seed)
     plan = schedule(scenario, relax=True)
     assert plan.status == "optimal" or draw or not parts, "each machine is to be tried on an optimal plan"
     assert "standby" not in parts or not plan.table("compressors/mode").standby.any()

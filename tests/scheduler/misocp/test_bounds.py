@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from networks import DC, PAPER_DC, SEEDS, random_network, with_machines
+from networks import DC, PAPER_DC, SEEDS, random_network, with_machines, with_trade
 from own_kinds import with_own_kinds
 
 import hcng
+from hcng.models.operation.outages import with_known_outages
 from hcng.scheduler import methods
 from hcng.scheduler.misocp import bounds
 from hcng.scheduler.misocp.h2_grid import H2Grid
@@ -39,13 +40,16 @@ MODES = [
     {"gas.line_pack_target": "volume", "scheduler.smoothing": 0, "gas.modes": "fixed"},
     {"machines": ("parallel", "regulator", "standby", "held")},
     {"machines": ("valve", "gas drive", "electric drive")},
+    {"trade": ("island", "loads", "market", "hourly"), "prices.co2_per_t": 30},
+    {"trade": ("blend", "pure hydrogen", "reservoir", "events")},
 ]
 
 
 def planned(scenario):
     """The plan as the method holds it. A Schedule would not show a bound above its own cost."""
     forecast = scenario.forecast(scenario.settings.scheduler.horizon_h)
-    outcome = methods.solve(Problem(scenario, scenario.initial_state, forecast))
+    window, forecast = with_known_outages(scenario, forecast)
+    outcome = methods.solve(Problem(window, scenario.initial_state, forecast, chooses_first_levels=True))
     assume(outcome.converged and not outcome.model.limits.shortfalls())
     return outcome.model
 
@@ -53,6 +57,7 @@ def planned(scenario):
 def check_bounds(folder, seed, model, mode, hours):
     chosen = DC | {"uncertainty.model": model, "scheduler.horizon_h": hours} | mode
     folder = with_machines(random_network(folder, seed, wind=seed % 2), seed, chosen.pop("machines", ()))
+    folder = with_trade(folder, seed, chosen.pop("trade", ()))
     plan = planned(with_own_kinds(hcng.load(folder, chosen), seed))
     free, size = bounds.root_bound(plan, None, np.inf), abs(plan.merit)
     assert plan.merit - 0.2 * size < free <= plan.merit + TOLERANCE * size
