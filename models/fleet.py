@@ -70,7 +70,7 @@ class Fleet:
     @property
     def ranges(self) -> Ranges:
         found = {lever.key: (lever.upper if lever.info.demand else lever.lower, lever.upper) for lever in self.levers}
-        found |= {lever.key: (lever.reach({})[1],) * 2 for lever in self.loads}
+        found |= {lever.key: (most, most) for lever in self.loads for _, most in [lever.reach({})]}
         if self.drives:
             network, units = self.scenario.gas, self.scenario.gas.compressors
             hardest = [

@@ -139,7 +139,7 @@ def net_band(run: Result) -> NetBand | None:
         return None
     error = run.array(f"realised/{table}/error_mw") if run.kind == "run" else None
     judged, tolerance = 0 * high if error is None else error, run.rule("system_reserve").tolerance
-    above, below = (each.any(axis=1) for each in (judged > high + tolerance, judged < -deficit - tolerance))
+    above, below = (each.sum(axis=1) > 0 for each in (judged > high + tolerance, judged < -deficit - tolerance))
     return NetBand(-deficit.sum(axis=1), high.sum(axis=1), None if error is None else error.sum(axis=1), above, below)
 
 

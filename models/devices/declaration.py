@@ -29,7 +29,7 @@ class Hourly(Part[Array]):
 
     @property
     def when(self) -> When:
-        return (self.profile,) if self.optional else ()
+        return (vars(self)["profile"],) if self.optional else ()
 
 
 def hourly(rated: Bound, profile: Profile) -> Hourly:

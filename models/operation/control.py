@@ -43,7 +43,8 @@ def set_points(
         reach = {lever.key: lever.reach(before) for lever in group.levers}
         for lever in (each for each in group.levers if network.isolated.any() and not each.info.demand):
             if (shut_in := group.cut_off(lever, network.isolated)).any():
-                reach[lever.key] = tuple(np.where(shut_in, 0.0, end) for end in reach[lever.key])
+                lower, upper = reach[lever.key]
+                reach[lever.key] = np.where(shut_in, 0.0, lower), np.where(shut_in, 0.0, upper)
                 asked_for = np.where(shut_in & (lever.upper > 0), wanted[lever.key], 0.0)
                 checks.append(fleet.check(lever.info.kind, lever.names, asked_for, 0.0, 0.0))
         for lever in group.levers:

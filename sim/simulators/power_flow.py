@@ -35,9 +35,9 @@ class PowerFlow:
 
     def without(self, grid: Grid, dead: Mask) -> Self:
         """With no flow and no voltage in these areas."""
-        flows = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
-        per_bus = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
-        return type(self)(*flows, *per_bus, self.reference_mw) if dead.any() else self
+        from_mva, to_mva = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
+        vm_pu, mvar = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
+        return type(self)(from_mva, to_mva, vm_pu, mvar, self.reference_mw)
 
 
 class PandapowerGrid:
@@ -91,13 +91,9 @@ class PandapowerGrid:
             from_mva, to_mva = from_mva + 1j * branch[:, idx_brch.QF], to_mva + 1j * branch[:, idx_brch.QT]
             vm_pu = net.res_bus.vm_pu.to_numpy()
             reactive_mvar = self._per_bus([net[f"res_{table}"].q_mvar.astype(float) for table in _VOLTAGE_HOLDERS])
-        per_bus = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
-        return PowerFlow(
-            from_mva,
-            to_mva,
-            *per_bus,
-            onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas),
-        )
+        vm_pu, reactive_mvar = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
+        reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas)
+        return PowerFlow(from_mva, to_mva, vm_pu, reactive_mvar, reference_mw)
 
     def _run(self, warm: bool) -> bool:
         limited = self.settings.enforce_q_limits  # which changes the bus types, so that nothing can be reused
