@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .arrays import Array, Index, Names, Quantity, onto, placement, total
+from .arrays import Array, Index, Mask, Names, Quantity, onto, placement, total
 from .devices.declaration import (
     COST,
     FUEL,
@@ -53,6 +53,9 @@ class Fleet:
         self.stores = [store for group in self.groups for store in group.stores]
         self.responders = [lever for lever in self.levers if lever.info.responds]
         self.plants = [lever for lever in self.levers if lever.info.curtailable]
+        self.switches = [switch for group in self.groups for switch in group.switches]
+        self.hourly, keys = hourly, (each.key for group in self.groups for each in group.about.status)
+        self.status = {key: hourly[key] for key in keys if key in hourly}  # empty while the commitment is open
         self.loads = [lever for lever in self.levers if lever.info.sheds]
         self.vessels = [vessel for group in self.groups for vessel in group.vessels]
         self.drives = _drives(scenario.gas)
@@ -64,7 +67,7 @@ class Fleet:
             table, given = group.table, [each for each in group.about.hourly if each.key in hourly]
             for each in (each for each in given if each.uncertain):  # whatever the sky offers, a rating holds
                 hourly[each.key] = np.minimum(hourly[each.key], table.value_of(getattr(type(table), each.name).rated))
-            groups.append(Group(table, self.scenario, hourly) if given else group)
+            groups.append(Group(table, self.scenario, hourly) if hourly.keys() & group.about.given else group)
         return type(self)(self.scenario, hourly, groups)
 
     @property
@@ -101,6 +104,15 @@ class Fleet:
     @cached_property
     def fixed_mw(self) -> Array:
         return self.scenario.grid.over_hours(lambda grid: grid.area_fixed_mw)
+
+    @cached_property
+    def idle_nodes(self) -> Mask:
+        """Those of the grid whose units are all off, so that none holds the voltage."""
+        grid = self.scenario.grid
+        for switch in (each for each in self.switches if each.voltage_bus is not None and self.status):
+            node, on = grid.bus_node[switch.voltage_bus], self.status[switch.on_key] + ~switch.committable
+            return (onto(on, node, len(grid.fixed_mw)) == 0) & np.isin(np.arange(len(grid.fixed_mw)), node)
+        return np.zeros((1, len(grid.fixed_mw)), dtype=bool)
 
     def unserved_mw(self, values: Values) -> Quantity:
         """By area: what the loads that are devices go without."""

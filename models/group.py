@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, Index, Mask, Names, Quantity
+from .commitment import LAST_HOUR, Switch, steps_of
 from .devices.declaration import (
     CO2,
     COST,
@@ -20,7 +21,8 @@ from .devices.declaration import (
     STORED_GAS,
     Devices,
 )
-from .devices.description import ControlInfo, FlowInfo, StockInfo, about_table, laws_of, with_parameters
+from .devices.description import CommitmentInfo, ControlInfo, FlowInfo, StockInfo, about_table, laws_of, with_parameters
+from .devices.generators import StartCosts
 from .devices.linear import BACKWARD, FORWARD, Blended, Linear, Values
 from .layout import CO2_ITEM
 from .scenario import Scenario
@@ -43,7 +45,8 @@ class Lever:
     area: Index  # whose error each element answers
     weather_key: str  # for a plant or a load: the hourly parameter that it follows, if any
     two_way: bool  # whether some law or price turns where it passes zero
-    running: Mask | bool  # False where an outage has stopped it
+    running: Mask | bool  # False where an outage has stopped it, or it is off
+    spins: bool
     stranded: Mask | bool  # for a load: where an outage has cut it off from all supply
 
     @property
@@ -127,6 +130,25 @@ class Vessel:
         return np.where(whole > 1e-9, hydrogen / np.maximum(whole, 1e-9), before[self.key])
 
 
+def _switched(lever: Lever, switch: Switch, given: Mapping[str, Array]) -> Lever:
+    """As its status leaves it. Where that is still open, it may be off or on, and the rest is for a plan to hold."""
+    if switch.on_key not in given:
+        free = switch.committable
+        lower, upper = (
+            np.minimum(lever.lower, np.where(free, 0.0, np.inf)),
+            np.maximum(lever.upper, np.where(free, 0.0, -np.inf)),
+        )
+        ramp, down = (np.where(free, np.inf, each) for each in (lever.ramp, lever.ramp_down))
+        return replace(lever, lower=lower, upper=upper, ramp=ramp, ramp_down=down)
+    on, starts = given[switch.on_key] > 0, (given[switch.clock_key] == 1) & switch.committable
+    upper = np.where(starts, switch.start_most, lever.upper)
+    upper = np.where(given.get(switch.info.key(LAST_HOUR), False), np.minimum(upper, switch.stop_most), upper)
+    ramp, down = (np.where(starts, np.inf, each) for each in (lever.ramp, lever.ramp_down))
+    return replace(
+        lever, lower=lever.lower * on, upper=upper * on, ramp=ramp, ramp_down=down, running=lever.running & on
+    )
+
+
 class Group:
     """The devices of one kind."""
 
@@ -140,6 +162,11 @@ class Group:
         if scenario.settings.prices.co2_per_t:
             self.ports += self._co2_bills()
         self.levers = [self._lever(info) for info in self.about.controls]
+        self.switches = [self._switch(info) for info in self.about.commitments]
+        for switch in self.switches:
+            self.levers = [
+                _switched(each, switch, hourly) if each.key == switch.info.control else each for each in self.levers
+            ]
 
     def _value(self, bound: Any) -> Array:
         return self._view.value_of(bound) + np.zeros(len(self.table))
@@ -216,7 +243,44 @@ class Group:
             next((each.key for each in self.about.hourly if each.uncertain or info.sheds), ""),
             info.two_way or any(port.law.turns_at_zero(info.key) for port in self.ports if port.info.carrier == COST),
             running,
+            control.spins,
             stranded,
+        )
+
+    def _switch(self, info: CommitmentInfo) -> Switch:
+        part, value, lever = (
+            self._declared("on"),
+            self._value,
+            next(each for each in self.levers if each.key == info.control),
+        )
+        committable, priced = value(part.committable) > 0, StartCosts.generator.to == self.table.table
+        start_cost, steps = steps_of(self._scenario.start_costs if priced else StartCosts(()), value(part.start_cost))
+        start_most, stop_most = (
+            np.clip(np.where(np.isnan(given), lever.lower + ramp, given), lever.lower, lever.upper)
+            for given, ramp in ((value(part.start_most), lever.ramp), (value(part.stop_most), lever.ramp_down))
+        )
+        return Switch(
+            info,
+            lever.names,
+            committable,
+            must_run=value(part.must_run) > 0,
+            may_stand_by=committable & np.isfinite(value(part.standby or np.nan)),
+            min_up_h=np.ceil(value(part.min_up_h)),
+            min_down_h=np.ceil(value(part.min_down_h)),
+            start_cost=start_cost,
+            steps=steps,
+            stop_cost=value(part.stop_cost),
+            running=lever.running,
+            voltage_bus=next(each.node for each in self.ports if each.info.carrier == POWER)
+            if part.holds_voltage
+            else None,
+            least=lever.lower,
+            most=lever.upper,
+            ramp=lever.ramp,
+            ramp_down=lever.ramp_down,
+            start_most=start_most,
+            stop_most=stop_most,
+            stop_is_steady=(stop_most < lever.upper) & (stop_most == value(part.stop_most)),
         )
 
     def cut_off(self, lever: Lever, isolated: Mask) -> Mask:

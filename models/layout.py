@@ -88,7 +88,7 @@ BY_AREA = {
     "band_deficit_mw",
     "ceiling_mw",
 }
-ISLANDS, CO2_ITEM = "islands", "co2"
+ISLANDS, CO2_ITEM, START_ITEM = "islands", "co2", "start"
 SYSTEM_COSTS = ("reserve", "balancing", "shed_power", "shed_gas")
 # By key, what a controller sets besides the devices' controls, and the attribute that carries it.
 NETWORK_SET_POINTS = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw"} | {
@@ -106,7 +106,7 @@ def _of_devices(devices: Iterable[Description], planned: bool) -> dict[str, Plac
     for about in devices:
         quantities = {
             each.key: (each.name, each.unit)
-            for each in (*about.controls, *about.stocks, *about.blends, *stored_flows(about))
+            for each in (*about.controls, *about.stocks, *about.blends, *about.status, *stored_flows(about))
         }
         kept = (each for each in about.hourly if each.uncertain or each.planned or not planned)
         quantities |= {each.key: (each.name, each.unit) for each in kept}
@@ -152,12 +152,22 @@ class Layout:
     @cached_property
     def cost_items(self) -> Names:
         items = [flow.item for about in self.devices for flow in about.ports(COST)] + [CO2_ITEM] * self.prices_co2
+        items += [START_ITEM for about in self.devices if about.commitments]
         return (*dict.fromkeys(items), *SYSTEM_COSTS)
 
     @cached_property
     def set_points(self) -> dict[str, str]:
         """By key, all that a controller sets, and the attribute that carries it."""
-        return {each.key: each.set_key for about in self.devices for each in about.controls} | NETWORK_SET_POINTS
+        found = {each.key: each.set_key for about in self.devices for each in about.controls} | NETWORK_SET_POINTS
+        return found | {each.key: each.key for about in self.devices for x in about.commitments for each in x.states}
+
+    @cached_property
+    def status_keys(self) -> Names:
+        return tuple(each.key for about in self.devices for each in about.status)
+
+    @cached_property
+    def clock_keys(self) -> Names:
+        return tuple(each.key("on_h") for about in self.devices for each in about.commitments)
 
     @cached_property
     def hourly_keys(self) -> Names:
@@ -180,7 +190,7 @@ class Layout:
     def state_keys(self) -> Names:
         """All that a plan starts from."""
         blends = (each.key for about in self.devices for each in about.blends)
-        return (*self.stock_keys, *blends, "pressure_bar", "h2_fraction", *self.ramped_keys)
+        return (*self.stock_keys, *blends, *self.clock_keys, "pressure_bar", "h2_fraction", *self.ramped_keys)
 
     @property
     def inner_keys(self) -> Names:

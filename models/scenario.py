@@ -1,7 +1,7 @@
 """A checked description of the coupled system."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -10,10 +10,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .arrays import Array, Index, Names, Quantity, total
+from .commitment import LONG_H
 from .devices import BUILT_IN
 from .devices.declaration import Devices
 from .devices.description import about_table, with_parameters
-from .devices.generators import CostCurves, Generators
+from .devices.generators import CostCurves, Generators, StartCosts
 from .devices.plants import Plants
 from .devices.stations import Stations
 from .errors import did_you_mean
@@ -23,7 +24,7 @@ from .grid.network import Grid
 from .layout import EXTREMES, ISLANDS, Layout
 from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
-from .state import HOURS_PER_DAY, Forecast, Outputs, State, repeating_last_day
+from .state import HOURS_PER_DAY, SPINNING_KEY, Forecast, Outputs, State, repeating_last_day
 from .tables.columns import Table
 from .tables.contents import Cells, as_frame, cells_of, origin_of, same_cells
 from .tables.display import html_table
@@ -71,6 +72,7 @@ class Scenario(Record, ScenarioLaws):
     files: Mapping[str, str]  # the text of each input, as it was read
     events: tuple[Event, ...] = ()
     failures: tuple[Failure, ...] = ()
+    start_costs: StartCosts = field(default_factory=lambda: StartCosts(()))
 
     @property
     def name(self) -> str:
@@ -160,11 +162,19 @@ class Scenario(Record, ScenarioLaws):
             view = with_parameters(table, about, self.settings, {})
             for each in (*about.stocks, *about.blends):
                 values[each.key] = view.value_of(getattr(type(table), each.name).first) + np.zeros(len(table))
+            for each in about.controls:
+                if (first := getattr(type(table), each.on_class).first) is not None:
+                    values[each.key] = view.value_of(first) + np.zeros(len(table))
+            for each in about.commitments:
+                part: Any = type(table).on  # pyright: ignore[reportAttributeAccessIssue]
+                on_h = np.nan_to_num(view.value_of(part.initial_on_h), nan=LONG_H)
+                values[each.key("on_h")] = np.where(view.value_of(part.committable) > 0, on_h, LONG_H)
         return self.state_of(values)
 
     def state_of(self, values: Mapping[str, Array]) -> State:
         """From values by key. Outputs that are not among them are unknown, so that no ramp limit applies."""
         layout = self.layout
+        values = {key: np.full(len(layout.names_of(key)), LONG_H) for key in layout.clock_keys} | dict(values)
         last = {key: values.get(key, np.full(len(layout.names_of(key)), np.nan)) for key in layout.ramped_keys}
         keys = (
             *(key for key in layout.state_keys if key not in last),
@@ -203,6 +213,8 @@ class Scenario(Record, ScenarioLaws):
                 if info.uncertain:
                     hourly[info.sigma_key] = rated * self._columns(table.value_of(series.error_profile), rows, 0.0)
                     hourly[info.skew_key] = 0 * hourly[info.key]
+        if grid.reserve_profile:
+            hourly[SPINNING_KEY] = self._columns((grid.reserve_profile,), rows, 0.0)
         counts = [len(table) for table in self.all_plants]
         if grid.load_error_profile:
             rated_mw = abs(self.electric_load_mw(grid.load_scale))
@@ -247,6 +259,7 @@ class Scenario(Record, ScenarioLaws):
         names, units = self._names, self.generators
         contents = {table.table: cells_of(table, names) for table in self._components}
         contents["cost_curves"] = self.cost_curves.points(units)
+        contents["start_costs"] = cells_of(self.start_costs, names)
         contents["profiles"] = {"hour": np.arange(self.profile_rows if self.profiles else 0)}
         contents["profiles"] |= {name: np.array(values, dtype=float) for name, values in self.profiles.items()}
         for table, kind, rows in (("events", Event, self.events), ("failures", Failure, self.failures)):

@@ -28,6 +28,7 @@ class GridSettings(Section):
     network: str | None = None
     load_profile: str | None = None
     load_error_profile: str | None = None  # the error's standard deviation, as a share of the rated load
+    reserve_profile: str | None = None  # spinning reserve in MW, besides the policy's
     load_scale: NonNegative = 1.0
     power_flow: Literal["ac", "dc"] = "ac"
     enforce_q_limits: bool = False
@@ -78,7 +79,7 @@ class PolicySettings(Section):
 
 class SchedulerSettings(Section):
     method: Literal["sequential", "misocp"] = "sequential"
-    solver: Literal["auto", "piqp", "clarabel", "gurobi", "scip"] = "auto"
+    solver: Literal["auto", "piqp", "clarabel", "highs", "gurobi", "scip"] = "auto"
     time_limit_s: Positive = 300.0
     mip_gap: Fraction = 0.005
     h2_bits: Annotated[int, Field(ge=1, le=20)] | None = None  # unset: the fewest that serve
@@ -88,6 +89,7 @@ class SchedulerSettings(Section):
     mixing: Literal["simulated", "global"] = "simulated"  # "global" plans as if the blend were even
     horizon_h: Annotated[int, Field(ge=1, le=168)] = 24
     replan_every_h: Annotated[int, Field(ge=1, le=168)] = 24
+    look_ahead_h: Annotated[int, Field(ge=0, le=168)] | None = None  # in a run; unset: what the commitment needs
 
     @property
     def interval_h(self) -> int:

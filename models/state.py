@@ -10,6 +10,7 @@ from .arrays import Array, Index, Names, divide
 from .tables.records import Record
 
 HOURS_PER_DAY = 24
+SPINNING_KEY = "spinning_reserve_mw"  # in a forecast, where some is required
 
 
 def repeating_last_day(rows: Index, known: int) -> Index:
@@ -156,6 +157,20 @@ class Forecast(Record):
 
     def window(self, start: int, hours: int) -> Self:
         rows = slice(start, start + hours)
+        return replace(
+            self, first_hour=self.first_hour + start, **{key: each[rows] for key, each in self._by_hour().items()}
+        )
+
+    def _by_hour(self) -> dict[str, Array]:
         keys = ("load_scale", "gas_demand_mw", "pv_mw", "pv_sigma_mw", "pv_skew", "load_sigma_mw", "load_skew")
-        given = {key: values for key in (*keys, *self._added) if (values := getattr(self, key)) is not None}
-        return replace(self, first_hour=self.first_hour + start, **{key: each[rows] for key, each in given.items()})
+        return {key: values for key in (*keys, *self._added) if (values := getattr(self, key)) is not None}
+
+    def looking_ahead(self, known: "Forecast", hours: int) -> Self:
+        """With so many more hours from a longer forecast, whose last day repeats. They are taken as certain."""
+        rows = self.first_hour - known.first_hour + self.hours + np.arange(hours)
+        rows, later = np.clip(repeating_last_day(rows, known.hours), 0, known.hours - 1), known._by_hour()
+        found = {}
+        for key, each in self._by_hour().items():
+            is_error = key.endswith(("_sigma_mw", "_skew"))
+            found[key] = np.vstack([each, np.zeros((hours, each.shape[1])) if is_error else later[key][rows]])
+        return replace(self, **found)

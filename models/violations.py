@@ -51,6 +51,7 @@ NETWORK_KINDS = {
     "system_reserve": Kind(
         "the policy", "MW", 0.01, wording="has no unit to answer {size} of forecast error", on="buses"
     ),
+    "spinning_reserve": Kind("the grid", "MW", 0.01, wording="lacks {size} of spinning reserve", on="buses"),
     "pressure": Kind("gas node {}", "bar", 0.02, on="gas_nodes/pressure_bar"),
     "h2_fraction": Kind("the hydrogen fraction at node {}", "", 1e-4, on="gas_nodes/h2_fraction"),
     "wobbe": Kind("the Wobbe index at node {}", "kWh/Nm3", 1e-3, on="gas_nodes/wobbe"),

@@ -83,7 +83,7 @@ def _worked_out(run: Result, root: str, about: Description, info: FlowInfo) -> A
     if (table := _rebuilt(run, about, root)) is None:
         return np.full((run.hours, len(run.layout.names[about.table])), np.nan)
     law = laws_of(table, about)[info.name]
-    return law({each.key: run.array(f"{root}/{about.table}/{each.name}") for each in about.controls})
+    return law({each.key: run.array(f"{root}/{about.table}/{each.name}") for each in (*about.controls, *about.status)})
 
 
 def _rebuilt(run: Result, about: Description, root: str | None = None) -> Devices | None:

@@ -220,12 +220,12 @@ def _conflicts(settings: Settings) -> dict[str, str]:
         if gas.fixed_h2_fraction is not None:
             found["gas.fixed_h2_fraction"] = f"is one network-wide fraction, which nodal mixing has not. {advice}"
     if scheduler.method == "misocp":
+        if scheduler.solver == "highs":
+            found["scheduler.solver"] = "highs takes no cones. For misocp, use auto, gurobi or scip."
         if scheduler.solver in ("piqp", "clarabel"):
             found["scheduler.solver"] = f"{scheduler.solver} takes no integers. For misocp, use auto, gurobi or scip."
         for key, given in (("real_gas", gas.real_gas), ("steps_per_hour", gas.steps_per_hour > 1)):
             found |= {f"gas.{key}": "the misocp method has no law for this. Use sequential."} if given else {}
-    elif scheduler.solver in ("gurobi", "scip"):
-        found["scheduler.solver"] = f"{scheduler.solver} serves scheduler.method=misocp. Set that too, or use auto."
     if scheduler.write_model and (scheduler.method != "misocp" or not scheduler.write_model.endswith((".lp", ".mps"))):
         found["scheduler.write_model"] = "takes an .lp or .mps file, with scheduler.method=misocp."
     if scheduler.replan_every_h != 24 and scheduler.replan_every_h > scheduler.horizon_h:  # 24 is the default

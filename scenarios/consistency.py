@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..models.arrays import Array, components
-from ..models.devices.declaration import POWER, Devices, Hourly
-from ..models.devices.description import declared, describe
+from ..models.devices.declaration import POWER, Commitment, Devices, Hourly
+from ..models.devices.description import about_table, declared, describe
 from ..models.devices.plants import Plants
 from ..models.fleet import Fleet
 from ..models.gas.network import LEAST_COMPRESSIBILITY, compressibility
@@ -35,6 +35,7 @@ def profile_problems(
     rules.get(load_profiles["load_profile"], {})[False] = rules.get(load_profiles["load_error_profile"], {})[False] = (
         _FACTOR
     )
+    rules.get(load_profiles["reserve_profile"], {}).setdefault(False, Column())
     for table in (each.table for each in tables.values()):
         for column, rule in ((column, rule) for column, rule in table.columns.items() if isinstance(rule, Profile)):
             for name in profiles.keys() & set(getattr(table, column)):
@@ -120,6 +121,31 @@ def gas_setting_problems(settings: Settings, tables: Mapping[str, Parsed]) -> It
         )
 
 
+def commitment_problems(settings: Settings, tables: Mapping[str, Parsed], origin: str) -> Iterator[str]:
+    """`origin` is where the solver was set."""
+    solver, units, costs = settings.scheduler.solver, tables["generators"].table, tables["start_costs"]
+    commits = any(about_table(each.table).commitments for each in tables.values() if isinstance(each.table, Devices))
+    if solver in ("highs", "gurobi", "scip") and settings.scheduler.method != "misocp" and not commits:
+        serves = "committable units" if solver == "highs" else "scheduler.method=misocp, or committable units"
+        yield f"{origin} scheduler.solver: {solver} serves {serves}. Set that too, or use auto."
+    for row, (unit, cost) in enumerate(zip(costs.table.generator, costs.table.cost, strict=True)):
+        if unit >= 0 and cost < units.start_cost[unit]:
+            yield f"{costs.sheet.place(row, 'cost')}: {cost:g} is below its start_cost, {units.start_cost[unit]:g}."
+
+
+def _idle_commitment(scenario: Scenario) -> Iterator[str]:
+    for table in scenario.devices:
+        for part in declared(type(table), Commitment).values():
+            columns = [each for each in vars(part).values() if isinstance(each, Column)]
+            if not table.gives(part.committable) and (given := [each.name for each in columns if table.gives(each)]):
+                yield (
+                    f"{table.table}: none is committable, so {', '.join(given)} are unused. "
+                    f"To use them: --set '{table.table}.*.committable=true'"
+                )
+    if len(scenario.start_costs) and not scenario.generators.committable.any():
+        yield "start_costs: no generator is committable, so the table is unused."
+
+
 def unused(scenario: Scenario) -> Iterator[str]:
     """Values that another one overrules."""
     units, sources, fixed = scenario.gas.compressors, scenario.gas.sources, scenario.settings.gas.modes == "fixed"
@@ -144,6 +170,7 @@ def unused(scenario: Scenario) -> Iterator[str]:
             if idle and part.optional:
                 words = f"{part.profile.name} multiplies {part.rated.name}, which is 0"
                 yield f"{table.table}: {words}: {few(tuple(table.name[k] for k in idle))}."
+    yield from _idle_commitment(scenario)
     grid = scenario.settings.grid
     if (grid.load_scale != 1 or grid.load_profile) and not scenario.grid.load_mw.any() and Fleet(scenario).loads:
         yield "grid.load_scale and grid.load_profile act on the grid file's loads, and it has none."

@@ -12,7 +12,7 @@ from ..models.devices.own import declaration_problems
 from ..models.errors import InputError
 from ..models.fleet import Fleet
 from ..models.gas.tables import Compressors, GasNodes, Pipes
-from ..models.layout import CO2_ITEM, ISLANDS, SYSTEM_COSTS, Layout
+from ..models.layout import CO2_ITEM, ISLANDS, START_ITEM, SYSTEM_COSTS, Layout
 from ..models.scenario import Scenario
 from ..models.tables.columns import Table
 from .reading.schema import UNNAMED
@@ -63,7 +63,9 @@ def _clashes(kind: type[Devices], others: Iterable[type[Table]]) -> Iterator[str
     for name in (name for name, count in Counter(mine).items() if name in taken or count > 1):
         yield f'"{name}": another quantity has this name. Give the kind a `noun` of its own.'
     for flow in (
-        each for each in about.ports(COST) if each.item in (*SYSTEM_COSTS, CO2_ITEM) or not each.item.isidentifier()
+        each
+        for each in about.ports(COST)
+        if each.item in (*SYSTEM_COSTS, CO2_ITEM, START_ITEM) or not each.item.isidentifier()
     ):
         yield f'{flow.name}: "{flow.item}" cannot be its cost item.'
 

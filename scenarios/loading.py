@@ -158,7 +158,10 @@ def assemble(
     def place(key: str) -> str:
         return f"--set grid.{key}" if f"grid.{key}" in changes else f"{FILE}, grid.{key}"
 
-    load_profiles = {key: fold(getattr(settings.grid, key) or "") for key in ("load_profile", "load_error_profile")}
+    load_profiles = {
+        key: fold(getattr(settings.grid, key) or "")
+        for key in ("load_profile", "load_error_profile", "reserve_profile")
+    }
     for key, profile in load_profiles.items():
         if profile and profiles is not None and profile not in profiles:
             hint = did_you_mean(profile, profiles)
@@ -166,6 +169,9 @@ def assemble(
     if load_profiles["load_error_profile"] and grid and not grid.load_mw.sum() > 0:
         problems.append(f"{place('load_error_profile')}: the grid has no net load to be uncertain of.")
     problems += [*consistency.gas_problems(parsed), *consistency.gas_setting_problems(settings, parsed)]
+    problems += consistency.commitment_problems(
+        settings, parsed, "--set" if "scheduler.solver" in changes else f"{FILE},"
+    )
     cost_curves = build_curves(parsed["cost_curves"], problems)
     events, failures = build_outages(parsed, grid, problems)
     if profile_sheet and profiles:
@@ -200,6 +206,7 @@ def assemble(
             "files": files,
             "events": events,
             "failures": failures,
+            "start_costs": tables["start_costs"],
             **added,
         }
     )

@@ -97,7 +97,8 @@ def _devices(model: Formulation) -> dict[str, Array]:
             swing, (at_surplus, at_deficit) = info.direction * gain * band_mw, model.reach(lever)
             ends = swing * value_of(at_surplus), -swing * at_deficit
             found[info.reserve_key("down")] = np.maximum(np.minimum(-np.minimum(*ends), value - lever.lower), 0.0)
-            found[info.reserve_key("up")] = np.maximum(np.minimum(np.maximum(*ends), lever.upper - value), 0.0)
+            up = np.maximum(*ends) + value_of(model.spinning.get(lever.key, 0.0))
+            found[info.reserve_key("up")] = np.maximum(np.minimum(up, lever.upper - value), 0.0)
     return found
 
 

@@ -4,19 +4,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..models.arrays import Array, Mask, Quantity
+from ..models.arrays import Array, Mask, Quantity, total
 from ..models.devices.declaration import COST
-from ..models.devices.linear import Linear, summed
+from ..models.devices.linear import Linear, Values, summed
 from ..models.gas import limits as gas_limits
 from ..models.gas import network as gas
 from ..models.gas import quality
 from ..models.group import Lever, Store
+from ..models.state import SPINNING_KEY
 from ..models.violations import SYSTEM
 from .algebra.expressions import Expr, concatenate
 from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
+from .model import commitment
 from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
 from .model.physics import gas_laws, gas_outcomes
@@ -34,6 +36,8 @@ class Memory:
     allowance: Allowance | None = None
     directions: Directions = field(default_factory=dict)
     spill_worth_per_mwh: Array | None = None
+    # For a solver that takes no squares: values by key, at each of which the costs have a tangent.
+    cuts: tuple[Values, ...] | None = None
 
 
 class Formulation:
@@ -65,7 +69,7 @@ class Formulation:
             self.margins = PaperMargins(self.program, problem, self.x, bounding)
         self.laws = gas_laws(problem, self.x) | self.margins.laws
         self.limits = Limits(self.program, problem, self.margins, memory.watched, relaxed)
-        self.reserves = self._reserves()
+        self.reserves, self.spinning = self._reserves(), self._spinning()
         self.residuals = dict(self.laws)  # of all that a solved program may miss
 
         self._balance_power()
@@ -79,6 +83,7 @@ class Formulation:
         self._limit_branches()
         self._meet_targets()
         self._price()
+        self._commit()
 
     @property
     def max_residual(self) -> float:
@@ -119,6 +124,34 @@ class Formulation:
                 rise, fall, (at_surplus, at_deficit) = x.rises.get(key, none), x.falls.get(key, none), self.reach(lever)
                 rooms[key] = rise * at_deficit + fall * at_surplus, rise * at_surplus + fall * at_deficit
         return rooms
+
+    def _spinning(self) -> dict[str, Expr]:
+        """By key, the headroom that is held besides."""
+        problem, required_mw = self.problem, self.problem.forecast.hourly.get(SPINNING_KEY)
+        if required_mw is None:
+            return {}
+        found = {}
+        for lever in (each for each in self.fleet.levers if each.spins):
+            free = (lever.upper > lever.lower) & ~problem.cut_off.get(lever.key, np.False_) & (required_mw > 0)
+            found[lever.key] = self.program.variable(
+                f"{lever.key}_spinning", free.shape, 0.0, np.where(free, np.inf, 0.0)
+            )
+        lacking = self.program.variable("spinning_lacking", required_mw.shape, 0.0, required_mw * self.limits.relaxed)
+        self.limits.last_resort("spinning_reserve", SYSTEM, lacking)
+        self.program.equal("spinning", (summed([lacking, *map(total, found.values())]) - required_mw)[required_mw > 0])
+        return found
+
+    def _commit(self) -> None:
+        x = self.x.devices
+        for switch in self.fleet.switches:
+            if self.problem.status:
+                cost = x[switch.info.key("start_cost")]
+            else:
+                key, (down, up) = switch.info.control, self.reserves[switch.info.control]
+                reach = commitment.Reach(x[key] - down, x[key] + up, self.spinning.get(key, 0.0))
+                cost = commitment.constrain(self.program, self.problem, switch, x, reach, self.limits.keep)
+            self.program.minimise(cost)
+            self.cost += float(cost.value.sum())
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
@@ -194,10 +227,9 @@ class Formulation:
 
     def _limit_controls(self) -> None:
         for lever in (each for each in self.fleet.levers if each.key in self.reserves):
-            value = self.x.devices[lever.key]
-            self.limits.control(
-                lever.info.kind, lever.names, value, lever.lower, lever.upper, *self.reserves[lever.key]
-            )
+            value, (down, up) = self.x.devices[lever.key], self.reserves[lever.key]
+            up = up + self.spinning.get(lever.key, 0.0)
+            self.limits.control(lever.info.kind, lever.names, value, lever.lower, lever.upper, down, up)
 
     def _limit_ramps(self) -> None:
         """A ramp holds even if the error swings from one edge of its band to the other."""
@@ -222,8 +254,12 @@ class Formulation:
             free[0] |= np.isnan(start[0])
             rise[free] = fall[free] = np.inf
             down, up = (room[:, limited] for room in self.reserves[lever.key])
+            spinning = self.spinning[lever.key][:, limited] if lever.key in self.spinning else 0.0
             move = value[:, limited] - value[:, limited].previous(np.nan_to_num(start[0]))
-            names, rooms = tuple(lever.names[k] for k in limited), (down + up.previous(0.0), up + down.previous(0.0))
+            names, rooms = (
+                tuple(lever.names[k] for k in limited),
+                (down + up.previous(0.0), up + down.previous(0.0) + spinning),
+            )
             self.limits.ramp(f"{lever.info.kind}_ramp", names, move, -fall, rise, *rooms)
 
     def _limit_stocks(self) -> None:
@@ -298,20 +334,34 @@ class Formulation:
 
     def _price(self) -> None:
         x, program, curves = self.x, self.program, self.problem.scenario.cost_curves
-        self.cost = float(curves.cost(x.values[curves.KEY]).sum())
+        self.cost = float(curves.cost(x.values[curves.KEY], x.values.get(curves.ON_KEY)).sum())
         for port in self.fleet.ports(COST):
             law = port.law
             for key, weight in law.squares.items():
-                program.minimise_squares(x.devices[key], weight)
+                self._price_square(key, weight)
             blank = Expr.constant(np.zeros((self.problem.hours, len(port.names))))
             program.minimise(blank + Linear(law.slopes, law.constant)(x.devices))
             self.cost += float((blank.value + law(x.values)).sum())
         curved, line_unit = np.unique(curves.generator, return_inverse=True)
         curve_cost = program.helper((self.problem.hours, len(curved)))
-        lines = x.devices[curves.KEY][:, curves.generator] * curves.cost_per_mwh + curves.cost_per_h
+        lines = curves.lines(x.devices[curves.KEY], x.devices.get(curves.ON_KEY))
         program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
         program.minimise(curve_cost)
         for lever in (each for each in self.fleet.levers if each.info.reserved):
             (down, up), (up_price, down_price) = self.reserves[lever.key], lever.reserve_prices
-            program.minimise(bought := down * down_price + up * up_price)
+            program.minimise(bought := down * down_price + (up + self.spinning.get(lever.key, 0.0)) * up_price)
             self.cost += float(bought.value.sum())
+
+    def _price_square(self, key: str, weight: Array) -> None:
+        """Tangents scale with a unit's being on, which makes them far tighter where that is a fraction."""
+        value, cuts = self.x.devices[key], self._learnt.cuts
+        if cuts is None:
+            self.program.minimise_squares(value, weight)
+            return
+        priced = np.broadcast_to(weight > 0, value.shape)
+        on = next((self.x.devices[each.on_key] for each in self.fleet.switches if each.info.control == key), None)
+        square = self.program.helper((int(priced.sum()),), 0.0)
+        for at in (each[key] + np.zeros(value.shape) for each in cuts):
+            tangent = value * (2 * weight * at) - (1.0 if on is None else on) * (weight * at**2)
+            self.program.within(f"{key} square", square - tangent[priced], lower=0.0)
+        self.program.minimise(square)

@@ -39,6 +39,8 @@ def as_schedule(
         values[lever.key] = lever.upper if info.curtailable or info.demand else np.clip(0.0, lever.lower, lever.upper)
         values |= dict.fromkeys(layout.scheduled.keys() & {info.gain_key, *map(info.reserve_key, ("up", "down"))}, 0.0)
 
+    values |= {each.key: np.nan for switch in fleet.switches for each in switch.info.states}
+
     def filled(key: str, value: Array | float) -> Array:
         return np.full((problem.hours, len(layout.names_of(key))), value, dtype=float)
 
@@ -53,6 +55,18 @@ def as_schedule(
             raise InputError(f"{label}, {path}: cannot be below 0.")
         values[keys[path]] = np.where(np.isnan(given), values[keys[path]], given)
 
+    for switch in fleet.switches:  # where it does not say, a unit is on while it has an output
+        states = {each.key: values[each.key] for each in switch.info.states}
+        states[switch.on_key] = np.where(
+            np.isnan(states[switch.on_key]), values[switch.info.control] != 0, states[switch.on_key]
+        )
+        states = {key: np.nan_to_num(each) for key, each in states.items()}
+        values |= switch.course(
+            problem.before[switch.clock_key],
+            states[switch.on_key],
+            states.get(switch.info.key("standby"), 0 * states[switch.on_key]),
+        )
+        values |= {key: np.where(switch.committable, each, values[key]) for key, each in states.items()}
     costs = hourly_costs(fleet, values, values, np.zeros(1))
     values |= {"cost": np.sum(list(costs.values()), axis=0)[:, None], "reserve_cost": costs["reserve"][:, None]}
     values |= forecast.hourly | fleet.stored_flows(values)

@@ -17,6 +17,7 @@ Watched = dict[str, Mask]
 PENALTY = 200.0  # times what the energy is worth
 _NEAR = 0.02  # of the range between the limits
 _RANKS = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 40, "target": 0.02}  # by a kind's last word
+_SPINNING_RANK = 0.02  # it gives way before the band does
 _RAMP_WEIGHT = 30.0
 _MARGIN_WEIGHT = 0.1  # losing a margin is less bad than crossing the limit for certain
 _GUARDED_MARGIN_WEIGHT = 1.0  # and narrowing the band, which keeps a promise, is less bad again
@@ -83,6 +84,10 @@ class Limits:
                 )
             slack = self._slack(kind, count, self.margin_weight)
             self.program.within(f"{kind} {side}", ahead + room[limited] - slack, upper=most_ahead)
+
+    def keep(self, kind: str, excess: Expr) -> None:
+        """A limit of an open commitment. The plan that follows from it has limits of its own, which name what gives."""
+        self.program.within(f"{kind} if on", excess - self._slack(kind, excess.value.size, _RAMP_WEIGHT), upper=0.0)
 
     def outcome(
         self,
@@ -175,6 +180,7 @@ class Limits:
         mwh = {"bar": hourly_gas_mwh / problem.pressure_size_bar, "": 3 * hourly_gas_mwh}.get(unit)
         rank = _RANKS.get(kind.rpartition("_")[2], 1.0)
         rank *= {"power_shed": problem.shed_bias, "gas_shed": 1 / problem.shed_bias}.get(kind, 1.0)
+        rank *= _SPINNING_RANK if kind == "spinning_reserve" else 1.0
         return PENALTY * problem.dearest_price * (mwh or problem.mwh_per(unit)) * rank
 
     def worst_excess(self) -> float:

@@ -40,7 +40,7 @@ def co_simulate(
         raise InputError("--simulator gas: gas.steps_per_hour is a setting of ours, which yours replaces. Set it to 1.")
 
     def controller(asked: Collection[str] = ()) -> AffineController:
-        return AffineController(scenario, clock, job.weather.start, own.controller, asked)
+        return AffineController(scenario, clock, job.weather.start, before, own.controller, asked)
 
     actual, past = outcomes(scenario, forecast, job.weather.measured, job.weather.fit, job.seed), {}
     if so_far:

@@ -51,6 +51,8 @@ class Control(Part[Quantity]):
     least: Bound = 0.0
     ramp: Bound | None = None  # the most that it can move in an hour
     ramp_down: Bound | None = None  # on the way down, where that is not NaN
+    first: Bound | None = None  # its value in the hour before a run, where that is not NaN
+    spins: bool = False  # whether its headroom counts as spinning reserve
     responds: bool = False  # whether it may answer a forecast error
     reserve_prices: tuple[Bound, Bound] | None = None  # up and down, per unit and hour
     fails: bool = True  # whether an outage of its element stops it
@@ -76,6 +78,28 @@ class Way(Part[Quantity]):
 
     control: Control
     backward: bool = False
+
+
+@dataclass(eq=False, kw_only=True)
+class Commitment(Part[Quantity]):
+    """Whether a control runs at all: 1 or 0 in a law. It is named `on`, and a law may also use `standby`."""
+
+    control: Control
+    committable: Column
+    must_run: Bound = 0.0
+    start_cost: Bound
+    stop_cost: Bound = 0.0
+    min_up_h: Bound
+    min_down_h: Bound
+    initial_on_h: Bound  # below 0 if off; NaN if on for long
+    start_most: Bound = float("nan")  # in its first hour, and in its last. NaN: one ramp above its least
+    stop_most: Bound = float("nan")
+    standby: Column | None = None  # those with a number there can stand by, which counts as neither a stop nor a start
+    holds_voltage: bool = False
+
+    @property
+    def when(self) -> When:
+        return (vars(self)["committable"],)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -210,6 +234,17 @@ def share_of(what: str) -> Profile:
 
 def co2_factor(default: float = 0.0) -> Column:
     return Column(default, most=5.0, hint="Is it in kilograms? Give tonnes.")
+
+
+def hours() -> Column:
+    return Column(0.0, most=1e5)
+
+
+NEITHER_ON_NOR_OFF = "must be above 0 for the hours on, or below 0 for the hours off."
+
+
+def initial_hours() -> Column:
+    return Column(float("nan"), least=-1e9)
 
 
 def end_level() -> Word:

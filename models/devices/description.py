@@ -21,6 +21,7 @@ from .declaration import (
     REACTIVE,
     STORED_GAS,
     Blend,
+    Commitment,
     Control,
     Curtailable,
     Demand,
@@ -137,6 +138,27 @@ class FlowInfo(Named):
 
 
 @dataclass(frozen=True)
+class CommitmentInfo:
+    stem: str
+    control: str  # its key
+    kind: str  # of its violations
+    stands_by: bool
+
+    def key(self, name: str) -> str:
+        return f"{self.stem}_{name}"
+
+    @property
+    def states(self) -> tuple[Named, ...]:
+        """Those that a plan chooses."""
+        return tuple(Named(name, self.key(name), "1") for name in ("on", "standby")[: 1 + self.stands_by])
+
+    @property
+    def quantities(self) -> tuple[Named, ...]:
+        """With what follows from them: the hours since its start, or below 0 since its stop, and what those cost."""
+        return (*self.states, Named("on_h", self.key("on_h"), "h"), Named("start_cost", self.key("start_cost"), MONEY))
+
+
+@dataclass(frozen=True)
 class Description:
     table: str
     noun: str
@@ -149,6 +171,7 @@ class Description:
     stocks: tuple[StockInfo, ...]
     flows: tuple[FlowInfo, ...]
     blends: tuple[Named, ...] = ()
+    commitments: tuple[CommitmentInfo, ...] = ()  # one at most
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> "Description":
@@ -160,7 +183,18 @@ class Description:
 
         kinds = {"hourly": HourlyInfo, "controls": ControlInfo, "stocks": StockInfo, "flows": FlowInfo}
         parts = {name: [rebuilt(kind, each) for each in plain[name]] for name, kind in kinds.items()}
-        return rebuilt(cls, {**plain, **parts, "blends": [rebuilt(Named, each) for each in plain.get("blends", ())]})
+        for name, kind in (("blends", Named), ("commitments", CommitmentInfo)):
+            parts[name] = [rebuilt(kind, each) for each in plain.get(name, ())]
+        return rebuilt(cls, {**plain, **parts})
+
+    @property
+    def status(self) -> tuple[Named, ...]:
+        return tuple(each for info in self.commitments for each in info.quantities)
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The keys that its bounds and laws need in each hour."""
+        return tuple(each.key for each in (*self.hourly, *self.status))
 
     def ports(self, *carriers: str) -> list[FlowInfo]:
         return [flow for flow in self.flows if flow.carrier in carriers]
@@ -183,6 +217,11 @@ class Description:
             kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE, on=f"{self.table}/{each.name}")
             found |= {f"{each.kind}_ramp": replace(kind, wording=RAMP)} if each.ramped else {}
             found |= {f"{each.kind}_reserve": replace(kind, wording=RESERVE)} if each.reserved else {}
+        for each in self.commitments:
+            wording = "is asked to start or stop against its times, its ramp or its duty"
+            found[each.kind] = Kind(
+                f"{self.noun} {{}}", "", 1e-6, wording=wording, on=f"{self.table}/{self.controls[0].name}"
+            )
         for each in self.stocks:
             kind = found[each.kind] = Kind(each.subject, each.unit, _TOLERANCE, on=f"{self.table}/{each.name}")
             found[f"{each.kind}_target"] = replace(kind, counted=False, wording=short_of_target(each.refilled_by))
@@ -205,6 +244,9 @@ def laws_of(table: Devices, about: Description) -> dict[str, Linear]:
     symbols = {name: Linear({keys[name]: 1.0} if name in keys else {}) for name in _controls(kind)}
     for name, way in _ways(kind).items():
         symbols[name] = Linear({keys[way.control.name] + (BACKWARD if way.backward else FORWARD): 1.0})
+    if _commitments(kind):
+        symbols |= {"on": Linear({}, 1.0), "standby": Linear({})}
+        symbols |= {each.name: Linear({each.key: 1.0}) for info in about.commitments for each in info.states}
     view, found = table.holding(symbols), {}
     for each in (*about.stocks, *about.flows):
         before = [Linear({each.key: 1.0})] if isinstance(each, StockInfo) else []
@@ -226,6 +268,11 @@ def _ways(kind: type[Devices]) -> dict[str, Way]:
 @cache
 def _controls(kind: type[Devices]) -> dict[str, Control]:
     return declared(kind, Control)
+
+
+@cache
+def _commitments(kind: type[Devices]) -> dict[str, Commitment]:
+    return declared(kind, Commitment)
 
 
 @cache
@@ -300,6 +347,10 @@ def describe(kind: type[Devices], without: frozenset[str] = frozenset()) -> Desc
         ),
         tuple(Named(name, f"{stem}_{name}", "1") for name in parts(Blend)),
     )
+    for each in parts(Commitment).values():
+        control = next(info for info in about.controls if info.on_class == each.control.name)
+        info = CommitmentInfo(stem, control.key, f"{control.kind}_commitment", each.standby is not None)
+        about = replace(about, commitments=(info,))
     with np.errstate(all="ignore"):
         laws = laws_of(sample(kind), about)
     return replace(about, controls=tuple(_placed(each, about, laws) for each in about.controls))

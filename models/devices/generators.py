@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Array, Index, Mask, Quantity
-from ..tables.columns import Column, Fault, Reference, ramp_limit
+from ..tables.columns import Column, Fault, Flag, Reference, Table, ramp_limit
 from ..tables.contents import Cells
 from .declaration import (
+    NEITHER_ON_NOR_OFF,
+    Commitment,
     Control,
     Devices,
     co2,
@@ -17,6 +20,8 @@ from .declaration import (
     cost,
     fuel,
     hourly,
+    hours,
+    initial_hours,
     power,
     price,
     price_factor,
@@ -44,6 +49,16 @@ class Generators(Devices):
     cost_profile = price_factor()
     availability_profile = share_of("p_max_mw")
     min_profile = share_of("p_min_mw")
+    committable = Flag(0.0)
+    must_run = Flag(0.0)
+    start_cost = Column(0.0)
+    stop_cost = Column(0.0)
+    min_up_h = hours()
+    min_down_h = hours()
+    start_ramp_mw = Column(np.nan)
+    stop_ramp_mw = Column(np.nan)
+    initial_on_h = initial_hours()
+    initial_p_mw = Column(np.nan, least=-1e9, not_above="p_max_mw")
 
     price_per_mwh = hourly(cost_per_mwh, cost_profile)
     available_mw = hourly(p_max_mw, availability_profile)
@@ -59,8 +74,23 @@ class Generators(Devices):
         most=available_mw,
         ramp=ramp_mw_per_h,
         ramp_down=ramp_down_mw_per_h,
+        first=initial_p_mw,
+        spins=True,
         responds=True,
         reserve_prices=(reserve_up_per_mw, reserve_down_per_mw),
+    )
+    on = Commitment(
+        control=p_mw,
+        committable=committable,
+        must_run=must_run,
+        start_cost=start_cost,
+        stop_cost=stop_cost,
+        min_up_h=min_up_h,
+        min_down_h=min_down_h,
+        initial_on_h=initial_on_h,
+        start_most=start_ramp_mw,
+        stop_most=stop_ramp_mw,
+        holds_voltage=True,
     )
 
     @property
@@ -78,7 +108,7 @@ class Generators(Devices):
     @cost("generation")
     def running_cost(self) -> Quantity:
         """A gas-fired unit pays for its fuel through the gas sources."""
-        return self.cost_per_mw2h * self.p_mw**2 + self.price_per_mwh * self.p_mw + self.cost_per_h
+        return self.cost_per_mw2h * self.p_mw**2 + self.price_per_mwh * self.p_mw + self.cost_per_h * self.on
 
     @co2()
     def co2_t_per_h(self) -> Quantity:
@@ -89,6 +119,7 @@ class Generators(Devices):
         return ~self.gas_fired if choice == "non-gas" else choice == "all"
 
     def faults(self) -> Iterator[Fault]:
+        steady = np.array([not name for name in self.min_profile], dtype=bool)
         for faulty, column, cause in (
             (
                 self.gas_fired & (self.heat_rate < 1),
@@ -97,8 +128,42 @@ class Generators(Devices):
             ),
             (self.gas_fired & (self.p_min_mw < 0), "p_min_mw", "a gas-fired unit cannot run below 0."),
             (~self.gas_fired & (self.heat_rate > 0), "gas_node", "is empty, but the unit has a heat_rate."),
+            (self.initial_on_h == 0, "initial_on_h", NEITHER_ON_NOR_OFF),
+            (
+                (self.initial_on_h < 0) & (np.abs(self.initial_p_mw) > 0),
+                "initial_p_mw",
+                "must be 0 for a unit that is off.",
+            ),
+            (
+                steady & (self.start_ramp_mw < self.p_min_mw),
+                "start_ramp_mw",
+                "is below p_min_mw, so it could never start.",
+            ),
+            (
+                steady & (self.stop_ramp_mw < self.p_min_mw),
+                "stop_ramp_mw",
+                "is below p_min_mw, so it could never stop.",
+            ),
         ):
             yield from ((row, column, cause) for row in np.flatnonzero(faulty).tolist())
+
+
+class StartCosts(Table):
+    """What a start costs once a unit has been off for so long."""
+
+    table, named = "start_costs", False
+    generator = Reference("generators")
+    after_off_h = Column(most=1e5)
+    cost = Column()
+
+    def faults(self) -> Iterator[Fault]:
+        order = np.lexsort((self.after_off_h, self.generator)).tolist()
+        for earlier, row in pairwise(order):
+            if self.generator[row] == self.generator[earlier] >= 0:
+                if self.after_off_h[row] == self.after_off_h[earlier]:
+                    yield row, "after_off_h", "is repeated for this generator."
+                elif self.cost[row] < self.cost[earlier]:
+                    yield row, "cost", f"falls from {self.cost[earlier]:g}; with more time off it may only rise."
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +175,17 @@ class CostCurves:
     cost_per_h: Array
 
     KEY: ClassVar[str] = "generator_p_mw"  # of the control that they price
+    ON_KEY: ClassVar[str] = "generator_on"
     ITEM: ClassVar[str] = "generation"
 
-    def cost(self, generator_p_mw: Array) -> Array:
+    def lines(self, generator_p_mw: Quantity, on: Quantity = None) -> Quantity:
+        """A unit that is off pays nothing."""
+        level = self.cost_per_h if on is None else on[..., self.generator] * self.cost_per_h
+        return generator_p_mw[..., self.generator] * self.cost_per_mwh + level
+
+    def cost(self, generator_p_mw: Array, on: Array | None = None) -> Array:
         """Summed over the units."""
-        lines = generator_p_mw[..., self.generator] * self.cost_per_mwh + self.cost_per_h
+        lines = self.lines(generator_p_mw, on)
         if not len(self.generator):
             return lines.sum(axis=-1)
         return np.maximum.reduceat(lines, np.unique(self.generator, return_index=True)[1], axis=-1).sum(axis=-1)

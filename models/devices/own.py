@@ -30,6 +30,8 @@ def declaration_problems(kind: type[Devices], tables: Collection[str]) -> Iterat
         laws = laws_of(sample(kind), about)
     if about.blends or about.ports(STORED_GAS):
         yield "only gas storages keep a blend of their own."
+    if about.commitments:
+        yield "only generators and stations can be committed."
     if not about.controls:
         yield "it needs a Control. For a flow that nobody chooses, give one the same least and most."
     for each in (*about.stocks, *about.flows):

@@ -5,9 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, Quantity
-from ..tables.columns import Column, Fault, Profile, Reference, efficiency, ramp_limit
+from ..tables.columns import Column, Fault, Flag, Part, Profile, Reference, efficiency, ramp_limit
 from ..tables.units import H2_HHV_MWH_PER_KNM3
-from .declaration import Control, Devices, Stock, cost, hourly, hydrogen, power, reserve_price
+from .declaration import (
+    NEITHER_ON_NOR_OFF,
+    Commitment,
+    Control,
+    Devices,
+    Stock,
+    cost,
+    hourly,
+    hours,
+    hydrogen,
+    initial_hours,
+    power,
+    reserve_price,
+)
 
 
 class Stations(Devices):
@@ -31,6 +44,12 @@ class Stations(Devices):
     demand_knm3_per_h = Column(0.0)
     demand_profile = Profile(optional=True)
     unserved_per_knm3 = Column(np.nan)  # NaN: by its energy, as for gas that is shed
+    committable = Flag(0.0)
+    start_cost = Column(0.0)
+    standby_mw = Column(np.nan)  # NaN: it cannot stand by
+    min_up_h = hours()
+    min_down_h = hours()
+    initial_on_h = initial_hours()
 
     wanted_knm3_per_h = hourly(demand_knm3_per_h, demand_profile)
 
@@ -50,6 +69,17 @@ class Stations(Devices):
     discharge_knm3_per_h = Control(most=discharge_max_knm3_per_h, responds=True, fails=False, stem="discharge")
     delivered_knm3_per_h = Control(most=wanted_knm3_per_h, fails=False, when=(demand_knm3_per_h,))
 
+    on = Commitment(
+        control=p_mw,
+        committable=committable,
+        start_cost=start_cost,
+        min_up_h=min_up_h,
+        min_down_h=min_down_h,
+        initial_on_h=initial_on_h,
+        standby=standby_mw,
+    )
+    standby = Part[Quantity]()
+
     @Stock(
         least=storage_min_knm3,
         most=storage_max_knm3,
@@ -65,7 +95,7 @@ class Stations(Devices):
 
     @power(bus)
     def grid_mw(self) -> Quantity:
-        return -self.p_mw
+        return -self.p_mw - self.standby * np.nan_to_num(self.standby_mw)
 
     @hydrogen(gas_node)
     def blended_knm3_per_h(self) -> Quantity:
@@ -81,6 +111,9 @@ class Stations(Devices):
         return choice == "all" or (choice, control) == ("p2h", "p_mw")
 
     def faults(self) -> Iterator[Fault]:
+        yield from (
+            (row, "initial_on_h", NEITHER_ON_NOR_OFF) for row in np.flatnonzero(self.initial_on_h == 0).tolist()
+        )
         least_made = self.p_min_mw * self.yield_knm3_per_mwh
         for row in np.flatnonzero(least_made > self.charge_max_knm3_per_h).tolist():
             yield row, "p_min_mw", f"makes {least_made[row]:g} kNm3/h, above charge_max_knm3_per_h."

@@ -17,6 +17,26 @@ from ..violations import SYSTEM, Check
 from . import policy, stocks
 from .balancing import rebalance
 
+_ABRUPT_MW = 0.01
+
+
+def committed(fleet: Fleet, plan: Values, before: Values, asked: Mapping[str, Array] = {}) -> tuple[Fleet, list[Check]]:
+    """The devices with each unit on or off as the plan or a user asks, as far as its times allow."""
+    status, checks = {}, []
+    for switch in fleet.switches:
+        wanted = [
+            np.atleast_2d(np.where(np.isnan(own), plan[each.key], own))
+            for each in switch.info.states
+            for own in [asked.get(each.key, np.nan)]
+        ]
+        on_h = np.atleast_2d(before[switch.clock_key])
+        status |= switch.followed(on_h, wanted[0], wanted[1] if switch.info.stands_by else 0 * wanted[0])
+        refused = sum(np.abs(status[each.key] - value) for each, value in zip(switch.info.states, wanted, strict=True))
+        stopped = (on_h > 0) & (status[switch.on_key] == 0) & switch.committable
+        abrupt = stopped & (before[switch.info.control] > switch.stop_most + _ABRUPT_MW) & switch.stop_is_steady
+        checks.append(fleet.check(switch.info.kind, switch.names, (refused + abrupt) * switch.running, upper=0.0))
+    return fleet.at({**fleet.hourly, **status}) if status else fleet, checks
+
 
 def set_points(
     fleet: Fleet, plan: Values, load_mw: Array, before: Values, asked: Mapping[str, Array] = {}
@@ -28,7 +48,7 @@ def set_points(
     """
     wanted, _, error_mw = policy.answer(fleet, plan, before)
     given = {key: ~np.isnan(value) for key, value in asked.items()}
-    wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked}
+    wanted |= {key: np.where(given[key], asked[key], wanted[key]) for key in asked if key not in fleet.status}
     checks = policy_checks(fleet, plan, wanted, error_mw, given) + _device_checks(fleet, wanted, before)
 
     values, ranges, (network, check) = dict(wanted), {}, _in_modes(fleet, wanted["compressor_mode"])

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..devices.declaration import COST
 from ..devices.linear import Values, summed
 from ..fleet import Fleet
+from ..layout import START_ITEM
 
 
 def hourly_costs(fleet: Fleet, plan: Values, values: Values, balancing_mw: Array) -> dict[str, Array]:
@@ -15,7 +16,9 @@ def hourly_costs(fleet: Fleet, plan: Values, values: Values, balancing_mw: Array
     for port in fleet.ports(COST):
         costs[port.info.item] += (port.law(values) + np.zeros(len(port.names))).sum(axis=-1)
     curves = scenario.cost_curves
-    costs[curves.ITEM] += curves.cost(values[curves.KEY])
+    costs[curves.ITEM] += curves.cost(values[curves.KEY], values.get(curves.ON_KEY))
+    for switch in fleet.switches:
+        costs[START_ITEM] += values[switch.info.key("start_cost")].sum(axis=-1)
     for lever in (each for each in fleet.levers if each.info.reserved):
         for way, price in zip(("up", "down"), lever.reserve_prices, strict=True):
             costs["reserve"] += (plan[lever.info.reserve_key(way)] * price).sum(axis=-1)

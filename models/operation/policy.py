@@ -46,6 +46,7 @@ def answer(fleet: Fleet, plan: Values, before: Values) -> Answer:
     wanted |= {each.key: np.clip(wanted[each.key], 0.0, each.upper) for each in fleet.plants}
     if settings.guarded:
         wanted = _stopped_at_limits(fleet, plan, before, wanted)
+    wanted |= fleet.status
     wanted["shed_mw"] = np.clip(plan["shed_mw"] - fleet.stranded_mw, 0.0, fleet.sheddable_mw) + 0 * error_mw
     for each in fleet.loads:  # each goes as short as was planned
         wanted[each.key] = wanted[each.key] + each.upper - plan[each.weather_key]

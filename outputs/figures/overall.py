@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.devices.declaration import COST
 from ...models.devices.generators import CostCurves
-from ...models.layout import CO2_ITEM
+from ...models.layout import CO2_ITEM, START_ITEM
 from ...models.state import HOURS_PER_DAY
 from ...models.uncertainty.tally import share_interval
 from ..crossings import crossings
@@ -30,6 +30,8 @@ def cost_by_item(run: Result) -> Bars:
         costs = defaultdict(float, reserve=float(total(run, "schedule/system/reserve_cost").sum()))
         for flow in flows(run, COST):
             costs[flow.info.item] += float(flow.values.sum())
+        for about in (each for each in run.layout.devices if each.commitments):
+            costs[START_ITEM] += float(total(run, f"schedule/{about.table}/start_cost").sum())
         emitted_t, prices = co2_t_per_h(run), run.settings["prices"]
         costs[CO2_ITEM] = prices.get("co2_per_t", 0.0) * float(np.sum(emitted_t["gas"] + emitted_t["devices"]))
         costs["shed_power"] = prices["shed_power_per_mwh"] * float(shed_mw(run).sum())

@@ -22,7 +22,7 @@ _MAX_CHOICES, _MAX_CHOICES_WHEN_LONG = 60, 8
 _HOURLY_SECTIONS = {
     "Forecasts": ("net_error", "days_missed", "pv_forecast", "wind_forecast", "load_forecast", "risk_left"),
     "Power": ("power_balance", "pv", "wind"),
-    "Units": ("dispatch_by_unit", "unit_dispatch"),
+    "Units": ("dispatch_by_unit", "unit_dispatch", "commitment"),
     "Grid": ("branch_loading", "voltage_range", "reactive_excess"),
     "Gas": ("gas_supply", "h2_fraction"),
     "Storage": ("line_pack",),

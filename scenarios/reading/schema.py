@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...models.devices.generators import StartCosts
 from ...models.tables.columns import Column, Reference, Table, Text
 
 
@@ -35,4 +36,4 @@ class BranchLimits(Table):
     limit_mw = Column()
 
 
-UNNAMED = (CurvePoints, Events, Failures, BranchLimits)
+UNNAMED = (CurvePoints, StartCosts, Events, Failures, BranchLimits)

@@ -1,9 +1,9 @@
 """A mixed-integer second-order cone program as plain arrays, and its continuous forms solved by Clarabel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,18 @@ _DUAL_TOLERANCE = 1e-7
 class Answer:
     solution: Array | None  # the best found
     bound: float  # no solution has a lower objective: infinite if there is none
+
+
+class Stop(NamedTuple):
+    """A search ends at the first of these."""
+
+    deadline: float
+    gap: float  # relative, and proven
+    objective: float = -np.inf  # a solution this good is found
+    bound: float = np.inf  # this bound is proven
+
+
+Progress = Callable[[float], None]  # takes the bound so far
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ def solve(
             objective = _Objective(quadratic / unit, slopes / unit, unit)
             if solver != "clarabel" and (found := _piqp(program, objective, rough, rescale, size)):
                 return found
-        retry = solver == "clarabel" or (persist and solver == "auto")
+        retry = solver == "clarabel" or (persist and solver != "piqp")
         return _clarabel(program, _Objective(quadratic / price, slopes / price, price), price * size) if retry else None
 
     def capped(slopes: Array, price: float) -> Solution | None:

@@ -1,23 +1,26 @@
-"""Hand a mixed-integer cone program to Gurobi or SCIP, or write it to a file."""
+"""Hand a mixed-integer cone program to Gurobi or SCIP, a linear one to HiGHS too, or write either to a file."""
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from threading import Event, Thread
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Array
 from ...models.errors import InputError, SolverError
-from .conic import Answer, Conic
+from . import highs
+from .conic import Answer, Conic, Progress, Stop
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _BEAT_S = 1.0
+_FREE_VARIABLES = 2000
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
 # SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
 _SPLIT_SQUARE = re.compile(r"^( +(\S+) +\2 +)(\S+) *\n\1\3 *$", re.MULTILINE)
@@ -37,16 +40,22 @@ def choose(conic: Conic, asked: str) -> tuple[str, str]:
     return ("scip", f"Solving with SCIP ({size}).") if asked == "scip" else ("gurobi", f"Solving with Gurobi ({size}).")
 
 
-class Stop(NamedTuple):
-    """A search ends at the first of these."""
-
-    deadline: float
-    gap: float  # relative, and proven
-    objective: float = -np.inf  # a solution this good is found
-    bound: float = np.inf  # this bound is proven
+def choose_linear(conic: Conic, asked: str) -> str:
+    """By default HiGHS. Gurobi's free licence is not for real work, so only a full one takes its place."""
+    if asked in ("gurobi", "scip"):
+        return choose(conic, asked)[0]
+    return "gurobi" if asked == "auto" and _has_full_gurobi() else "highs"
 
 
-Progress = Callable[[float], None]  # takes the bound so far
+@cache
+def _has_full_gurobi() -> bool:
+    try:
+        with _gurobi_model() as model:
+            model.addMVar(_FREE_VARIABLES + 1)
+            model.optimize()
+    except Exception:  # no module, no licence, or a limited one
+        return False
+    return True
 
 
 def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress = lambda _: None) -> Answer:
@@ -59,7 +68,7 @@ def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: 
 
     (thread := Thread(target=beat, daemon=True)).start()
     try:
-        return (_gurobi if solver == "gurobi" else _scip)(conic, start, stop, latest.append)
+        return {"gurobi": _gurobi, "scip": _scip, "highs": highs.solve}[solver](conic, start, stop, latest.append)
     finally:
         done.set()
         thread.join()

@@ -26,6 +26,7 @@ _MOST_CHOICES = 100  # beyond this many elements and hours, an option holds for 
 _MOST_PIPE_HOURS = 2000  # beyond this a proposal takes minutes, which only a plan that fails is worth
 _NODES, _GAP = 50, 0.02
 _LOYALTY = 0.3  # of a switch: the price of leaving the present option all through the window
+LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
 _SLOP = 1e-3  # of the penalty of a relaxed plan
 
 Solve = Callable[[Problem, Point | None], Outcome]
@@ -87,11 +88,11 @@ def search(family: Family, solve: Solve, start: Point | None, deadline: float) -
         stake = choice.switch_price + _SLOP * best.model.limits.penalty
         if perf_counter() > deadline or family.promise(best) < stake:
             break
-        if _holds(best) and best.model.x.pipe_flow.value.size > _MOST_PIPE_HOURS:
+        if holds(best) and best.model.x.pipe_flow.value.size > _MOST_PIPE_HOURS:
             say = log.debug if best.model.problem.forecast.first_hour else log.info  # once in a run
             say("The network is too large to search for cheaper modes. The plan holds in those that it starts from.")
             break
-        picked = _propose(family, near, choice, deadline, may_relax=not _holds(best))
+        picked = _propose(family, near, choice, deadline, may_relax=not holds(best))
         if picked is None or picked.tobytes() in tried:
             break
         tried.add(picked.tobytes())
@@ -100,7 +101,7 @@ def search(family: Family, solve: Solve, start: Point | None, deadline: float) -
         except SolverError:
             break
         before, after = (
-            _rank(*each) for each in ((best, choice.price_of(choice.picked)), (near, choice.price_of(picked)))
+            rank(*each) for each in ((best, choice.price_of(choice.picked)), (near, choice.price_of(picked)))
         )
         log.debug("a proposal ranks %s, against %s", after, before)
         if after < before:
@@ -117,11 +118,11 @@ def _propose(family: Family, near: Outcome, choice: Choice, deadline: float, may
     return None
 
 
-def _holds(outcome: Outcome) -> bool:
+def holds(outcome: Outcome) -> bool:
     return not outcome.model.limits.shortfalls() and outcome.model.max_residual < 100 * MAX_RESIDUAL
 
 
-def _rank(outcome: Outcome, switching: float) -> tuple[bool, bool, float]:
+def rank(outcome: Outcome, switching: float = 0.0) -> tuple[bool, bool, float]:
     """A plan that keeps the laws comes first, then one that keeps the limits, and then the cheaper."""
     model = outcome.model
-    return model.max_residual >= 100 * MAX_RESIDUAL, not _holds(outcome), model.merit + switching
+    return model.max_residual >= 100 * MAX_RESIDUAL, not holds(outcome), model.merit + switching

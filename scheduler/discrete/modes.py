@@ -15,12 +15,11 @@ from ..algebra.program import Point, Program
 from ..extraction import MAX_RESIDUAL, Outcome
 from ..formulation import Formulation, Memory
 from ..model.problem import Problem
-from .choices import Choice, only_if
+from .choices import LAW_WEIGHT, Choice, only_if
 
 MODE_BEFORE = "compressor_mode_before"
 _SWITCH_PRICE = 0.01  # in hourly gas bills
 _LIKELY_FLOW, _LIKELY_BAR = 0.1, 0.05  # of the typical ones: how far another mode might move a flow and a pressure
-_LAW_WEIGHT = 50.0
 
 
 class Modes:
@@ -106,7 +105,7 @@ class Modes:
             law = law / (2 * problem.pressure_size_bar) if name == "pipe" else law
             if relaxed and name == "pipe":
                 over, under = program.helper(law.shape, 0.0), program.helper(law.shape, 0.0)
-                program.minimise((over + under) * (_LAW_WEIGHT * model.limits.weight("pressure")))
+                program.minimise((over + under) * (LAW_WEIGHT * model.limits.weight("pressure")))
                 law = law - over + under
             program.equal(name, law)
         return program, taken

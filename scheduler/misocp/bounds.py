@@ -84,6 +84,8 @@ def certified(outcome: Outcome, deadline: float) -> Outcome:
     reason = _why_none(plan)
     if not reason and np.isfinite(bound := root_bound(plan, None, deadline)):
         return replace(outcome, bound=bound, bound_note=assumptions(plan))
+    if outcome.bound is not None:  # that of the commitment
+        return outcome
     return replace(outcome, bound_note=f"There is no lower bound: {reason}." if reason else unproven(deadline))
 
 
@@ -124,6 +126,8 @@ def assumptions(plan: Formulation, grid: H2Grid | None = None, final: bool = Tru
         terms.append(f"{'this' if final else 'an earlier'} plan's AC losses and corrections to the DC branch flows")
     if problem.scenario.gas.properties.modes == "chosen" and len(problem.scenario.gas.compressors):
         terms.append("the same modes of the machines")
+    if problem.status:
+        terms.append("the same commitment, which was chosen before")
     if problem.curtails:
         terms.append("the same ceilings on a surplus")
     if problem.stretch:

@@ -16,6 +16,7 @@ from ...models.gas.flow import DELIVERY_PRESSURE_BAR
 from ...models.group import Lever
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
+from . import commitment
 from .ceilings import absorbed_share
 from .problem import Problem
 
@@ -102,6 +103,8 @@ def declare(
             devices |= _both_ways(program, lever, devices[lever.key], directions.get(lever.key, np.zeros(1)))
     devices |= {store.key: variable(store.key, len(store.names), store.lower, store.upper) for store in fleet.stores}
 
+    for switch in fleet.switches:
+        devices |= commitment.declare(program, problem, switch)
     devices |= {each.key: variable(each.key, len(each.node), -inf, inf) for each in fleet.vessels}
     if fleet.drives:  # no floor: its law gives one, and a linearised law may dip below it
         free = np.where(compressors.driven, inf, 0.0)

@@ -1,10 +1,11 @@
 """What the AC physics adds to a DC plan: losses, and branch loadings that differ from the DC flows."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models.arrays import Array, divide, placement
+from ...models.arrays import Array, Mask, divide, placement
 from ...models.devices.declaration import REACTIVE
 from ...models.grid.ac_flow import Complex, solve_voltages
 from ...models.grid.network import Grid
@@ -53,7 +54,7 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     load_scale = fleet.load_scale[hour] + side * (kept * band.swings.get("load_scale", np.zeros((hours, 1))))[hour]
     retry, size = earlier.guesses < len(_LOSS_GUESSES), scenario.layout.sizes.power
     voltage, loss_mw, end_mw = 0 * devices_mva, 0 * side, np.zeros((2, *dc_mw.shape))
-    for spell, now in grid.spells or [(np.ones(hours, dtype=bool), grid)]:
+    for spell, now in _spells(problem):
         at, start = spell[hour], None if earlier.voltage_pu is None else earlier.voltage_pu[spell[hour]]
         scale = now.served_scale(load_scale[at], x.shed_mw.value[hour[at]])
         injection = devices_mva[at] - scale * now.ac.load_mva - now.ac.fixed_mva
@@ -70,6 +71,17 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     np.maximum.at(above, hour, gaps.max(axis=0))
     np.maximum.at(below, hour, -gaps.min(axis=0))
     return Allowance(loss_mw, above, below, voltage, guesses)
+
+
+def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid]]:
+    """The hours that share their branches and the units that hold voltage, each with its grid."""
+    grid, idle = problem.scenario.grid, problem.fleet.idle_nodes
+    patterns, pattern = np.unique(idle, axis=0, return_inverse=True)
+    for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
+        for number, nodes in enumerate(patterns):
+            if (spell := hours & (pattern.ravel() == number)).any():
+                free = np.union1d(now.ac.free_magnitudes, now.ac.free_angles[nodes[now.ac.free_angles]])
+                yield spell, replace(now, ac=replace(now.ac, free_magnitudes=free)) if nodes.any() else now
 
 
 def _losses_and_ends_mw(grid: Grid, voltage: Complex) -> tuple[Array, Array]:

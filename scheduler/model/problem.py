@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...models.arrays import Array, Index, Mask, divide, total
+from ...models.commitment import LAST_HOUR
 from ...models.devices.declaration import COST, FUEL, NATURAL_GAS, POWER
 from ...models.devices.linear import summed
 from ...models.errors import InputError
@@ -36,6 +37,8 @@ class Problem:
     ceilings_chosen: bool = False  # whether those of the starting point stay
     # By kind, how far inside its lower and its upper limit an outcome stays, for what this model does not see.
     allowances: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    status: Mapping[str, Array] = field(default_factory=dict)  # of the committable units; empty while that is open
+    look_ahead_h: int = 0  # its last hours, which only shape those before
     chooses_first_levels: bool = False  # of the stocks that are cyclic
     more_power_mw: Array | float = 0.0  # what compressors take beyond their hourly law
 
@@ -70,7 +73,23 @@ class Problem:
         hourly = self.forecast.hourly
         if missing := [key for key in self.scenario.layout.hourly_keys if key not in hourly]:
             raise InputError(f"The forecast lacks {', '.join(missing)}. Start from scenario.forecast().")
-        return Fleet(self.scenario, hourly)
+        return Fleet(self.scenario, hourly | dict(self.status))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has units whose commitment is yet to be chosen."""
+        return bool(self.scenario.layout.clock_keys) and not self.status
+
+    def committed(self, states: Mapping[str, Array]) -> Self:
+        """The same problem with units on, or standing by, as near to this as they may. By default they are on."""
+        status = {}
+        for switch in self.fleet.switches:
+            ones = np.ones((self.hours, len(switch.names)))
+            on, standby = states.get(switch.on_key, ones), states.get(switch.info.key("standby"), 0 * ones)
+            status |= switch.course(self.before[switch.clock_key], on, standby)
+            stops = (status[switch.on_key] == 0) & switch.running & switch.committable
+            status[switch.info.key(LAST_HOUR)] = np.vstack([stops[1:], np.zeros_like(stops[:1])])
+        return replace(self, status=status)
 
     @cached_property
     def before(self) -> dict[str, Array]:
@@ -125,7 +144,9 @@ class Problem:
 
     def is_due(self, refilled_by: str | None) -> Mask:
         """Hours x 1: where a stock must be back at its first level."""
-        hours = {"midnight": self.day_ends, "horizon": [self.hours - 1], None: []}[refilled_by]
+        hours = {"midnight": self.day_ends, "horizon": [self.hours - 1 - self.look_ahead_h, self.hours - 1], None: []}[
+            refilled_by
+        ]
         return np.isin(np.arange(self.hours), hours)[:, None]
 
     def mwh_per(self, unit: str) -> float:

@@ -32,9 +32,11 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
     """`outcomes` are the uncertain hourly parameters by key, each as samples x hours x elements."""
     samples = len(next(iter(outcomes.values())))
     before = {key: np.tile(first, (samples, 1)) for key, first in scenario.initial_state.arrays().items()}
+    before |= {key: before[key][:1] for key in scenario.layout.clock_keys}  # the same on every day
     for hour, fleet in enumerate(_fleets(scenario, len(dispatch))):
         fleet = fleet.at(_in_hour(forecast, hour) | {key: each[:, hour] for key, each in outcomes.items()})
         plan, load_mw = dispatch[hour].arrays(), fleet.load_mw
+        fleet, switching = control.committed(fleet, plan, before)
         values, checks = control.set_points(fleet, plan, load_mw, before)
         for group in (each for each in fleet.groups if each.about.simulator == each.about.table):
             values |= stocks.followed(group, before, values)
@@ -47,6 +49,7 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
             values[POWER_KEY] = gas.passage.flow.power_mw
         before = values | gas.passage.state
         checks += [
+            *switching,
             *gas_checks,
             *laws.power_checks(fleet, values, surplus_mw),
             laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])),
@@ -65,7 +68,8 @@ def replay_linear(
         Sites(scenario, forecast).in_area,
     )
     for hour, fleet in enumerate(_fleets(scenario, len(dispatch))):
-        fleet, plan, total_mw = fleet.at(_in_hour(forecast, hour)), dispatch[hour].arrays(), error_mw[:, hour] @ in_area
+        plan, total_mw = dispatch[hour].arrays(), error_mw[:, hour] @ in_area
+        fleet = fleet.at(_in_hour(forecast, hour) | {key: plan[key] for key in scenario.layout.status_keys})
         total_mw = np.fmin(total_mw, plan["ceiling_mw"]) if scenario.settings.curtails else total_mw
         values = plan | policy.responses(fleet, plan, total_mw)
         total_mw = total_mw + summed([fleet.in_areas(each, values[each.key] - plan[each.key]) for each in fleet.plants])

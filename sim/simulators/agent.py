@@ -10,6 +10,7 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.errors import InputError
+from ...models.fleet import Fleet
 from ...models.operation.outages import in_service
 from ...models.scenario import Scenario
 from ...models.schedule import Dispatch, NoFeasiblePlan, Schedule
@@ -23,6 +24,7 @@ from .simulator import Clock, HourlySimulator, Values, hour_before
 
 Scheduler = Callable[[Scenario, State, Forecast], Schedule | Mapping[str, Any]]
 _OUTPUTS = ("plan", "solve", "agent_memory")
+_LOOK_AHEAD_H = 12, 24
 
 
 class SchedulerAgent(HourlySimulator):
@@ -59,7 +61,9 @@ class SchedulerAgent(HourlySimulator):
             if self.own:
                 made = _planned_by(self.own, seen, state, forecast)
             else:
-                made = schedule(seen, state, forecast, relax=True, warm=warm)
+                more_h = look_ahead_h(self.scenario)
+                forecast = self._live(forecast.looking_ahead(self.forecast, more_h)) if more_h else forecast
+                made = schedule(seen, state, forecast, relax=True, warm=warm, look_ahead_h=more_h)
             self.plan = made.dispatch if self.plan is None else self.plan[:offset].followed_by(made.dispatch)
             self.planned_with, solve = working, solve_row(made, hour)
         memory = None
@@ -74,15 +78,27 @@ class SchedulerAgent(HourlySimulator):
         sent = {"pv_available_mw": pv["mw"], "pv_sigma_mw": pv["sigma_mw"], **pv.get(FURTHER, {})}
         known = ahead.hourly
         hourly = {key: np.reshape(sent.pop(key)[: ahead.hours], known[key].shape) for key in [*sent] if key in known}
-        ahead = ahead.with_hourly(hourly)
-        for table in self.scenario.all_plants:  # one on an island has no capacity
-            keys = f"{table.stem}_available_mw", f"{table.stem}_sigma_mw"
-            ahead = ahead.with_hourly({key: ahead.hourly[key] * (table.capacity_mw > 0) for key in keys})
+        ahead = self._live(ahead.with_hourly(hourly))
         law = {key: np.array(each) if isinstance(each, list) else each for key, each in sent.items()}
         law["site_correlation"] = np.reshape(
             law.get("site_correlation", ahead.site_correlation), ahead.site_correlation.shape
         )
         return replace(ahead, updated=bool(pv.get("updated")), **law)
+
+    def _live(self, ahead: Forecast) -> Forecast:
+        for table in self.scenario.all_plants:  # one that is cut off has no capacity
+            keys = f"{table.stem}_available_mw", f"{table.stem}_sigma_mw"
+            ahead = ahead.with_hourly({key: ahead.hourly[key] * (table.capacity_mw > 0) for key in keys})
+        return ahead
+
+
+def look_ahead_h(scenario: Scenario) -> int:
+    """Past its horizon. A plan has to see the next morning, and how long a unit that it stops will be missed."""
+    settings = scenario.settings.scheduler
+    if settings.look_ahead_h is not None or not scenario.layout.clock_keys:
+        return settings.look_ahead_h or 0
+    times = (np.maximum(each.min_up_h, each.min_down_h)[each.committable].max() for each in Fleet(scenario).switches)
+    return max(int(np.clip(max(times), *_LOOK_AHEAD_H)) - (settings.horizon_h - settings.interval_h), 0)
 
 
 def _planned_by(own: Scheduler, scenario: Scenario, state: State, forecast: Forecast) -> Schedule:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...models.arrays import Array
 from ...models.errors import InputError, did_you_mean
 from ...models.layout import Layout
 from ...models.operation import control, policy
@@ -73,34 +74,40 @@ class AffineController(HourlySimulator):
         scenario: Scenario,
         clock: Clock,
         start: datetime,
+        first: Mapping[str, Array],
         own: Controller | None = None,
         asked: Collection[str] = (),
     ) -> None:
-        """`asked` are the set-points that a user's simulator gives."""
+        """`first` is the state that it starts from. `asked` are the set-points that a user's simulator gives."""
         layout = scenario.layout
         self.asked = {key: ASKED + name for key, name in layout.set_points.items() if name in asked}
+        state_keys = layout.state_keys if own else (*layout.stock_keys, *layout.ramped_keys)
         super().__init__(
             scenario,
             clock,
             inputs=("plan", *layout.hourly_keys, "load_scale", "out_of_service", *self.asked.values()),
-            outputs=(*layout.set_points.values(), "violations"),
-            previous=layout.state_keys if own else (*layout.stock_keys, *layout.ramped_keys),
+            outputs=dict.fromkeys((*layout.set_points.values(), *layout.status_keys, "violations")),
+            previous=[key for key in state_keys if key not in layout.clock_keys],
         )
         self.start, self.own, self.layout = start, own, layout
+        self.clocks = {key: first[key][None] for key in layout.clock_keys}
 
     def advance(self, hour: int, received: Values) -> Values:
-        fleet, plan, before = self.fleet(received), as_arrays(received["plan"]), hour_before(received)
+        fleet, plan, before = self.fleet(received), as_arrays(received["plan"]), hour_before(received) | self.clocks
         asked = {key: received[name] for key, name in self.asked.items()}
         if self.own:
-            wanted, error_mw, _ = policy.answer(fleet, plan, before)
+            wanted, error_mw, _ = policy.answer(control.committed(fleet, plan, before)[0], plan, before)
             load_mw = float(fleet.load_mw.sum() + sum(each.upper.sum() for each in fleet.loads))
             actual = {key: received[key] for key in self.layout.hourly_keys}
             known = (Quantities(self.layout, each) for each in (plan, wanted, actual, before))
             asked = self._read(
                 self.own(Now(hour, self.start + timedelta(hours=hour), float(error_mw.sum()), load_mw, *known)), hour
             )
+        fleet, switching = control.committed(fleet, plan, before, asked)
         values, checks = control.set_points(fleet, plan, fleet.load_mw, before, asked)
-        return {name: values[key] for key, name in self.layout.set_points.items()} | {"violations": as_rows(checks)}
+        self.clocks = {key: fleet.status[key] for key in self.clocks}
+        sent = {name: values[key] for key, name in self.layout.set_points.items()} | fleet.status
+        return sent | {"violations": as_rows(switching + checks)}
 
     def _read(self, answer: Any, hour: int) -> Values:
         keys, asked = {self.layout.scheduled[key].path: key for key in self.layout.set_points}, {}

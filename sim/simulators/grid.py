@@ -20,7 +20,7 @@ class GridSimulator(HourlySimulator):
     def __init__(self, scenario: Scenario, clock: Clock, before: Mapping[str, Array]) -> None:
         self.received_as, self.settled, hourly = {"shed_mw": "shed_set_mw", "loss_mw": "loss_set_mw"}, [], []
         for about in (each for each in scenario.layout.devices if each.ports(POWER) or each.simulator == "grid"):
-            hourly += [each.key for each in about.hourly]
+            hourly += about.given
             for each in about.controls:
                 if about.simulator == "grid" or about.settles(each):
                     self.received_as[each.key] = each.set_key if about.simulator == "grid" else each.fuelled_key
@@ -35,7 +35,7 @@ class GridSimulator(HourlySimulator):
 
     def advance(self, hour: int, received: Values) -> Values:
         scenario, grid, fleet = self.scenario, self.scenario.grid, self.fleet(received)
-        asked = {key: received[name] for key, name in self.received_as.items()}
+        asked = {key: received[name] for key, name in self.received_as.items()} | fleet.status
         if POWER_KEY in received:
             asked[POWER_KEY] = np.array(received["plan"][POWER_KEY]) * (received["compressor_mode"] == ACTIVE)
         power, surplus_mw = laws.settle_power(fleet, self.last, asked, fleet.load_mw)
@@ -72,7 +72,7 @@ class GridSimulator(HourlySimulator):
         grid = self.scenario.grid
         served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"])[0] * ~dead[grid.node_area]
         injection_mva = fleet.injection_mw(power) + 1j * fleet.injection_mw(power, carrier=REACTIVE)
-        flow = self.pandapower.solve(injection_mva[0] * ~dead[grid.bus_area], served_scale)
+        flow = self.pandapower.solve(injection_mva[0] * ~dead[grid.bus_area], served_scale, fleet.idle_nodes[0])
         checks.append(Check("power_flow_failed", SYSTEM, np.array([[float(flow is None)]]), upper=0.0))
         flow = flow.without(grid, dead) if flow else PowerFlow.without_voltages(grid, np.nan)
         from_mw, to_mw = flow.from_mva.real, flow.to_mva.real

@@ -98,7 +98,7 @@ class Messages:
         for key in keys:
             names = self.layout.names_of(key)
             if key not in sent:
-                found[key] = [UNSET.get(key, 0.0)] * len(names)
+                found[key] = [UNSET.get(key, 1.0 * key.endswith("_on"))] * len(names)
                 continue
             if key.startswith("h2_fraction") and _is_list(sent[key]):  # for the network, the nodes, or each zone
                 zones = self.names["h2_fraction"]

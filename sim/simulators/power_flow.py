@@ -60,9 +60,14 @@ class PandapowerGrid:
         buses = np.concatenate([net.bus.index.get_indexer(net[table].bus) for table in _VOLTAGE_HOLDERS])
         _, first, group = np.unique(nodes, return_index=True, return_inverse=True)
         self.holder_bus = buses[first][group]
-        self.reactive_range_mvar = tuple(
+        self.can_hold = self.holding = net.gen.in_service.to_numpy(bool).copy()
+        self.gen_node = self._nodes(net.gen)
+        self.reactive_range_mvar = self._reactive_range_mvar()
+
+    def _reactive_range_mvar(self) -> tuple[Array, ...]:
+        return tuple(
             self._per_bus(
-                [net[table].reindex(columns=[name])[name].astype(float).fillna(none) for table in _VOLTAGE_HOLDERS]
+                [self.net[table].reindex(columns=[name])[name].astype(float).fillna(none) for table in _VOLTAGE_HOLDERS]
             )
             for name, none in (("min_q_mvar", -np.inf), ("max_q_mvar", np.inf))
         )
@@ -74,9 +79,16 @@ class PandapowerGrid:
         running = np.concatenate([self.net[table].in_service for table in _VOLTAGE_HOLDERS])
         return onto(np.where(running, np.concatenate(columns), 0.0), self.holder_bus, len(self.grid.bus_name))
 
-    def solve(self, injection_mva: Complex, load_scale: Array) -> PowerFlow | None:
-        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node."""
+    def solve(self, injection_mva: Complex, load_scale: Array, idle: Mask | None = None) -> PowerFlow | None:
+        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node.
+
+        No unit holds the voltage at the nodes that are `idle`, but for a reference.
+        """
         net, live = self.net, self.grid.bus_energised
+        holding = self.can_hold if idle is None else self.can_hold & ~idle[self.gen_node]
+        if self.settings.power_flow == "ac" and not np.array_equal(holding, self.holding):
+            net.gen["in_service"], self.holding, self.warm = holding, holding, False
+            self.reactive_range_mvar = self._reactive_range_mvar()
         net.load["scaling"] = self.load_scaling * load_scale[self.load_node]
         net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mva.real])
         if injection_mva.imag.any() or self.has_reactive:

@@ -1,0 +1,186 @@
+"""Which units run: a linearised round chooses that as a mixed-integer program, and the exact rounds then price it.
+
+The two alternate until the gap closes or the commitment stands. With no gas network and a lossless grid, the round is
+exact but for its tangents and the limits that it does not watch yet, and each pass adds to both.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from ...models.arrays import Array
+from ...models.errors import SolverError
+from ...models.gas import network as gas
+from ..algebra import integer
+from ..algebra.conic import Answer, Conic, Stop
+from ..extraction import Outcome
+from ..formulation import TOWARDS_TARGET, Formulation, Memory
+from ..margins.trajectory import TrajectoryMargins
+from ..model.decisions import cold_start
+from ..model.problem import Problem
+from .choices import LAW_WEIGHT, Solve, holds, rank
+
+log = logging.getLogger(__name__)
+
+_PASSES, _EXACT_PASSES = 5, 50
+_FIRST_CUTS = 5
+_AIM = 0.8  # of the gap: the rest is left for what the round misses
+_SEARCH_SHARE = 0.8  # of the time that is left
+_ROUNDING = 1e-7
+_PROGRESS_S = 5.0
+_GAS_MARGINS = ("pressure", "pipe_flow", "compressor_flow", "compressor_power", "held_flow", "h2_fraction")
+
+
+def needs_sketch(problem: Problem) -> bool:
+    """Whether the round depends on a point, which the plan with fractions of units on then gives."""
+    scenario = problem.scenario
+    return not _is_linear(problem) or bool(np.isfinite(scenario.grid.rating_mw).any() or len(problem.uncertain_hours))
+
+
+def _is_linear(problem: Problem) -> bool:
+    scenario = problem.scenario
+    lossless = scenario.settings.grid.power_flow == "dc" or not scenario.grid.branch_name
+    return lossless and not len(scenario.gas.nodes)
+
+
+def search(problem: Problem, sketch: Outcome | None, solve: Solve, deadline: float) -> Outcome:
+    """`problem` is open, and `sketch` is its plan. `solve` may overrun the deadline to finish a plan."""
+    return _Search(problem, sketch, solve, deadline).finished()
+
+
+class _Search:
+    def __init__(self, problem: Problem, sketch: Outcome | None, solve: Solve, deadline: float) -> None:
+        self.problem, self.solve, self.deadline = problem, solve, deadline
+        self.wanted_gap, self.exact = problem.scenario.settings.scheduler.mip_gap, _is_linear(problem)
+        self.near = sketch.model if sketch else Formulation(problem, cold_start(problem), Memory())
+        self.relaxed, self.rounds = bool(sketch and not holds(sketch)), sketch.rounds if sketch else 0
+        self.memory = Memory(dict(self.near.limits.watched), cuts=_even_cuts(problem))
+        self.best: Outcome | None = None
+        self.bound, self.solver, self.tried = -np.inf, "highs", set[bytes]()
+        self.began = self.reported = perf_counter()
+        self._search_ends = deadline
+
+    @property
+    def gap(self) -> float:
+        if self.best is None or not holds(self.best):
+            return np.inf
+        return (self.best.model.merit - self.bound) / (abs(self.best.model.merit) or 1.0)
+
+    def finished(self) -> Outcome:
+        stands = False
+        for _ in range(_EXACT_PASSES if self.exact else _PASSES):
+            if self.gap <= self.wanted_gap + _ROUNDING or (states := self._proposed()) is None:
+                break
+            if not self._tried(states):
+                stands = perf_counter() < self._search_ends
+                break
+            if perf_counter() > self.deadline:
+                break
+        if self.best is None or not (holds(self.best) or self.relaxed):
+            self._tried({})  # every unit on that may be
+        if self.best is None:
+            raise SolverError("No plan was found: the solver failed even with soft limits. Check the scenario's units.")
+        closed, known = self.gap <= self.wanted_gap + _ROUNDING or stands, np.isfinite(self.gap)
+        if known and not closed:
+            cause = "scheduler.time_limit_s was reached" if perf_counter() > self._search_ends else "The search ended"
+            log.warning(
+                f"Hour {self.problem.forecast.first_hour}: {cause} with the commitment at a gap of {self.gap:.2%}."
+            )
+        note = "The lower bound holds for every commitment" + ", on the networks as linearised" * (not self.exact) + "."
+        return replace(
+            self.best,
+            solver=self.solver,
+            rounds=self.rounds,
+            converged=self.best.converged and (closed or not holds(self.best)),
+            bound=min(self.bound, self.best.model.merit) if known else None,
+            bound_note=note if known else "",
+            timed_out=perf_counter() > self._search_ends,
+        )
+
+    def _proposed(self) -> dict[str, Array] | None:
+        model, conic = self._round()
+        answer = self._answer(model, conic)
+        if answer.bound == np.inf and not self.relaxed and not (self.best and holds(self.best)):
+            self.relaxed = True
+            return self._proposed()
+        if not self.relaxed and answer.bound < np.inf:
+            self.bound = max(self.bound, answer.bound) if self.exact else answer.bound
+        if answer.solution is None or self.gap <= self.wanted_gap + _ROUNDING:
+            return None
+        point = model.program.moved(answer.solution - conic.origin)
+        return {key: point[key].round() for key in _state_keys(self.problem)}
+
+    def _answer(self, model: Formulation, conic: Conic) -> Answer:
+        self.solver = integer.choose_linear(conic, self.problem.scenario.settings.scheduler.solver)
+        start, enough = None, np.inf
+        if self.best and holds(self.best) and not self.relaxed:
+            enough = self.best.model.merit - self.wanted_gap * abs(self.best.model.merit)
+            start = conic.origin.copy() if self.solver == "highs" else None
+            for key in _state_keys(self.problem) if start is not None else ():
+                state = model.x.devices[key]
+                start[state.columns[state.varies, 0]] = self.best.model.problem.status[key][state.varies]  # pyright: ignore
+        self._search_ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
+        linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
+        stop = Stop(self._search_ends, self.wanted_gap * (1.0 if linear_costs else _AIM), bound=enough)
+        return integer.solve(conic, self.solver, start, stop, self._tick)
+
+    def _tick(self, bound: float) -> None:
+        if (now := perf_counter()) - self.reported >= _PROGRESS_S:
+            self.reported = now
+            found = f", best plan {self.best.model.cost:,.0f}" if self.best and holds(self.best) else ""
+            known = f", lower bound {bound:,.0f}" if np.isfinite(bound) and not self.relaxed else ""
+            log.info(f"Committing units with {self.solver}: {now - self.began:.0f} s{known}{found}.")
+
+    def _tried(self, states: Mapping[str, Array]) -> bool:
+        """False if this commitment is not new."""
+        problem = self.problem.committed(states)
+        if (key := b"".join(problem.status[each].tobytes() for each in _state_keys(problem))) in self.tried:
+            return False
+        self.tried.add(key)
+        try:
+            outcome = self.solve(problem, self.near.program.point if self.rounds else None)
+        except SolverError:
+            return True
+        self.rounds += outcome.rounds
+        if self.best is None or rank(outcome) < rank(self.best):
+            self.best = outcome
+        self.near, known = outcome.model, self.memory.watched
+        watched = {kind: each | known.get(kind, False) for kind, each in outcome.model.limits.watched.items()}
+        self.memory = replace(self.memory, watched=watched, cuts=(*(self.memory.cuts or ()), outcome.model.x.values))
+        log.debug("a commitment costs %.2f, against a bound of %.2f", outcome.model.merit, self.bound)
+        return True
+
+    def _round(self) -> tuple[Formulation, Conic]:
+        """At the latest plan, whose margins on the gas network stay as they are."""
+        near, problem = self.near, self.problem
+        if isinstance(near.margins, TrajectoryMargins):
+            sizes = {kind: near.margins.size(kind) for kind in _GAS_MARGINS if kind in near.limits.all}
+            problem = replace(problem, allowances={kind: (each, each) for kind, each in sizes.items()})
+        point = {name: each.value for name, each in near.program.variables.items()}
+        model = Formulation(problem, point, replace(self.memory, allowance=near.allowance), self.relaxed, bounding=True)
+        program, x = model.program, model.x
+        for name, law in model.laws.items():
+            law = law / (2 * problem.pressure_size_bar) if name.startswith("pipe") else law
+            if self.relaxed:
+                over, under = program.helper(law.shape, 0.0), program.helper(law.shape, 0.0)
+                program.minimise((over + under) * (LAW_WEIGHT * model.limits.weight("pressure")))
+                law = law - over + under
+            program.equal(name, law)
+        if (counted := program.variables.get(TOWARDS_TARGET)) is not None:
+            pack = gas.line_pack_knm3(problem.scenario.gas, x.pressure, x.h2_fraction)
+            program.equal("energy", counted - problem.scenario.towards_target_knm3(pack, x.h2_fraction))
+        return model, Conic.of(program, [x.devices[key] for key in _state_keys(problem)], [x.pipe_flow[:, :0]] * 3)
+
+
+def _state_keys(problem: Problem) -> list[str]:
+    return [each.key for switch in problem.fleet.switches for each in switch.info.states]
+
+
+def _even_cuts(problem: Problem) -> tuple[dict[str, Array], ...]:
+    ranges = {each.key: (each.lower, each.upper) for each in problem.fleet.levers}
+    ranges |= {each.info.control: (each.least, each.most) for each in problem.fleet.switches}
+    shares = np.linspace(0.0, 1.0, _FIRST_CUTS)
+    return tuple({key: low + share * (high - low) for key, (low, high) in ranges.items()} for share in shares)
