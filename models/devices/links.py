@@ -20,6 +20,7 @@ class Links(Devices):
     cost_per_mwh = price()
     backward_cost_per_mwh = Column(np.nan, least=-1e9)  # NaN: as forwards
     ramp_mw_per_h = ramp_limit()
+    ramp_down_mw_per_h = Column(np.nan, positive=True, most=np.inf)  # NaN: as on the way up
     availability_profile = share_of("p_max_mw")
     min_profile = share_of("p_min_mw")
     efficiency_profile = Profile(optional=True, share_of="efficiency", positive=True)
@@ -34,7 +35,8 @@ class Links(Devices):
     def least_mw(self) -> Array:
         return np.minimum(self.floor_mw, self.available_mw)
 
-    p_mw = Control(least=least_mw, most=available_mw, ramp=ramp_mw_per_h)  # at the from end
+    # At the from end.
+    p_mw = Control(least=least_mw, most=available_mw, ramp=ramp_mw_per_h, ramp_down=ramp_down_mw_per_h)
     forward_mw = Way(p_mw)
     backward_mw = Way(p_mw, backward=True)
 
