@@ -51,6 +51,9 @@ def import_(
     grid: Annotated[
         str | None, Option(metavar="FILE", help="A MATPOWER .m file, a pandapower .json file, or pandapower:NAME.")
     ] = None,
+    pypsa: Annotated[
+        Path | None, Option(metavar="FILE", help="A PyPSA network: a netCDF file, or a folder of CSV files.")
+    ] = None,
     gas: Annotated[Path | None, Option(metavar="FILE", help="A GasLib .net file, or a matgas .m file.")] = None,
     nomination: Annotated[
         Path | None, Option(metavar="FILE", help="A GasLib .scn file. Default: the one named like the network.")
@@ -66,7 +69,7 @@ def import_(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Make a scenario from your own grid, gas network, or both, and list what was assumed."""
+    """Make a scenario from your own grid or PyPSA network, gas network, or both, and list what was assumed."""
     from ..scenarios import import_scenario
     from ..scenarios.importers.importing import NOTES_FILE
 
@@ -78,6 +81,7 @@ def import_(
         closed=close or (),
         hold_nomination=hold_nomination,
         compressors=compressors,
+        pypsa=pypsa,
     )
     counts = _counts(made.scenario)
     if as_json:

@@ -1,8 +1,9 @@
 """Make, change and save scenarios from Python. All goes through the text of files, and so through their checks."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,12 @@ from .config import FILE, Overrides, as_toml, chosen, flattened, parse_overrides
 from .folders import write_folder
 from .grids import edits as grid_edits
 from .grids import networks, pandapower_json
+from .importers.draft import Draft
+from .importers.pypsa.live import is_network
 from .kinds import PROFILES, Kinds, table_kinds
 from .loading import assemble, file_of, load, network_reader
 from .reading.frames import as_dataframe, columns_as_csv, frame_as_csv
+from .reading.sheet import fold
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +35,8 @@ def edit(
     """A new, checked scenario.
 
     `changes` sets keys and cells, such as `{"uncertainty.risk": 0.1, "generators.coal.p_max_mw": 150}`. Each of
-    `tables` is a DataFrame that takes that table's place, or None to empty it. `grid` is as for `build`.
+    `tables` is a DataFrame that takes that table's place, or None to empty it. `grid` is as for `build`, but
+    not a PyPSA network.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario, devices=devices)
     own = {kind.table: kind for kind in scenario.own_kinds} | table_kinds(devices)
@@ -40,15 +45,36 @@ def edit(
 
 
 def build(
-    settings: Mapping[str, Any] | None = None, *, grid: Any = None, devices: Kinds = (), **tables: Any
+    settings: Mapping[str, Any] | Any = None, *, grid: Any = None, devices: Kinds = (), **tables: Any
 ) -> Scenario:
     """A checked scenario from DataFrames, each named as its table.
 
     `settings` are those of scenario.toml, in sections or as "section.key". `grid` is a pandapower network, the path
     of a grid file, "pandapower:NAME", or None for a single bus.
+
+    A PyPSA network, as `grid` or in place of `settings`, brings its devices and profiles, and `tables` add to those.
     """
+    if is_network(settings):
+        if grid is not None:
+            raise InputError("grid: the PyPSA network has its own.")
+        settings, grid = None, settings
+    if settings is not None and not isinstance(settings, Mapping | Sequence):
+        raise InputError(f"settings: must be a mapping or a PyPSA network, not a {type(settings).__name__}.")
+    if is_network(grid):
+        return _made(_files_of_network(grid), settings or {}, _KEEP, devices, tables, None, adding=True)
     files = {FILE: as_toml({"format": 1})}
     return _made(files, settings or {}, _KEEP if grid is None else grid, devices, tables, None)
+
+
+def _files_of_network(source: Any) -> dict[str, str]:
+    from .importers.pypsa.conversion import add_network, read_network
+
+    network = read_network(source)
+    draft = Draft({"format": 1} | ({"name": network.name} if network.name else {}))
+    add_network(draft, network)
+    for note in draft.notes.all():
+        log.warning(f"{network.label}: {note.worded(most=3)}")
+    return {FILE: as_toml(flattened(draft.settings)), **draft.files, **draft.table_files()}
 
 
 def save(scenario: Scenario, folder: str | Path) -> list[Path]:
@@ -91,6 +117,7 @@ def _made(
     devices: Kinds,
     tables: Mapping[str, Any],
     known_grid: Grid | None,
+    adding: bool = False,
 ) -> Scenario:
     kinds, problems = table_kinds(devices), []
     changes = parse_overrides(flattened(changes) if isinstance(changes, Mapping) else changes, problems)
@@ -101,12 +128,11 @@ def _made(
             )
             problems.append(f"{table}: not a table of a scenario.{hint}")
             continue
-        files.pop(file_of(table, files) or "", None)
+        before = files.pop(file_of(table, files) or "", None)
         if frame is not None and len((frame := as_dataframe(frame, table)).columns):
             index = "hour" if table == PROFILES else "name" * kinds[table].named
-            files[f"{table}.csv"] = frame_as_csv(
-                _by_hour(frame) if table == PROFILES else frame, table, index, kinds.get(table)
-            )
+            text = frame_as_csv(_by_hour(frame) if table == PROFILES else frame, table, index, kinds.get(table))
+            files[f"{table}.csv"] = _joined(before, text, table) if adding and before else text
     if grid is not _KEEP:
         changes[_NETWORK] = _put_grid(files, grid)
     elif _NETWORK in changes and known_grid and known_grid.origin and changes[_NETWORK] != known_grid.origin.label:
@@ -115,9 +141,28 @@ def _made(
         made = assemble(files, changes, devices, network_reader(Path()), "scenario", problems, known_grid)
     except InputError as error:
         raise InputError(*(problem.removeprefix("--set ") for problem in error.problems)) from None
+    for note in made.grid.origin.notes if made.grid.origin and (adding or grid is not _KEEP) else ():
+        log.warning(f"grid: {note.worded(most=3)}")
     texts: Any = made.files
     texts[FILE] = as_toml(chosen(made.settings))
     return made
+
+
+def _joined(ours: str, theirs: str, table: str) -> str:
+    """With the rows of both; of profiles, with the columns of both."""
+    import pandas as pd
+
+    one, other = (
+        pd.read_csv(StringIO(text), dtype=str, keep_default_na=False).rename(columns=fold) for text in (ours, theirs)
+    )
+    if other.columns.has_duplicates:
+        return theirs  # whose reader names the column
+    if table != PROFILES:
+        return pd.concat([one, other]).to_csv(index=False, lineterminator="\n")
+    if len(one) != len(other) or set(one.hour) != set(other.hour):
+        raise InputError(f"profiles: needs the hours 0 to {len(one) - 1}, as the network's own profiles have.")
+    both = pd.concat([one.set_index("hour"), other.set_index("hour")], axis=1)
+    return both.to_csv(lineterminator="\n")
 
 
 def _by_hour(profiles: Any) -> Any:
@@ -141,6 +186,8 @@ def _put_grid(files: dict[str, str], grid: Any) -> str | None:
         name = str(grid) if str(grid).startswith(networks.BUILT_IN) else Path(grid).name
         files[name] = network_reader(Path())(str(grid))
         return name
+    if is_network(grid):
+        raise InputError("grid: a PyPSA network brings its own devices, so give it to hcng.build.")
     if type(grid).__name__ != "pandapowerNet":
         raise InputError(f"grid: must be a pandapower network, a path or None, not a {type(grid).__name__}.")
     files["grid.json"] = pandapower_json.as_json(grid)

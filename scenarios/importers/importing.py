@@ -1,8 +1,9 @@
-"""Write a scenario from a grid file, a gas file, or both."""
+"""Write a scenario from a grid file or a PyPSA network, a gas file, or both."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,9 +57,11 @@ def import_scenario(
     closed: Collection[str] = (),
     hold_nomination: bool = False,
     compressors: str | Path | None = None,
+    pypsa: Any = None,
 ) -> Imported:
     """`grid` is MATPOWER, pandapower JSON or "pandapower:NAME"; `gas` is GasLib XML or matgas.
 
+    `pypsa`, in place of `grid`, is a netCDF file, a folder of CSV files, or a network in memory.
     `closed` names gas links to leave out, and `compressors` is a GasLib .cs file.
     Raises InputError, and then writes nothing.
     """
@@ -66,35 +69,45 @@ def import_scenario(
 
     from . import grid_import
     from .gas import gas_import
+    from .pypsa import conversion
 
     folder = Path(folder)
-    if not grid and not gas:
-        raise InputError("Nothing to import: give --grid FILE, --gas FILE, or both.")
+    if not grid and not gas and pypsa is None:
+        raise InputError("Nothing to import: give --grid FILE or --pypsa FILE, --gas FILE, or both.")
+    if grid and pypsa is not None:
+        raise InputError("--grid and --pypsa each give the grid. Choose one.")
     if not gas and (nomination or closed or hold_nomination or compressors):
         raise InputError("--nomination, --compressors, --close and --hold-nomination need --gas.")
     require_empty(folder)
-    origin = " and ".join(Path(each).name for each in (grid, gas) if each)
+    network = None if pypsa is None else conversion.read_network(pypsa)
+    origin = " and ".join([*([network.label] if network else []), *(Path(each).name for each in (grid, gas) if each)])
     draft = Draft({"format": 1, "name": folder.resolve().name, "description": f"Imported from {origin}"})
     if grid:
         grid_import.add_grid(draft, grid)
+    if network:
+        conversion.add_network(draft, network)
     if gas:
         case = gas_import.read_gas(
             Path(gas), *(Path(each) if each else None for each in (nomination, compressors)), notes=draft.notes
         )
         gas_import.add_gas(draft, case, closed, hold_nomination)
-    unused = ". The profiles pv and pv_error are an invented clear day, for plants that you add"
-    draft.notes.add("Demand is flat" + unused * ("pv" not in draft.tables))
+    if not network:
+        _add_flat_day(draft)
+    elif gas:
+        draft.profiles[gas_import.PROFILE] = np.ones(max(network.hours, HOURS_PER_DAY))
+        draft.notes.add("Gas demand is flat")
 
-    files = {FILE: tomli_w.dumps(draft.settings), **draft.files, "profiles.csv": _profiles("wind" in draft.tables)}
-    files |= {f"{table}.csv": as_csv(rows[0], rows) for table, rows in draft.tables.items() if rows}
-    for table in _TO_FILL_IN if gas else ["pv"]:
+    files = {FILE: tomli_w.dumps(draft.settings), **draft.files, **draft.table_files()}
+    for table in ["pv"] * (not network) + ["stations"] * bool(gas):
         files.setdefault(f"{table}.csv", as_csv(_TO_FILL_IN[table], []))
     try:
         scenario = load_stored(files)
     except InputError as error:
         raise InputError(f"{origin}: the scenario made from this would not be valid:", *error.problems) from None
+    for note in scenario.grid.origin.notes if network and scenario.grid.origin else ():
+        draft.notes.add(note.text, *note.elements)
     warnings = draft.unmet + shortages(scenario)
-    assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(grid), bool(gas))
+    assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(grid or network), bool(gas), not network)
     sections = {"Warnings": warnings, "Assumed": [note.worded() for note in assumptions], "Next": steps}
     files[NOTES_FILE] = f"Imported from {origin}\n" + "".join(
         f"\n{title}\n" + "".join(f"- {line}\n" for line in lines) for title, lines in sections.items() if lines
@@ -103,16 +116,14 @@ def import_scenario(
     return Imported(scenario, tuple(written), assumptions, tuple(warnings), tuple(steps))
 
 
-def _profiles(with_wind: bool) -> str:
-    weather = stand_in_profiles(with_wind)
-    rows = [
-        {"hour": hour, "electric_load": 1, "gas_load": 1} | {name: shares[hour] for name, shares in weather.items()}
-        for hour in range(HOURS_PER_DAY)
-    ]
-    return as_csv(rows[0], rows)
+def _add_flat_day(draft: Draft) -> None:
+    flat = np.ones(HOURS_PER_DAY)
+    draft.profiles |= {"electric_load": flat, "gas_load": flat} | stand_in_profiles("wind" in draft.tables)
+    unused = ". The profiles pv and pv_error are an invented clear day, for plants that you add"
+    draft.notes.add("Demand is flat" + unused * ("pv" not in draft.tables))
 
 
-def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
+def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool, is_flat: bool) -> list[str]:
     """With rows that can be pasted as they are."""
     grid, gas = scenario.grid, scenario.gas
     bus = grid.bus_name[int(np.argmax(np.where(grid.bus_energised, grid.load_mw, -np.inf)))]
@@ -121,7 +132,7 @@ def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
         return as_csv(map(str, range(len(cells))), [{str(k): cell for k, cell in enumerate(cells)}]).split("\n")[1]
 
     size_mw = float(f"{0.1 * grid.load_mw.sum():.1g}") if grid.load_mw.sum() > 0 else 50
-    steps = [f"Add a PV plant to pv.csv, such as: {row('solar', bus, size_mw, 'pv', 'pv_error')}"]
+    steps = [f"Add a PV plant to pv.csv, such as: {row('solar', bus, size_mw, 'pv', 'pv_error')}"] * is_flat
     if flags := [f"--{plants.table} FILE" for plants in scenario.all_plants if len(plants)]:
         steps.append(f"Run the plants on real forecasts and measurements, with {' and '.join(flags)}.")
     node = gas.nodes.name[gas.sources.node[0]] if has_gas else ""
@@ -133,4 +144,4 @@ def _next_steps(scenario: Scenario, has_grid: bool, has_gas: bool) -> list[str]:
             f"Couple gas to power in generators.csv: give a unit a gas_node, such as {node}, and a heat_rate, such as "
             "2.0. It then pays through its gas, so take the fuel out of its own costs."
         )
-    return [*steps, "Shape the day in profiles.csv."]
+    return steps + ["Shape the day in profiles.csv."] * is_flat

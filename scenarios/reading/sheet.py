@@ -15,7 +15,7 @@ from typing import Any, SupportsIndex
 
 from ...models.errors import InputError, did_you_mean
 from ...models.tables.names import as_text
-from .limits import MAX_CELLS, MAX_COLUMNS, require_at_most
+from .limits import MAX_CELLS, MAX_COLUMNS, MAX_PROFILES, require_at_most
 from .problems import merged
 
 log = logging.getLogger(__name__)
@@ -75,10 +75,16 @@ class Sheet:
 
     def cells(self, column: str) -> list[str]:
         """Empty where the column is absent."""
-        if column not in self.header:
+        if (position := self._positions.get(column)) is None:
             return [""] * len(self.rows)
-        position = self.header.index(column)
         return [row[position] for row in self.rows]
+
+    def has(self, column: str) -> bool:
+        return column in self._positions
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {column: position for position, column in reversed([*enumerate(self.header)])}
 
     def column_problems(self, required: Collection[str], known: Collection[str]) -> list[str]:
         where = f"{self.label}, line {self.header_line}"
@@ -151,7 +157,7 @@ class Cells:
     line_word: str = "line"
 
 
-def read_cells(text: str, label: str, score: HeaderScore) -> Cells | None:
+def read_cells(text: str, label: str, score: HeaderScore, most_columns: int = MAX_COLUMNS) -> Cells | None:
     """The header is the first of the early rows with the best score. None if the file is empty."""
 
     def scores(records: list[Record]) -> list[Any]:
@@ -161,7 +167,7 @@ def read_cells(text: str, label: str, score: HeaderScore) -> Cells | None:
     delimiter = max(
         ",;\t|", key=lambda mark: max(scores(_records(text[:200_000], mark, None, _HEADER_SEARCH_ROWS + 4)))
     )
-    if not (records := _records(text, delimiter, label)):
+    if not (records := _records(text, delimiter, label, most_columns=most_columns)):
         return None
     found = scores(records)
     at = found.index(max(found))
@@ -182,7 +188,12 @@ def read_sheet(text: str, label: str, expected: Collection[str], index: str = ""
 
     A first column with no header, as pandas writes it, is the column `index` unless the table has that one.
     """
-    cells = read_cells(text, label, lambda row, _: (sum(fold(cell) in expected for cell in row), sum(map(bool, row))))
+    cells = read_cells(
+        text,
+        label,
+        lambda row, _: (sum(fold(cell) in expected for cell in row), sum(map(bool, row))),
+        MAX_PROFILES if index == "hour" else MAX_COLUMNS,
+    )
     if cells is None:
         raise InputError(f"{label}: the file is empty. It needs a header row with {', '.join(expected)}.")
     header_line, header, body = cells.header[0], [fold(cell) for cell in cells.header[1]], cells.body
@@ -217,7 +228,9 @@ def no_header(place: str, position: int, cell: str, delimiter: str) -> str:
     )
 
 
-def _records(text: str, delimiter: str, label: str | None, most: int | None = None) -> list[Record]:
+def _records(
+    text: str, delimiter: str, label: str | None, most: int | None = None, most_columns: int = MAX_COLUMNS
+) -> list[Record]:
     """With no label, a broken row just ends the list."""
     plain = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
     reader = csv.reader(io.StringIO(plain), delimiter=delimiter, skipinitialspace=True)
@@ -226,8 +239,8 @@ def _records(text: str, delimiter: str, label: str | None, most: int | None = No
         for row in reader:
             if len(row) == 1 and delimiter in row[0]:  # a whole line that a spreadsheet took for one cell
                 row = next(csv.reader([row[0].replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
-            if len(row) > MAX_COLUMNS and label:
-                raise InputError(f"{label}, line {line}: has {len(row):,} columns, and the limit is {MAX_COLUMNS:,}.")
+            if len(row) > most_columns and label:
+                raise InputError(f"{label}, line {line}: has {len(row):,} columns, and the limit is {most_columns:,}.")
             cells = [cell.strip() for cell in row]
             cells = [cell[1:] if cell[:1] == "'" and as_text(cell[1:]) == cell else cell for cell in cells]
             if any(cells):

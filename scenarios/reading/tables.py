@@ -208,7 +208,7 @@ def _names(sheet: Sheet, problems: list[str]) -> tuple[str, ...]:
 
 def _numbers(sheet: Sheet, column: str, rule: Column, problems: list[str]) -> Array:
     values = np.full(len(sheet.rows), rule.default if isinstance(rule.default, int | float) else np.nan, dtype=float)
-    for row, cell in enumerate(sheet.cells(column) if column in sheet.header else []):
+    for row, cell in enumerate(sheet.cells(column) if sheet.has(column) else []):
         if not cell and rule.default is not None:
             continue
         try:
