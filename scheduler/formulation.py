@@ -1,6 +1,7 @@
 """The planning problem at one point: its variables, linear laws, limits and cost. Every method shares these."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
+from .model import angles
 from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
 from .model.physics import gas_laws, gas_outcomes
@@ -258,7 +260,11 @@ class Formulation:
     def _limit_branches(self) -> None:
         x, grid = self.x, self.problem.scenario.grid
 
+        by_angles = cache(lambda: angles.flow_step_mw(self.program, self.problem, x) + flow_mw)
+
         def pick(chosen: Mask) -> Expr:
+            if angles.are_sparser(self.problem, chosen):
+                return by_angles()[chosen]
             branches = np.flatnonzero(chosen.any(axis=0))
             return self.fleet.branch_flow_mw(x.devices, x.shed_mw, branches)[chosen[:, branches]]
 

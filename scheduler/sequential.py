@@ -14,7 +14,7 @@ from .formulation import Formulation, Memory
 from .limits import PENALTY
 from .margins.sensitivity import GAS_OUTCOMES
 from .margins.trajectory import TrajectoryMargins
-from .model import smoothing
+from .model import angles, smoothing
 from .model.ceilings import spill_worth_per_mwh
 from .model.decisions import cold_start
 from .model.directions import discourage_both_ways, newly_held
@@ -123,6 +123,7 @@ def iterate(
             persist=relaxed or (rounds > _ROUGH_ROUNDS and not model.held),
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
+            stiff=angles.LAW in model.program.equalities.blocks,
         )
         if solution is None and model.held:
             may_hold = False

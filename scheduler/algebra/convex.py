@@ -1,4 +1,4 @@
-"""Hand a convex quadratic program to PIQP or Clarabel."""
+"""Hand a convex quadratic program to PIQP or Clarabel, or a stiff linear one to HiGHS."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -41,14 +41,20 @@ def solve(
     rescale: bool = True,
     size: float = 1.0,
     least_price: float = np.inf,
+    stiff: bool = False,
 ) -> Solution | None:
     """None if the program is infeasible or the solver fails. `price` is a typical one, and `size` a typical quantity.
 
     `auto` takes PIQP, which is faster; with `persist`, it tries Clarabel where PIQP fails.
     A `rough` solution is good enough to linearise at. PIQP should not `rescale` rows that are nearly empty.
     Choices that turn on prices as low as `least_price` are still made right.
+    PIQP stalls on `stiff` equations, so `auto` then takes HiGHS, or Clarabel if there are squares.
     """
     quadratic, linear, _ = program.objective()
+    if stiff and solver == "auto":
+        if not quadratic.count_nonzero():
+            return _highs(program, linear)
+        solver = "clarabel"
 
     def attempt(slopes: Array, price: float) -> Solution | None:
         """Small quantities need a small unit of cost to be found exactly, but its steep slopes can stall a solver."""
@@ -117,6 +123,25 @@ def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, s
     if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and stalled_at_the_optimum):
         return None
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
+
+
+def _highs(program: Program, linear: Array) -> Solution | None:
+    highs: Any = import_module("highspy")
+    size, equalities = program.size, program.equalities
+    rows: Any = sparse.vstack([equalities.matrix(size), program.ranges.matrix(size)], format="csr")
+    ends = (np.concatenate([-equalities.values, side]) for side in program.range_bounds())
+    solver = highs.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("threads", 1)
+    solver.addVars(size, *program.bounds())
+    solver.changeColsCost(size, np.arange(size), linear)
+    solver.addRows(rows.shape[0], *ends, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    solver.run()
+    if solver.getModelStatus() != highs.HighsModelStatus.kOptimal:
+        return None
+    found = solver.getSolution()
+    duals = -np.array(found.row_dual)
+    return Solution(np.array(found.col_value), duals[: equalities.count], duals[equalities.count :], "highs")
 
 
 def _clarabel(program: Program, objective: _Objective, typical_cost: float) -> Solution | None:
