@@ -75,8 +75,7 @@ def _parsed(path: Path) -> _Record:
         raise InputError(f"{path.name}, line {error.lineno}: this is not JSON: {error.msg}.") from None
 
 
-def add_case(draft: Draft, path: Path) -> dict[str, Array]:
-    """Returns its profiles."""
+def add_case(draft: Draft, path: Path) -> None:
     case, notes = _parsed(path), draft.notes
     if (hours := case.number("time_periods")) != int(hours) or hours < 1:
         raise InputError(f"{path.name}, time_periods: must be a whole number above 0.")
@@ -99,7 +98,7 @@ def add_case(draft: Draft, path: Path) -> dict[str, Array]:
     notes.add("There is no network and no error, reserve costs nothing, and thermal units have the default CO2 factor")
     if hours < HOURS_PER_DAY:
         notes.add(f"The case has {hours} hours, which are repeated to fill a day for a run")
-    return {name: np.resize(values, max(hours, HOURS_PER_DAY)) for name, values in profiles.items()}
+    draft.profiles |= {name: np.resize(values, max(hours, HOURS_PER_DAY)) for name, values in profiles.items()}
 
 
 def _add_thermal(draft: Draft, name: str, unit: _Record) -> None:
