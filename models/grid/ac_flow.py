@@ -1,12 +1,12 @@
 """AC power flow for many operating points at once, for the planner. The simulation uses pandapower itself."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Index
+from ..arrays import Index, Mask
 
 Complex = NDArray[np.complex128]
 _TOLERANCE_MW = 1e-6
@@ -26,6 +26,12 @@ class AcNetwork:
     start_pu: Complex  # set-points, and the angles that phase shifters impose
     load_mva: Complex  # at a load scale of 1
     fixed_mva: Complex
+
+    def released(self, nodes: Mask) -> Self:
+        """With no unit holding the voltage at these nodes, but for a reference."""
+        return replace(
+            self, free_magnitudes=np.union1d(self.free_magnitudes, self.free_angles[nodes[self.free_angles]])
+        )
 
 
 def tolerance_mw(network: AcNetwork, size: float) -> float:

@@ -32,7 +32,7 @@ def solve(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> 
 
     def watch(event: Any) -> None:
         progress(bound := event.data_out.mip_dual_bound * unit)
-        if bound >= stop.bound:
+        if bound >= stop.bound or event.data_out.mip_primal_bound * unit <= stop.objective:
             event.interrupt()
 
     solver.cbMipInterrupt.subscribe(watch)
@@ -41,5 +41,6 @@ def solve(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> 
     if status in (highs.HighsModelStatus.kInfeasible, highs.HighsModelStatus.kUnboundedOrInfeasible):
         return Answer(None, np.inf)
     found = info.primal_solution_status == highs.SolutionStatus.kSolutionStatusFeasible
-    bound = info.mip_dual_bound if len(whole) else info.objective_function_value if found else -np.inf
+    solved = status == highs.HighsModelStatus.kOptimal
+    bound = info.mip_dual_bound if len(whole) else info.objective_function_value if solved else -np.inf
     return Answer(np.array(solver.getSolution().col_value) if found else None, bound * unit)

@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +21,7 @@ from .conic import Answer, Conic, Progress, Stop
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _BEAT_S = 1.0
+_FIRST_GAP = 1e-3
 _FREE_VARIABLES = 2000
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
 # SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
@@ -72,6 +74,27 @@ def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: 
     finally:
         done.set()
         thread.join()
+
+
+def solve_from_relaxation(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress) -> Answer:
+    """For a tight program. The binaries that its relaxation leaves whole are fixed, and a small search does the rest.
+
+    That often closes the gap long before a solver's own heuristics would. If not, it starts the whole search.
+    """
+    root = solve(replace(conic, priority=0 * conic.priority), solver, None, stop._replace(bound=np.inf), progress)
+    if root.solution is None or root.bound >= stop.bound:
+        return Answer(None, root.bound)
+    enough = root.bound + stop.gap * abs(root.bound)
+    whole = conic.binary & (np.abs(root.solution - root.solution.round()) < _TOLERANCE)
+    lower, upper = (np.where(whole, root.solution.round(), end) for end in (conic.lower, conic.upper))
+    short = Stop((perf_counter() + stop.deadline) / 2, max(stop.gap / 2, _FIRST_GAP), objective=enough)
+    near = solve(replace(conic, lower=lower, upper=upper), solver, None, short, lambda _: progress(root.bound)).solution
+    if near is not None and conic.objective(near) <= enough:
+        return Answer(near, root.bound)
+    found = solve(conic, solver, start if near is None else near, stop, lambda bound: progress(max(bound, root.bound)))
+    if found.solution is None or (near is not None and conic.objective(near) < conic.objective(found.solution)):
+        return Answer(near, max(found.bound, root.bound) if near is None or found.bound < np.inf else root.bound)
+    return Answer(found.solution, max(found.bound, root.bound))
 
 
 def write(conic: Conic, path: Path) -> None:

@@ -21,6 +21,7 @@ from ..formulation import TOWARDS_TARGET, Formulation, Memory
 from ..margins.trajectory import TrajectoryMargins
 from ..model.decisions import cold_start
 from ..model.problem import Problem
+from . import voltage
 from .choices import LAW_WEIGHT, Solve, holds, rank
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,7 @@ class _Search:
         self.near = sketch.model if sketch else Formulation(problem, cold_start(problem), Memory())
         self.relaxed, self.rounds = bool(sketch and not holds(sketch)), sketch.rounds if sketch else 0
         self.memory = Memory(dict(self.near.limits.watched), cuts=_even_cuts(problem))
+        self.held_nodes = np.zeros((problem.hours, len(problem.scenario.grid.fixed_mw)), dtype=bool)
         self.best: Outcome | None = None
         self.bound, self.solver, self.tried = -np.inf, "highs", set[bytes]()
         self.began = self.reported = perf_counter()
@@ -65,7 +67,7 @@ class _Search:
 
     @property
     def gap(self) -> float:
-        if self.best is None or not holds(self.best):
+        if self.best is None or not _sound(self.best):
             return np.inf
         return (self.best.model.merit - self.bound) / (abs(self.best.model.merit) or 1.0)
 
@@ -79,7 +81,7 @@ class _Search:
                 break
             if perf_counter() > self.deadline:
                 break
-        if self.best is None or not (holds(self.best) or self.relaxed):
+        if self.best is None or not (_sound(self.best) or self.relaxed):
             self._tried({})  # every unit on that may be
         if self.best is None:
             raise SolverError("No plan was found: the solver failed even with soft limits. Check the scenario's units.")
@@ -89,12 +91,14 @@ class _Search:
             log.warning(
                 f"Hour {self.problem.forecast.first_hour}: {cause} with the commitment at a gap of {self.gap:.2%}."
             )
-        note = "The lower bound holds for every commitment" + ", on the networks as linearised" * (not self.exact) + "."
+        note = "The lower bound holds for every commitment"
+        note += " that keeps on the units which the AC flow needs" * bool(self.held_nodes.any())
+        note += "." if self.exact else ", on the networks as linearised."
         return replace(
             self.best,
             solver=self.solver,
             rounds=self.rounds,
-            converged=self.best.converged and (closed or not holds(self.best)),
+            converged=self.best.converged and (closed or not _sound(self.best)),
             bound=min(self.bound, self.best.model.merit) if known else None,
             bound_note=note if known else "",
             timed_out=perf_counter() > self._search_ends,
@@ -103,7 +107,7 @@ class _Search:
     def _proposed(self) -> dict[str, Array] | None:
         model, conic = self._round()
         answer = self._answer(model, conic)
-        if answer.bound == np.inf and not self.relaxed and not (self.best and holds(self.best)):
+        if answer.bound == np.inf and not self.relaxed and not (self.best and _sound(self.best)):
             self.relaxed = True
             return self._proposed()
         if not self.relaxed and answer.bound < np.inf:
@@ -116,7 +120,7 @@ class _Search:
     def _answer(self, model: Formulation, conic: Conic) -> Answer:
         self.solver = integer.choose_linear(conic, self.problem.scenario.settings.scheduler.solver)
         start, enough = None, np.inf
-        if self.best and holds(self.best) and not self.relaxed:
+        if self.best and _sound(self.best) and not self.relaxed:
             enough = self.best.model.merit - self.wanted_gap * abs(self.best.model.merit)
             start = conic.origin.copy() if self.solver == "highs" else None
             for key in _state_keys(self.problem) if start is not None else ():
@@ -125,12 +129,12 @@ class _Search:
         self._search_ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
         linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
         stop = Stop(self._search_ends, self.wanted_gap * (1.0 if linear_costs else _AIM), bound=enough)
-        return integer.solve(conic, self.solver, start, stop, self._tick)
+        return integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick)
 
     def _tick(self, bound: float) -> None:
         if (now := perf_counter()) - self.reported >= _PROGRESS_S:
             self.reported = now
-            found = f", best plan {self.best.model.cost:,.0f}" if self.best and holds(self.best) else ""
+            found = f", best plan {self.best.model.cost:,.0f}" if self.best and _sound(self.best) else ""
             known = f", lower bound {bound:,.0f}" if np.isfinite(bound) and not self.relaxed else ""
             log.info(f"Committing units with {self.solver}: {now - self.began:.0f} s{known}{found}.")
 
@@ -145,8 +149,9 @@ class _Search:
         except SolverError:
             return True
         self.rounds += outcome.rounds
-        if self.best is None or rank(outcome) < rank(self.best):
+        if self.best is None or (not _sound(outcome), rank(outcome)) < (not _sound(self.best), rank(self.best)):
             self.best = outcome
+        self.held_nodes |= voltage.needed_nodes(outcome.model)
         self.near, known = outcome.model, self.memory.watched
         watched = {kind: each | known.get(kind, False) for kind, each in outcome.model.limits.watched.items()}
         self.memory = replace(self.memory, watched=watched, cuts=(*(self.memory.cuts or ()), outcome.model.x.values))
@@ -162,6 +167,7 @@ class _Search:
         point = {name: each.value for name, each in near.program.variables.items()}
         model = Formulation(problem, point, replace(self.memory, allowance=near.allowance), self.relaxed, bounding=True)
         program, x = model.program, model.x
+        voltage.keep_running(model, self.held_nodes)
         for name, law in model.laws.items():
             law = law / (2 * problem.pressure_size_bar) if name.startswith("pipe") else law
             if self.relaxed:
@@ -173,6 +179,12 @@ class _Search:
             pack = gas.line_pack_knm3(problem.scenario.gas, x.pressure, x.h2_fraction)
             program.equal("energy", counted - problem.scenario.towards_target_knm3(pack, x.h2_fraction))
         return model, Conic.of(program, [x.devices[key] for key in _state_keys(problem)], [x.pipe_flow[:, :0]] * 3)
+
+
+def _sound(outcome: Outcome) -> bool:
+    """Whether it keeps every limit, and has an AC flow in every hour."""
+    voltage_pu = outcome.model.allowance.voltage_pu
+    return holds(outcome) and (voltage_pu is None or bool(np.isfinite(voltage_pu[: outcome.model.problem.hours]).all()))
 
 
 def _state_keys(problem: Problem) -> list[str]:

@@ -26,6 +26,7 @@ class Allowance:
     below_mw: Array
     voltage_pu: Complex | None = None  # where the next power flows start
     guesses: int = 0  # the rounds so far in which some hour had no solution
+    injection_mva: Complex | None = None  # of each hour, at the nodes
 
 
 def no_allowance(problem: Problem) -> Allowance:
@@ -57,8 +58,8 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     for spell, now in _spells(problem):
         at, start = spell[hour], None if earlier.voltage_pu is None else earlier.voltage_pu[spell[hour]]
         scale = now.served_scale(load_scale[at], x.shed_mw.value[hour[at]])
-        injection = devices_mva[at] - scale * now.ac.load_mva - now.ac.fixed_mva
-        voltage[at] = solve_voltages(now.ac, injection, start, size, retry)
+        devices_mva[at] -= scale * now.ac.load_mva + now.ac.fixed_mva
+        voltage[at] = solve_voltages(now.ac, devices_mva[at], start, size, retry)
         loss_mw[at], end_mw[:, at] = _losses_and_ends_mw(now, voltage[at])
     loss_mw, guesses = loss_mw[:hours], earlier.guesses
     if np.isnan(loss_mw).any():
@@ -70,7 +71,7 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     above, below = np.zeros((2, hours, len(grid.branch_name)))
     np.maximum.at(above, hour, gaps.max(axis=0))
     np.maximum.at(below, hour, -gaps.min(axis=0))
-    return Allowance(loss_mw, above, below, voltage, guesses)
+    return Allowance(loss_mw, above, below, voltage, guesses, devices_mva[:hours])
 
 
 def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid]]:
@@ -80,8 +81,7 @@ def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid]]:
     for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
         for number, nodes in enumerate(patterns):
             if (spell := hours & (pattern.ravel() == number)).any():
-                free = np.union1d(now.ac.free_magnitudes, now.ac.free_angles[nodes[now.ac.free_angles]])
-                yield spell, replace(now, ac=replace(now.ac, free_magnitudes=free)) if nodes.any() else now
+                yield spell, replace(now, ac=now.ac.released(nodes)) if nodes.any() else now
 
 
 def _losses_and_ends_mw(grid: Grid, voltage: Complex) -> tuple[Array, Array]:
