@@ -83,8 +83,8 @@ class Formulation:
         self._limit_gas_outcomes()
         self._limit_branches()
         self._meet_targets()
-        self._price()
-        self._commit()
+        self.cost = 0.0
+        self._price(self._commit())
 
     @property
     def max_residual(self) -> float:
@@ -142,17 +142,18 @@ class Formulation:
         self.program.equal("spinning", (summed([lacking, *map(total, found.values())]) - required_mw)[required_mw > 0])
         return found
 
-    def _commit(self) -> None:
-        x = self.x.devices
+    def _commit(self) -> dict[str, commitment.Edges]:
+        x, edges = self.x.devices, {}
         for switch in self.fleet.switches:
             if self.problem.status:
                 cost = x[switch.info.key("start_cost")]
             else:
                 key, (down, up) = switch.info.control, self.reserves[switch.info.control]
                 reach = commitment.Reach(x[key] - down, x[key] + up, self.spinning.get(key, 0.0))
-                cost = commitment.constrain(self.program, self.problem, switch, x, reach, self.limits.keep)
+                cost, edges[key] = commitment.constrain(self.program, self.problem, switch, x, reach, self.limits.keep)
             self.program.minimise(cost)
             self.cost += float(cost.value.sum())
+        return edges
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
@@ -337,9 +338,9 @@ class Formulation:
             return self.program.variable(TOWARDS_TARGET, pack.shape, value=pack.value)
         return pack
 
-    def _price(self) -> None:
+    def _price(self, edges: dict[str, commitment.Edges]) -> None:
         x, program, curves = self.x, self.program, self.problem.scenario.cost_curves
-        self.cost = float(curves.cost(x.values[curves.KEY], x.values.get(curves.ON_KEY)).sum())
+        self.cost += float(curves.cost(x.values[curves.KEY], x.values.get(curves.ON_KEY)).sum())
         for port in self.fleet.ports(COST):
             law = port.law
             for key, weight in law.squares.items():
@@ -350,6 +351,8 @@ class Formulation:
         curved, line_unit = np.unique(curves.generator, return_inverse=True)
         curve_cost = program.helper((self.problem.hours, len(curved)))
         lines = curves.lines(x.devices[curves.KEY], x.devices.get(curves.ON_KEY))
+        if curves.KEY in edges and len(curved):
+            lines = lines + commitment.lifts(curves, edges[curves.KEY])
         program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
         program.minimise(curve_cost)
         for lever in (each for each in self.fleet.levers if each.info.reserved):

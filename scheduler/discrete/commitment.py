@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _PASSES, _EXACT_PASSES = 5, 50
 _FIRST_CUTS = 5
 _AIM = 0.8  # of the gap: the rest is left for what the round misses
-_SEARCH_SHARE = 0.8  # of the time that is left
+_SEARCH_SHARE = 0.9  # of the time that is left
 _ROUNDING = 1e-7
 _PROGRESS_S = 5.0
 _GAS_MARGINS = ("pressure", "pipe_flow", "compressor_flow", "compressor_power", "held_flow", "h2_fraction")
@@ -63,7 +63,7 @@ class _Search:
         self.best: Outcome | None = None
         self.bound, self.solver, self.tried = -np.inf, "highs", set[bytes]()
         self.began = self.reported = perf_counter()
-        self._search_ends = deadline
+        self.timed_out = False
 
     @property
     def gap(self) -> float:
@@ -77,9 +77,9 @@ class _Search:
             if self.gap <= self.wanted_gap + _ROUNDING or (states := self._proposed()) is None:
                 break
             if not self._tried(states):
-                stands = perf_counter() < self._search_ends
+                stands = not self.timed_out
                 break
-            if perf_counter() > self.deadline:
+            if self.timed_out:
                 break
         if self.best is None or not (_sound(self.best) or self.relaxed):
             self._tried({})  # every unit on that may be
@@ -87,7 +87,7 @@ class _Search:
             raise SolverError("No plan was found: the solver failed even with soft limits. Check the scenario's units.")
         closed, known = self.gap <= self.wanted_gap + _ROUNDING or stands, np.isfinite(self.gap)
         if known and not closed:
-            cause = "scheduler.time_limit_s was reached" if perf_counter() > self._search_ends else "The search ended"
+            cause = "scheduler.time_limit_s was reached" if self.timed_out else "The search ended"
             log.warning(
                 f"Hour {self.problem.forecast.first_hour}: {cause} with the commitment at a gap of {self.gap:.2%}."
             )
@@ -101,7 +101,7 @@ class _Search:
             converged=self.best.converged and (closed or not _sound(self.best)),
             bound=min(self.bound, self.best.model.merit) if known else None,
             bound_note=note if known else "",
-            timed_out=perf_counter() > self._search_ends,
+            timed_out=self.timed_out,
         )
 
     def _proposed(self) -> dict[str, Array] | None:
@@ -126,10 +126,12 @@ class _Search:
             for key in _state_keys(self.problem) if start is not None else ():
                 state = model.x.devices[key]
                 start[state.columns[state.varies, 0]] = self.best.model.problem.status[key][state.varies]  # pyright: ignore
-        self._search_ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
+        ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
         linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
-        stop = Stop(self._search_ends, self.wanted_gap * (1.0 if linear_costs else _AIM), bound=enough)
-        return integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick)
+        stop = Stop(ends, self.wanted_gap * (1.0 if linear_costs else _AIM), bound=enough)
+        answer = integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick)
+        self.timed_out = perf_counter() >= ends
+        return answer
 
     def _tick(self, bound: float) -> None:
         if (now := perf_counter()) - self.reported >= _PROGRESS_S:

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...models.arrays import Array, Mask
 from ...models.commitment import Switch
+from ...models.devices.generators import CostCurves
+from ...models.devices.linear import summed
 from ..algebra.expressions import Expr
 from ..algebra.program import Program
 from .problem import Problem
@@ -23,6 +25,15 @@ class Reach(NamedTuple):
     lowest: Expr
     highest: Expr
     spinning: Expr | float
+
+
+class Edges(NamedTuple):
+    """A unit's first hour and its last, and the most that it gives in each."""
+
+    first: Expr
+    first_most: Array
+    last: Expr  # but none where that could be its first too
+    last_most: Array
 
 
 def declare(program: Program, problem: Problem, switch: Switch) -> dict[str, Expr]:
@@ -58,8 +69,10 @@ def _was_on(problem: Problem, switch: Switch) -> Mask:
     return (problem.before[switch.clock_key] > 0) & ~(switch.may_stand_by & (problem.before[switch.info.control] <= 0))
 
 
-def constrain(program: Program, problem: Problem, switch: Switch, x: dict[str, Expr], reach: Reach, keep: Keep) -> Expr:
-    """Returns what the starts and stops cost."""
+def constrain(
+    program: Program, problem: Problem, switch: Switch, x: dict[str, Expr], reach: Reach, keep: Keep
+) -> tuple[Expr, Edges]:
+    """Returns what the starts and stops cost, and the hours that they make first and last."""
     on, on_h = x[switch.on_key], problem.before[switch.clock_key]
     warm = on + x[switch.info.key("standby")] if switch.may_stand_by.any() else on
     starts, stops = _changes(program, switch, "warm", warm, on_h > 0, switch.min_up_h, switch.min_down_h)
@@ -67,10 +80,10 @@ def constrain(program: Program, problem: Problem, switch: Switch, x: dict[str, E
     if switch.may_stand_by.any():
         turns = _changes(program, switch, "on", on, _was_on(problem, switch), 0 * on_h, 0 * on_h)
         stays = stays & ~switch.may_stand_by
-    _bound_output(switch, on, *turns, stays, reach, keep)
+    edges = _bound_output(switch, on, *turns, stays, reach, keep)
     _bound_moves(problem, switch, on, *turns, reach, keep)
     cost = starts * switch.start_cost + stops * (switch.stop_cost * switch.running)
-    return cost.sum() + _cold_starts(program, switch, on_h, starts, stops).sum()
+    return cost.sum() + _cold_starts(program, switch, on_h, starts, stops).sum(), edges
 
 
 def _changes(
@@ -108,7 +121,7 @@ def _cold_starts(program: Program, switch: Switch, on_h: Array, starts: Expr, st
     return cold * rise
 
 
-def _bound_output(switch: Switch, on: Expr, starts: Expr, stops: Expr, stays: Mask, reach: Reach, keep: Keep) -> None:
+def _bound_output(switch: Switch, on: Expr, starts: Expr, stops: Expr, stays: Mask, reach: Reach, keep: Keep) -> Edges:
     """Where a unit `stays` on for two hours or more, no hour is both its first and its last, and one row serves."""
     kind, chosen = switch.info.kind.removesuffix("_commitment"), np.broadcast_to(switch.committable, on.shape)
     following = np.minimum(np.arange(on.shape[0]) + 1, on.shape[0] - 1)
@@ -119,6 +132,23 @@ def _bound_output(switch: Switch, on: Expr, starts: Expr, stops: Expr, stays: Ma
     keep(kind, (on * switch.least - reach.lowest)[chosen])
     keep(kind, (over + first + last * stays)[chosen])
     keep(kind, (over + last)[chosen & ~stays & last.varies])
+    return Edges(starts, switch.start_most, stops[following] * (planned & stays), switch.stop_most)
+
+
+def lifts(curves: CostCurves, edges: Edges) -> Expr:
+    """Hours x lines: how far a cost curve is sure to lie above each of its lines, where a unit's output is held low."""
+    _, first, unit = np.unique(curves.generator, return_index=True, return_inverse=True)
+
+    def above(p_mw: Array) -> Array:
+        lines = curves.lines(p_mw)
+        return np.maximum.reduceat(lines, first, axis=-1)[..., unit] - lines
+
+    return summed(
+        [
+            hours[:, curves.generator] * (above(most) * (above(most - 1e-3) > above(most)))
+            for hours, most in ((edges.first, edges.first_most), (edges.last, edges.last_most))
+        ]
+    )
 
 
 def _bound_moves(
