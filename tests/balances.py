@@ -173,6 +173,7 @@ def assert_balanced(path, tolerance=1e-6):
         sent, share = run["links/p_mw"], run.optional("links", "efficiency", 1.0)
         made += (np.where(sent > 0, sent * share, sent / share) - sent).sum(axis=1)
     made += np.sum(run.get("markets/p_mw", 0.0), axis=-1) - np.sum(run.get("loads/p_mw", 0.0), axis=-1)
+    made -= np.sum(run.get("stations/standby", 0.0) * column("stations", "standby_mw"), axis=-1)
     used = sum(run[path].sum(axis=1) for path in ("stations/p_mw", "system/load_mw", "system/loss_mw"))
     np.testing.assert_allclose(made, used + _drives_mw(run)[1].sum(axis=-1), atol=1e-5, rtol=0)
     if run.settings["grid"]["power_flow"] == "dc":

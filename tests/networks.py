@@ -241,11 +241,12 @@ def with_machines(folder, seed, parts=MACHINES):
 
 
 TRADE = ("island", "loads", "market", "gas storage", "blend", "pure hydrogen", "hourly", "reservoir", "events")
+COMMITMENT = ("commitment", "spinning")
 
 
 def with_trade(folder, seed, parts=TRADE):
     """Adds these to a random network. The island has a unit, a plant and a load, and a lossy link to the rest."""
-    if not {*parts} & {*TRADE}:
+    if not {*parts} & {*TRADE, *COMMITMENT}:
         return folder
     random = np.random.default_rng([seed, 3])
     uniform = random.uniform
@@ -300,6 +301,23 @@ def with_trade(folder, seed, parts=TRADE):
         sizes = {"p_max_mw": 0.1 * peak, "energy_max_mwh": 0.5 * peak, "energy_initial_mwh": 0.2 * peak}
         ends = ("cyclic", "free", "equal")
         add("batteries", name="lake", bus=2, end_level=ends[seed % 3], discharge_efficiency=0.9, **water, **sizes)
+    if "commitment" in parts:
+        for row in tables["generators"][:2]:
+            times = {
+                "min_up_h": random.integers(5),
+                "min_down_h": random.integers(4),
+                "initial_on_h": random.integers(1, 5),
+            }
+            ramps = {"ramp_mw_per_h": 0.4 * peak, "start_ramp_mw": 0.3 * peak, "stop_ramp_mw": 0.3 * peak}
+            row |= {"committable": 1, "p_min_mw": 0.12 * peak, "start_cost": uniform(0, 5) * peak} | times | ramps
+        add("generators", name="peaker", bus=2, p_max_mw=0.5 * peak, cost_per_mwh=95, reserve_up_per_mw=15)
+        add("start_costs", generator="gas", after_off_h=5, cost=6 * peak)
+        tables["stations"][0] |= {"committable": 1, "p_min_mw": 0.08 * peak, "start_cost": peak, "min_up_h": 2}
+        tables["stations"][0] |= {"standby_mw": 0.002 * peak} if seed % 2 else {}
+    if "spinning" in parts:
+        tables["profiles"] = [row | {"spinning": 0.05 * peak} for row in tables["profiles"]]
+        text = (folder / "scenario.toml").read_text()
+        (folder / "scenario.toml").write_text(text.replace("[grid]", '[grid]\nreserve_profile = "spinning"'))
     if "events" in parts:
         struck = {"electrolyser": "h0", "source": "spare", "generator": "gas"}
         struck |= {

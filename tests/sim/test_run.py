@@ -6,6 +6,7 @@ import pytest
 from balances import assert_balanced, before
 from networks import (
     AS_RELEASED,
+    COMMITMENT,
     DC,
     MACHINES,
     PAPER_DC,
@@ -43,7 +44,7 @@ def assert_reproduces_the_plan(result):
     blends = (result.array(f"{root}/gas_nodes/h2_fraction")[has_gas] for root in ("realised", "schedule"))
     np.testing.assert_allclose(*blends, atol=1e-5)
     for about in result.layout.devices:
-        for path in (f"{about.table}/{each.name}" for each in (*about.controls, *about.stocks)):
+        for path in (f"{about.table}/{each.name}" for each in (*about.controls, *about.stocks, *about.status)):
             np.testing.assert_allclose(result.array(f"realised/{path}"), result.array(f"schedule/{path}"), atol=2e-3)
         for each in about.blends:  # an empty store has none
             held = result.array(f"schedule/{about.table}/{about.stocks[0].name}") > 1e-2
@@ -83,6 +84,8 @@ MARKETS = [
     ({"uncertainty.model": "paper"}, ("island", "loads", "reservoir", "gas storage", "blend", "held", "events")),
     ({"gas.mixing": "nodal"}, ("gas storage", "blend", "pure hydrogen", "market")),
     ({"gas.steps_per_hour": 2}, ("gas storage", "blend", "events")),
+    ({}, (*COMMITMENT, "island", "market", "events")),
+    ({"uncertainty.model": "paper"}, ("commitment", "hourly", "gas storage", "parallel")),
 ]
 CASES = [(policy, ()) for policy in POLICIES] + GAS + MARKETS
 

@@ -42,6 +42,7 @@ MODES = [
     {"machines": ("valve", "gas drive", "electric drive")},
     {"trade": ("island", "loads", "market", "hourly"), "prices.co2_per_t": 30},
     {"trade": ("blend", "pure hydrogen", "reservoir", "events")},
+    {"trade": ("commitment", "spinning")},
 ]
 
 
