@@ -325,8 +325,8 @@ def with_trade(folder, seed, parts=TRADE):
             for table in ("links", "loads", "markets", "gas_storages")
             if table in tables
         }
-        for kind, element in struck.items():
-            add("events", kind=kind, element=element, start_hour=random.integers(20), duration_h=random.integers(1, 5))
+        for k, (kind, element) in enumerate(struck.items()):  # in two spells, since a run plans anew at each change
+            add("events", kind=kind, element=element, start_hour=(3, 14 + seed % 5)[k % 2], duration_h=3)
     for name, rows in tables.items():
         if rows:
             pd.DataFrame(rows).to_csv(folder / f"{name}.csv", index=False)

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _PASSES, _EXACT_PASSES = 5, 50
 _FIRST_CUTS = 5
-_AIM = 0.8  # of the gap: the rest is left for what the round misses
+_AIMS = 0.8, 0.5  # of the gap, at first and once that was not enough: the rest is left for what the round misses
 _SEARCH_SHARE = 0.9  # of the time that is left
 _ROUNDING = 1e-7
 _PROGRESS_S = 5.0
@@ -128,7 +128,7 @@ class _Search:
                 start[state.columns[state.varies, 0]] = self.best.model.problem.status[key][state.varies]  # pyright: ignore
         ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
         linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
-        stop = Stop(ends, self.wanted_gap * (1.0 if linear_costs else _AIM), bound=enough)
+        stop = Stop(ends, self.wanted_gap * (1.0 if linear_costs else _AIMS[bool(enough < np.inf)]), bound=enough)
         answer = integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick)
         self.timed_out = perf_counter() >= ends
         return answer

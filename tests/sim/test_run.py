@@ -84,8 +84,8 @@ MARKETS = [
     ({"uncertainty.model": "paper"}, ("island", "loads", "reservoir", "gas storage", "blend", "held", "events")),
     ({"gas.mixing": "nodal"}, ("gas storage", "blend", "pure hydrogen", "market")),
     ({"gas.steps_per_hour": 2}, ("gas storage", "blend", "events")),
-    ({}, (*COMMITMENT, "island", "market", "events")),
-    ({"uncertainty.model": "paper"}, ("commitment", "hourly", "gas storage", "parallel")),
+    ({"scheduler.mip_gap": 0.02, "scheduler.look_ahead_h": 4}, (*COMMITMENT, "island", "market", "events")),
+    ({"uncertainty.model": "paper", "scheduler.mip_gap": 0.02}, ("commitment", "hourly", "gas storage", "parallel")),
 ]
 CASES = [(policy, ()) for policy in POLICIES] + GAS + MARKETS
 
