@@ -1,9 +1,9 @@
-"""The two networks as diagrams. Scenarios have no coordinates, so distance on the page stands for links between."""
+"""The two networks as maps, or as diagrams where their nodes have no coordinates."""
 
 from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from ..wording import money_unit, when
 from .drawing.charts import Network
 from .drawing.shapes import Layer, Spots
 from .marks import on_gas_network
+from .placing import positions
 
-_MAX_EXACT_LAYOUT = 400  # nodes; the exact layout takes quadratic time
 # For each table of nodes: a title, a caption, and the carriers of the ports that stand on them.
 _SIDES = {
     "buses": (
@@ -32,7 +32,7 @@ _SIDES = {
         GAS_CARRIERS,
     ),
 }
-_LINK_NOUNS = {"branches": "Branch", "pipes": "Pipe", "compressors": "Compressor"}
+_LINK_NOUNS = {"branches": "Branch", "links": "Link", "pipes": "Pipe", "compressors": "Compressor"}
 
 
 class _Links(NamedTuple):
@@ -47,7 +47,8 @@ def power_network(run: Result, hour: int | None = None, colour: str | None = Non
     """At `hour`, by default the gravest or most loaded, with buses coloured by "price" or "voltage"."""
     branches = run.columns("scenario/tables/branches")
     ends = np.column_stack([branches["from_bus"], branches["to_bus"]])
-    if not len(ends):
+    has_links = any(about.table == "links" for about in run.layout.devices)
+    if not len(ends) and not has_links:
         return None
     layers = [Layer("Price", f"{money_unit(run)}/MWh", indicators.price_per_mwh(run, "buses"))]
     if run.outcome == "realised" and run.settings["grid"]["power_flow"] == "ac":
@@ -55,7 +56,19 @@ def power_network(run: Result, hour: int | None = None, colour: str | None = Non
     drawn = ends.min(axis=1) >= 0  # the star point of a three-winding transformer is no bus
     keys = [("branches", name) for name, kept in zip(run.names("branches"), drawn, strict=True) if kept]
     links = _Links(keys, ends[drawn], branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")
-    return _network(run, "buses", links, layers, hour, colour)
+    return _network(run, "buses", _with_links(run, links) if has_links else links, layers, hour, colour)
+
+
+def _with_links(run: Result, branches: _Links) -> _Links:
+    """A link's rating is the larger of its two limits."""
+    table = run.columns("scenario/tables/links")
+    return _Links(
+        branches.keys + [("links", name) for name in run.names("links")],
+        np.vstack([branches.ends, np.column_stack([table["from_bus"], table["to_bus"]])]).astype(int),
+        np.hstack([branches.flow, _flow(run, "links", "p_mw")]),
+        np.concatenate([branches.rating, np.maximum(np.abs(table["p_min_mw"]), np.abs(table["p_max_mw"]))]),
+        branches.unit,
+    )
 
 
 def gas_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
@@ -89,7 +102,9 @@ def _network(
     if hour is not None and not 0 <= hour < run.hours:
         raise InputError(f"hour: {hour} is not between 0 and {run.hours - 1}, the hours of {run.path}.")
     (title, caption, carriers), nodes = _SIDES[table], run.names(table)
-    position, rating = _positions(len(nodes), links.ends), np.maximum(links.rating, 1e-9)
+    columns, unknown = run.columns(f"scenario/tables/{table}"), np.full(len(nodes), np.nan)
+    position, to_scale = positions(np.column_stack([columns.get(axis, unknown) for axis in "xy"]), links.ends)
+    caption += " Hollow arrows are links." * any(each == "links" for each, _ in links.keys)
     paths = _paths(position, links.ends)
     places = dict(zip(links.keys, paths[:, 1], strict=True))
     places |= {(table, name): place for name, place in zip(nodes, position, strict=True)}
@@ -103,11 +118,12 @@ def _network(
         links=tuple(f"{_LINK_NOUNS[table]} {name}" for table, name in links.keys),
         paths=paths,
         flow=links.flow,
-        rating=rating,
+        rating=np.maximum(links.rating, 1e-9),
         unit=links.unit,
         layers=layers,
         spots=spots,
         hour=0,
+        to_scale=to_scale,
         layer=known.index(colour) if colour else 0,
     )
     hour = next(each for each in (hour, gravest_hour, int(peak_loading(network).argmax())) if each is not None)
@@ -164,40 +180,13 @@ def _devices(run: Result, count: int, carriers: Names) -> tuple[Names, Names]:
     """What stands at each node, in words, and the shape that this gives it."""
     words, shapes = defaultdict(dict), ["circle"] * count
     for about in run.layout.devices:
-        for port in about.ports(*carriers):
+        for port in about.ports(*carriers) if about.table != "links" else ():
             nodes = run.array(f"scenario/tables/{about.table}/{port.at}").tolist()
             for name, node in zip(run.names(about.table), nodes, strict=True):
                 words[node][f"{about.noun} {name}"] = None
                 if node >= 0 and port.carrier != FUEL and shapes[node] != "diamond":
                     shapes[node] = "diamond" if about.ports(HYDROGEN) else "square"
     return tuple(", ".join(words[node]) for node in range(count)), tuple(shapes)
-
-
-def _positions(count: int, ends: Index) -> Array:
-    """Nodes x 2, the same on every call, with the long side across."""
-    import networkx as nx
-
-    graph = nx.empty_graph(count)
-    graph.add_edges_from(ends.tolist())
-    nx.add_path(graph, [min(island) for island in nx.connected_components(graph)])  # or islands would fly apart
-    if count <= 2:
-        return np.column_stack([np.linspace(-1, 1, count), np.zeros(count)])
-    found = nx.kamada_kawai_layout(graph) if count <= _MAX_EXACT_LAYOUT else None
-    position = np.array([found[node] for node in range(count)]) if found else _by_pivots(graph, count)
-    position -= position.mean(axis=0)
-    position = position @ np.linalg.svd(position, full_matrices=False)[2].T
-    return position / np.abs(position).max()
-
-
-def _by_pivots(graph: Any, count: int) -> Array:
-    """Classical scaling of the distances to a few pivots (Brandes and Pich, 2006)."""
-    import networkx as nx
-    from scipy.sparse.csgraph import shortest_path
-
-    pivots = np.linspace(0, count - 1, 50).astype(int)
-    squared = shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True, indices=pivots).T ** 2
-    squared = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
-    return np.linalg.svd(squared, full_matrices=False)[0][:, :2]
 
 
 def _paths(position: Array, ends: Index) -> Array:

@@ -1,10 +1,13 @@
 """The system's tables as arrays under /scenario/tables, so that a reader needs no parser for the input files."""
 
+import json
+from contextlib import suppress
 from typing import Any
 
 import h5py
 import numpy as np
 
+from ...models.arrays import Array
 from ...models.scenario import Scenario
 from ...models.tables.columns import Reference
 from ...models.tables.units import split_unit
@@ -31,6 +34,7 @@ def write_system(file: h5py.File, scenario: Scenario) -> None:
         "load_mw": grid.load_mw,
         "vm_min_pu": grid.vm_min_pu,
         "vm_max_pu": grid.vm_max_pu,
+        **dict(zip("xy", _bus_coordinates(grid.network).T, strict=True)),
     }
     tables["branches"] = {
         "name": grid.branch_name,
@@ -55,6 +59,16 @@ def write_system(file: h5py.File, scenario: Scenario) -> None:
                 data.attrs["units"] = split_unit(column)[2]
             elif (table, column) in homes:
                 data.attrs["refers_to"] = homes[table, column]
+
+
+def _bus_coordinates(network: Any) -> Array:
+    """Buses x 2, from pandapower's GeoJSON. NaN for a bus with no point."""
+    found = np.full((len(network.bus), 2), np.nan)
+    for bus, geo in enumerate(network.bus.get("geo", ())):
+        with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
+            x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+            found[bus] = float(x), float(y)
+    return found
 
 
 def read_table(group: Any) -> dict[str, Any]:

@@ -76,6 +76,14 @@ MODELLED = {
         "from_bus to_bus rft_pu xft_pu rtf_pu xtf_pu gf_pu bf_pu gt_pu bt_pu sn_mva",
         other_studies="rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu",
     ),
+    "dcline": Columns(
+        "from_bus to_bus p_mw loss_percent loss_mw min_p_mw max_p_mw",
+        "vm_from_pu vm_to_pu min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar",
+    ),
+    "storage": Columns(
+        "bus p_mw q_mvar sn_mva scaling soc_percent min_e_mwh max_e_mwh min_p_mw max_p_mw controllable",
+        "min_q_mvar max_q_mvar",
+    ),
     "poly_cost": Columns(
         "element et cp0_eur cp1_eur_per_mw cp2_eur_per_mw2",
         "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2 redispatch_up_eur_per_mw redispatch_down_eur_per_mw",
@@ -85,14 +93,13 @@ MODELLED = {
 # What the tables above refer to, and pandapower reads for them.
 CHARACTERISTICS = ("trafo_characteristic_table", "trafo_characteristic_spline", "shunt_characteristic_table")
 CHARACTERISTICS += ("shunt_characteristic_spline", "characteristic")
-REFUSED = ("dcline", "line_dc", "load_dc", "source_dc", "vsc", "vsc_stacked", "vsc_bipolar", "tcsc", "svc", "ssc")
+REFUSED = ("line_dc", "load_dc", "source_dc", "vsc", "vsc_stacked", "vsc_bipolar", "tcsc", "svc", "ssc")
 AS_LOADS = {
     "motor": "Motors are taken as loads",
     "asymmetric_load": "Unbalanced loads are taken as the sum of their phases",
     "asymmetric_sgen": "Unbalanced generators give the sum of their phases in every hour",
 }
 LEFT_OUT = {
-    "storage": "Storage units give their reactive power only. Their charging is left out",
     "controller": "Controllers are switched off, so taps and set-points stay as saved",
     "bus_dc": "DC buses are left out",
     "measurement": "Measurements are left out",

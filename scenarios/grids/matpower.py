@@ -39,6 +39,21 @@ class Case:
         order = np.argsort(self.bus["bus_i"])
         return order[np.searchsorted(self.bus["bus_i"], numbers, sorter=order)]
 
+    def branch_ends(self) -> tuple[Index, Index, Mask]:
+        """And which branches are in service."""
+        start, end = (self.positions(self.branch[each]) for each in ("fbus", "tbus"))
+        live = self.bus["type"] != ISOLATED
+        return start, end, (self.branch["status"] > 0) & live[start] & live[end]
+
+    def islands(self) -> Index:
+        """By bus, a number that those share which AC branches join; -1 for one out of service."""
+        (start, end, closed), kind = self.branch_ends(), self.bus["type"]
+        return np.where(kind == ISOLATED, -1, components(len(kind), start[closed], end[closed]))
+
+    @property
+    def has_dc_lines(self) -> bool:
+        return any(row[2:3] != [0] for row in self.matrices.get("dcline", Matrix(0)).rows)
+
 
 @lru_cache(maxsize=1)  # an import asks several times
 def read_case(text: str, label: str) -> Case:
@@ -74,20 +89,18 @@ def read_case(text: str, label: str) -> Case:
             flag("branch", branch[column] < 0, column, "must not be negative.")
         if not (bus["type"] == REFERENCE).any():
             problems.append(f"{label}, line {found['bus'].line}, type: no bus is the reference (type 3).")
-        if "dcline" in found and any(row[2:3] != [0] for row in found["dcline"].rows):
-            problems.append(f"{label}, line {found['dcline'].line}: DC lines are not modelled. Replace them by loads.")
     if problems:
         raise InputError(*problems)
     return Case(base, bus, gen, branch, found)
 
 
-def with_isolated(case: Case, buses: Mask) -> str:
-    """The text of the same case, with these buses out of service."""
+def with_bus_types(case: Case, types: Array) -> str:
+    """The text of the same case, with these types of bus and no DC lines."""
     lines = ["function mpc = grid", "mpc.version = '2';", f"mpc.baseMVA = {case.base_mva!r};"]
     for table in (name for name in (*_COLUMNS, "gencost") if name in case.matrices):
         rows = case.matrices[table].rows
         if table == "bus":
-            rows = [[row[0], ISOLATED, *row[2:]] if out else row for row, out in zip(rows, buses, strict=True)]
+            rows = [[row[0], kind, *row[2:]] for row, kind in zip(rows, types.tolist(), strict=True)]
         cells = ("\t".join(repr(cell).removesuffix(".0") for cell in row) for row in rows)
         lines += [f"mpc.{table} = [", *(f"\t{row};" for row in cells), "];"]
     return "\n".join(lines) + "\n"
@@ -132,9 +145,8 @@ def to_pandapower(case: Case, notes: Notes) -> tuple[Any, Index]:
     if len(loaded := np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))):
         pp.create_loads(net, loaded, bus["Pd"][loaded], bus["Qd"][loaded])
 
-    start, end = case.positions(branch["fbus"]), case.positions(branch["tbus"])
-    closed = (branch["status"] > 0) & live[start] & live[end]
-    _add_voltage_control(pp, net, case, components(len(names), start[closed], end[closed]), notes)
+    start, end, closed = case.branch_ends()
+    _add_voltage_control(pp, net, case, case.islands(), notes)
     tiny, least_pu = coupler_reactance(branch["x"])
     notes.add_each(
         COUPLERS, (f"{names[a]}-{names[b]}" for a, b in zip(start[tiny & closed], end[tiny & closed], strict=True))

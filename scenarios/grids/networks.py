@@ -13,21 +13,32 @@ from ...models.grid.network import Grid
 from ...models.tables.notes import Notes
 from ..reading.tables import Parsed
 from . import edits, matpower, preparation
+from .elements import in_service
 from .pandapower_json import is_json, quiet_pandapower, read_pandapower
 
 BUILT_IN = "pandapower:"
+_DC_LINES = (
+    "a scenario's DC lines are rows of links.csv. hcng import --grid moves them there. "
+    "Or add the rows yourself, and put the grid file's own out of service."
+)
 SINGLE_BUS = "mpc.baseMVA = 100; mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.gen = []; mpc.branch = [];"
 
 
-def read_grid(text: str, label: str) -> Grid:
-    """From MATPOWER or pandapower JSON text."""
+def read_grid(text: str, label: str, dc_lines_taken: bool = False) -> Grid:
+    """From MATPOWER or pandapower JSON text. DC lines in service are refused, unless the caller has taken them."""
     if not text.strip():
         raise InputError(f"{label}: the file is empty.")
     notes = Notes()
     if is_json(text, label):
-        grid = _from_network(read_pandapower(text, label), label, notes)
+        net = read_pandapower(text, label)
+        if not dc_lines_taken and len(in_service(net.dcline)):
+            raise InputError(f"{label}, dcline: {_DC_LINES}")
+        net.dcline = net.dcline.iloc[:0]
+        grid = _from_network(net, label, notes)
     else:
         case = matpower.read_case(text, label)
+        if not dc_lines_taken and case.has_dc_lines:
+            raise InputError(f"{label}, line {case.matrices['dcline'].line}: {_DC_LINES}")
         net, rows = matpower.to_pandapower(case, notes)
         grid = _from_network(net, label, notes, rows, case.branch["rateA"])
     return replace(grid, origin=edits.origin_of(grid, label, text, notes.all()))

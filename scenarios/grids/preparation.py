@@ -14,6 +14,7 @@ COUPLERS = "Branches with no reactance get a tiny one, so that their ends act as
 NO_SET_POINT = "Units with no voltage set-point hold their bus's own voltage, or 1 pu"
 CLASHING = "Where the units on a bus differ in their voltage set-points, one of them holds"
 NEW_REFERENCE = "No unit runs at the reference bus, so the largest unit's bus takes over"
+IDLE_STORAGE = "Storage units in a grid file give their reactive power only. hcng import makes them batteries"
 _NEGLIGIBLE, _COUPLER = 1e-6, 1e-4  # of the median reactance
 
 
@@ -35,6 +36,7 @@ def prepare(net: Any, label: str, notes: Notes) -> None:
         notes.add_each(NO_SET_POINT, labelled(net, table, unset.intersection(in_service(net[table]).index)))
         net[table].loc[unset, "vm_pu"] = 1.0
     _keep_references(net, label, notes)
+    notes.add_each(IDLE_STORAGE, labelled(net, "storage", in_service(net.storage).index))
     for table in ("gen", "sgen", "storage"):
         net[table]["p_mw"] = 0.0
 
@@ -98,7 +100,7 @@ def _keep_references(net: Any, label: str, notes: Notes) -> None:
     net.gen["slack"] = False
     if (references := running(net.ext_grid)).empty:
         raise InputError(f"{label}: the network has no reference bus (an ext_grid or a slack gen in service).")
-    island, units = _islands(net), running(net.gen)
+    island, units = islands(net), running(net.gen)
     units = units[~island[units.bus].isin(island[references.bus]).to_numpy()]
     sizes = units.get("max_p_mw", units.p_mw).fillna(units.p_mw)
     for unit in units.loc[sizes.groupby(island[units.bus].to_numpy()).idxmax()].itertuples():
@@ -114,7 +116,7 @@ def _keep_references(net: Any, label: str, notes: Notes) -> None:
     net.ext_grid = references[~spare].iloc[np.argsort(-island_mw.to_numpy(float), kind="stable")].copy()
 
 
-def _islands(net: Any) -> Any:
+def islands(net: Any) -> Any:
     """By bus in service, a number that those share which AC branches join."""
     import pandas as pd
 

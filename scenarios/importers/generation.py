@@ -64,7 +64,7 @@ def matpower_units(case: Case, text: str, label: str, notes: Notes) -> list[Unit
         if unit.is_plant and name and names[name.casefold()] == 1 and not re.fullmatch(r"gen_\d+", name.casefold()):
             unit.name = unit.label = name  # series files know it by this name
         if costs.rows:
-            _read_cost(unit, costs.rows[k], f"{label}, line {costs.lines[k]}", notes)
+            read_cost(unit, costs.rows[k], f"{label}, line {costs.lines[k]}", notes)
         if any(case.matrices["gen"].rows[k][10:20]):
             notes.add("Ramp rates and capability curves in the file are left out", unit.name)
         units.append(unit)
@@ -104,15 +104,15 @@ def _note_left_out(case: Case, also_read: Sequence[str], notes: Notes) -> None:
         notes.add("Areas and zones are left out: the grid balances as one")
     if any(any(row[20:21]) for row in case.matrices["gen"].rows):
         notes.add("Participation factors in the file are left out: each plan chooses its own")
-    read = ("version", "baseMVA", "bus", "gen", "branch", "gencost", *also_read)
+    read = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", *also_read)
     unread = (name for name, matrix in case.matrices.items() if name not in read and matrix.rows)
     notes.add_each("These tables are not read", (f"mpc.{name}" for name in unread))
 
 
-def _read_cost(unit: Unit, row: list[float | str], place: str, notes: Notes) -> None:
+def read_cost(unit: Unit, row: list[float | str], place: str, notes: Notes) -> None:
     numbers = [cell for cell in row if isinstance(cell, float) and abs(cell) < 1e30]
     if len(numbers) < max(len(row), 4):
-        raise InputError(f"{place}: a row of mpc.gencost needs four or more finite numbers.")
+        raise InputError(f"{place}: a row of costs needs four or more finite numbers.")
     model, start_up, shut_down, count, *values = numbers
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise InputError(f"{place}: the cost model is {model:g}, and must be 1 (piecewise linear) or 2 (polynomial).")
@@ -174,8 +174,8 @@ def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
             unit.points = [(cost.points[0][0], cost.points[0][0] * cost.points[0][2])]
             for low_mw, high_mw, per_mwh in cost.points:
                 unit.points.append((high_mw, unit.points[-1][1] + (high_mw - low_mw) * per_mwh))
-    for costs in (net.poly_cost, net.pwl_cost):
-        others = costs[~costs.et.isin(("ext_grid", "gen", "sgen"))]
+    for costs, also_read in ((net.poly_cost, ["dcline"]), (net.pwl_cost, [])):
+        others = costs[~costs.et.isin(["ext_grid", "gen", "sgen", *also_read])]
         notes.add_each(
             "Costs of elements other than generators are left out", others.et + "_" + others.element.astype(str)
         )

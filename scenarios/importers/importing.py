@@ -70,6 +70,7 @@ def import_scenario(
     from . import grid_import
     from .gas import gas_import
     from .pypsa import conversion
+    from .pypsa.profiles import whole_days_h
 
     folder = Path(folder)
     if not grid and not gas and pypsa is None:
@@ -94,7 +95,7 @@ def import_scenario(
     if not network:
         _add_flat_day(draft)
     elif gas:
-        draft.profiles[gas_import.PROFILE] = np.ones(max(network.hours, HOURS_PER_DAY))
+        draft.profiles[gas_import.PROFILE] = np.ones(whole_days_h(network.hours))
         draft.notes.add("Gas demand is flat")
 
     files = {FILE: tomli_w.dumps(draft.settings), **draft.files, **draft.table_files()}

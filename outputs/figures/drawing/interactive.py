@@ -354,7 +354,6 @@ def _network(network: Network) -> Spec:
     along = (paths[:, 2] - paths[:, 0]) * network.arrows()[:, None]
     pairs = np.stack([paths[:, 1] - 0.01 * along, paths[:, 1]], axis=1).reshape(-1, 2)
     size = 11 if named else 9
-    hollow = [link.startswith("Compressor") for link in network.links]
     arrows = {
         "x": pairs[:, 0],
         "y": pairs[:, 1],
@@ -364,7 +363,7 @@ def _network(network: Network) -> Spec:
             "symbol": "arrow",
             "angleref": "previous",
             "size": np.column_stack([0 * classes, size * along.any(axis=1)]).ravel().tolist(),
-            "color": ["white" if each else INK for each in hollow for _ in range(2)],
+            "color": ["white" if each else INK for each in network.hollow for _ in range(2)],
             "line": {"color": INK, "width": 1},
             "opacity": 1,
         },
@@ -415,7 +414,9 @@ def _network(network: Network) -> Spec:
     low, high = network.position.min(axis=0), network.position.max(axis=0)
     pad = np.maximum(high - low, 0.5) * (np.array([0.14, 0.08]) if named else 0.03)
     x_axis, y_axis = ({"visible": False, "range": [low[k] - pad[k], high[k] + pad[k]]} for k in (0, 1))
-    layout = _layout(400 if len(network.nodes) <= 10 else 520, x_axis, y_axis, legend=True)
+    y_axis |= {"scaleanchor": "x"} if network.to_scale else {}
+    height = 860 if network.is_tall_map else 400 if len(network.nodes) <= 10 else 520
+    layout = _layout(height, x_axis, y_axis, legend=True)
     layout["legend"]["title"] = {"text": "Loading"}
     if np.isnan(network.spots.place).any():
         layout["margin"]["b"] = 44

@@ -92,7 +92,9 @@ def _height_in(figure: Shape) -> float:
         return max(2.2, 1.2 + each * len(figure.labels))
     if isinstance(figure, Plot) and figure.rows:
         return 1.1 + 0.25 * len(figure.rows)
-    return 4.3 if isinstance(figure, Network) else 3.1
+    if isinstance(figure, Network):
+        return 6.5 if figure.is_tall_map else 4.3
+    return 3.1
 
 
 def _draw_on(canvas: Any, figure: Shape, width_in: float) -> float:
@@ -290,10 +292,10 @@ def _network(axes: Any, network: Network) -> Legend:
             legend.append(
                 (name, axes.scatter(*places.T, size, facecolors="none", edgecolors=colour, lw=width, zorder=4))
             )
-    for name, (start, middle, end), way in zip(network.links, paths, network.arrows(), strict=True):
+    for hollow, (start, middle, end), way in zip(network.hollow, paths, network.arrows(), strict=True):
         if way:
             head = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 11 if named else 8, "lw": 0.6}
-            colours = {"edgecolor": INK, "facecolor": "white" if name.startswith("Compressor") else INK}
+            colours = {"edgecolor": INK, "facecolor": "white" if hollow else INK}
             nudge = 0.01 * way * (end - start)
             axes.annotate("", middle + nudge, middle - nudge, arrowprops=head | colours)
     scale = ScalarMappable(Normalize(*layer.span), mpl.colormaps["viridis"].with_extremes(bad=GREY))
@@ -313,5 +315,7 @@ def _network(axes: Any, network: Network) -> Legend:
         axes.annotate(shortened(name, 16), place, (gap * x, gap * y), textcoords="offset points", fontsize=7.5, **side)
     axes.figure.colorbar(scale, ax=axes, label=f"{layer.name} ({layer.unit})", shrink=0.7)
     axes.margins(0.1 if named else 0.03)
+    if network.to_scale:
+        axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     return legend

@@ -304,6 +304,18 @@ class Network(Shape):
     hour: int
     layer: int = 0
     moment: str = ""  # the hour, in words
+    to_scale: bool = False  # whether the positions are the nodes' own, so that both axes need one scale
+
+    @property
+    def hollow(self) -> list[bool]:
+        """Which links have a flow that the plan sets."""
+        return [name.startswith(("Compressor", "Link")) for name in self.links]
+
+    @property
+    def is_tall_map(self) -> bool:
+        """One that needs a higher frame than a diagram, whose long side lies across."""
+        width, height = np.ptp(self.position, axis=0)
+        return self.to_scale and not self.named and bool(height > width / 2)
 
     def overloaded(self, hours: int | Index) -> Mask:
         """By enough to count as a violation."""

@@ -22,6 +22,7 @@ class Node:
     p_max_bar: float
     held_bar: float | None = None  # where the file gives a pressure to start from
     height_m: float = 0.0
+    point: tuple[float, float] | None = None  # on a map
 
 
 @dataclass
@@ -105,6 +106,15 @@ class GasCase:
         else:
             self.pipes.append(Pipe(*ends, drag * diameter_m / 1000, diameter_m, 1.0, max_flow_knm3_per_h))
             self.notes.add("Resistors became short pipes with the same pressure drop", link.name)
+
+
+def point(x: object, y: object) -> tuple[float, float] | None:
+    """Coordinates only serve maps, so faulty ones count as none."""
+    try:
+        found = float(str(x)), float(str(y))
+    except ValueError:
+        return None
+    return found if all(abs(each) < 1e9 for each in found) else None
 
 
 def without_rounding(flow_knm3_per_h: float) -> float:

@@ -140,6 +140,7 @@ def _tables(case: GasCase, pressure_bar: list[float], hold_nomination: bool) -> 
             row[column] = value if isfinite(value := getattr(unit, column)) else ""
         return row | {"bypass": int(unit.has_bypass), "initial_mode": MODES[unit.mode]}
 
+    is_mapped = len({node.point for node in case.nodes} - {None}) > 1
     sources, spare = [], 1 + _fuel_share(case)
     for entry in case.entries:
         low, high = entry.nominated_knm3_per_h if hold_nomination else entry.range_knm3_per_h
@@ -151,6 +152,7 @@ def _tables(case: GasCase, pressure_bar: list[float], hold_nomination: bool) -> 
         "gas_nodes": [
             {"name": node.name, "p_min_bar": node.p_min_bar, "p_max_bar": node.p_max_bar, "initial_bar": initial}
             | ({"height_m": node.height_m} if len({each.height_m for each in case.nodes}) > 1 else {})
+            | (dict(zip("xy", node.point or ("", ""), strict=True)) if is_mapped else {})
             for node, initial in zip(case.nodes, pressure_bar, strict=True)
         ],
         "pipes": [link(pipe, "length_km", "diameter_m", "friction") for pipe in case.pipes],

@@ -19,6 +19,7 @@ from .gas_case import (
     Node,
     Pipe,
     normal_density_kg_per_nm3,
+    point,
 )
 from .gaslib_xml import BAR, BAR_APART, FLOW, HEIGHT, KELVIN, METRES, PLAIN, Element, Units, parse
 
@@ -46,6 +47,7 @@ def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes
         except InputError as error:
             problems += error.problems
     by_name = {node.name: node for node in case.nodes}
+    _place(by_name, nodes)
     for element in links:
         try:
             _add_link(case, element, by_name)
@@ -56,6 +58,17 @@ def read_gaslib(text: str, label: str, nomination: tuple[str, str] | None, notes
     _set_properties(case, [node for node in nodes if node.kind == "source"])
     notes.add("Friction follows from roughness by Nikuradse's law. The gas has one temperature: no heat is exchanged")
     return case
+
+
+def _place(nodes: dict[str, Node], elements: list[Element]) -> None:
+    """By longitude and latitude, unless the file's own drawing tells more nodes apart by far."""
+    on_earth, drawn = (
+        {each.name: point(each.xml.get(x), each.xml.get(y)) for each in elements}
+        for x, y in (("geoWGS84Long", "geoWGS84Lat"), ("x", "y"))
+    )
+    counts = [len(set(each.values()) - {None}) for each in (on_earth, drawn)]
+    for name, node in nodes.items():
+        node.point = (on_earth if 2 * counts[0] > counts[1] else drawn)[name]
 
 
 def _nominated(nomination: tuple[str, str] | None, known: set[str], notes: Notes) -> dict[str, Element]:

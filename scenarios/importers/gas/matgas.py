@@ -20,6 +20,7 @@ from .gas_case import (
     Node,
     Pipe,
     normal_density_kg_per_nm3,
+    point,
     without_rounding,
 )
 
@@ -29,7 +30,7 @@ _MMSCFD_KNM3_PER_H = 28.316846592 / 24 * gas.NORMAL_TEMPERATURE_K / 288.7056  # 
 _ENDS, _OFFTAKE = "id fr_junction to_junction", "id junction_id withdrawal_min withdrawal_max withdrawal_nominal"
 # The order that holds where no comment above the table names its columns.
 _COLUMNS = {
-    "junction": "id p_min p_max p_nominal junction_type status",
+    "junction": "id p_min p_max p_nominal junction_type status pipeline_name edi_id lat lon",
     "pipe": f"{_ENDS} diameter length friction_factor p_min p_max status is_bidirectional",
     "compressor": f"{_ENDS} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
     "outlet_p_max status operating_cost directionality",
@@ -134,6 +135,7 @@ def read_matgas(text: str, label: str, notes: Notes) -> GasCase:
         case.nodes.append(
             Node(row.name, row.place, p_min, p_max, held_bar, row.number("elevation", 0.0) * scale.height_m)
         )
+        case.nodes[-1].point = point(row.cells.get("lon"), row.cells.get("lat"))
     _add_passive_links(file, case, scale)
     _add_stations(file, case, scale)
     _add_entries_and_exits(file, case, scale)

@@ -145,7 +145,7 @@ def _add_shunts(pp: Any, net: Any, context: Context, transformers: Transformers)
     given_mvar = np.concatenate([table.finite("b") * kv[bus] ** 2, half_mvar, half_mvar])
     bus, names = np.concatenate([bus, transformers.start, transformers.end]), table.names + 2 * transformers.table.names
     if len(k := np.flatnonzero(given_mvar)):
-        pp.create_shunts(net, bus[k], q_mvar=-given_mvar[k], name=[names[each] for each in k])
+        pp.create_shunts(net, bus[k], q_mvar=-given_mvar[k], vn_kv=kv[bus[k]], name=[names[each] for each in k])
 
 
 def _add_voltage_control(pp: Any, net: Any, context: Context, island: Index) -> None:

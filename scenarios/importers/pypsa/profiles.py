@@ -11,6 +11,11 @@ from ...reading.sheet import fold
 _DIGITS = 12
 
 
+def whole_days_h(hours: int) -> int:
+    """A run lasts whole days, so the snapshots start again to fill the last."""
+    return hours + -hours % HOURS_PER_DAY
+
+
 class Profiles:
     def __init__(self, columns: dict[str, Array]) -> None:
         self._columns, self._names = columns, {}
@@ -22,7 +27,7 @@ class Profiles:
             name = stem = fold(re.sub(r"[\W_]+", " ", f"{owner[:60]} {meaning}".casefold()))
             if name in self._columns:  # no meaning ends in a digit
                 name = f"{stem}_{len(self._columns)}"
-            self._names[key], self._columns[name] = name, np.resize(values, max(len(values), HOURS_PER_DAY))
+            self._names[key], self._columns[name] = name, np.resize(values, whole_days_h(len(values)))
         return self._names[key]
 
     def scaled(self, values: Array, owner: str, meaning: str, rated: float = 0.0) -> tuple[float, str]:

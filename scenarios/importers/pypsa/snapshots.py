@@ -45,8 +45,10 @@ def refuse_other_than_hours(network: Network) -> None:
         raise InputError(
             f"{label}: has investment periods ({', '.join(periods[:9])}). Export one year's hours, with none."
         )
-    if not 0 < network.hours < MAX_ROWS:
-        raise InputError(f"{label}: has {network.hours:,} snapshots, and may have 1 to {MAX_ROWS - 1:,}.")
+    if not 0 < network.hours < MAX_ROWS - HOURS_PER_DAY:
+        raise InputError(
+            f"{label}: has {network.hours:,} snapshots, and may have 1 to {MAX_ROWS - HOURS_PER_DAY - 1:,}."
+        )
     if odd := {name: values[values != 1][0] for name, values in network.weightings.items() if (values != 1).any()}:
         found = ", ".join(f"{name} is {value:g}" for name, value in odd.items())
         problems.append(f"{label}, snapshot_weightings: {found}. hcng plans whole hours, so each weighting must be 1.")
@@ -64,6 +66,8 @@ def set_horizon(draft: Draft, network: Network) -> None:
         notes.add("The snapshots are not times, and are taken as consecutive hours")
     elif times and times[0].hour:
         notes.add(f"Hour 0 of a run is the first snapshot, at {times[0]:%H:%M}")
+    if hours % HOURS_PER_DAY:
+        notes.add(f"A run lasts whole days, so after the {hours:,} snapshot(s) the profiles start again, to fill a day")
     if hours > _LONGEST_PLAN_H:
         notes.add(
             f"PyPSA optimises all {hours:,} snapshots at once, and hcng a day at a time, so their costs differ where "
@@ -71,5 +75,3 @@ def set_horizon(draft: Draft, network: Network) -> None:
         )
         return
     draft.settings["scheduler"] = {"horizon_h": hours, "replan_every_h": hours}
-    if hours < HOURS_PER_DAY:
-        notes.add(f"A plan covers the {hours} snapshot(s). The profiles repeat them, to fill a day")
