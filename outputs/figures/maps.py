@@ -105,7 +105,7 @@ def _network(
     columns, unknown = run.columns(f"scenario/tables/{table}"), np.full(len(nodes), np.nan)
     position, to_scale = positions(np.column_stack([columns.get(axis, unknown) for axis in "xy"]), links.ends)
     caption += " Hollow arrows are links." * any(each == "links" for each, _ in links.keys)
-    paths = _paths(position, links.ends)
+    paths = _paths(position, links.ends, 0.08 if to_scale else 0.3)
     places = dict(zip(links.keys, paths[:, 1], strict=True))
     places |= {(table, name): place for name, place in zip(nodes, position, strict=True)}
     spots, gravest_hour = _spots(run, table, places, position)
@@ -189,13 +189,13 @@ def _devices(run: Result, count: int, carriers: Names) -> tuple[Names, Names]:
     return tuple(", ".join(words[node]) for node in range(count)), tuple(shapes)
 
 
-def _paths(position: Array, ends: Index) -> Array:
-    """Parallel links bow apart."""
+def _paths(position: Array, ends: Index, bow: float) -> Array:
+    """Parallel links bow apart, by this share of their length."""
     start, end = position[ends[:, 0]], position[ends[:, 1]]
     middle, parallel = (start + end) / 2, defaultdict(list)
     for link, pair in enumerate(ends.tolist()):
         parallel[min(pair), max(pair)].append(link)
     for (one, other), links in parallel.items():
         across = (position[other] - position[one]) @ np.array([[0, 1], [-1, 0]])
-        middle[links] += 0.3 * (np.arange(len(links)) - (len(links) - 1) / 2)[:, None] * across
+        middle[links] += bow * (np.arange(len(links)) - (len(links) - 1) / 2)[:, None] * across
     return np.stack([start, middle, end], axis=1)

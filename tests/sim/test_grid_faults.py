@@ -38,9 +38,15 @@ def test_a_unit_that_takes_power_removes_no_co2():
     assert run(DC)[0].summary["co2_emitted_t"] == pytest.approx(80 * 24 * 0.8)
 
 
-def test_the_island_with_the_most_load_is_kept():
-    assert "with 5 MW of load: 1, 2" in imported("islands-first-not-largest")
-    assert run(DC)[0].summary["realised_cost"] == pytest.approx(38_400)
+def test_every_island_with_a_unit_is_kept():
+    assert "2 synchronous islands" in imported("islands-first-not-largest")
+    assert run(DC)[0].summary["realised_cost"] == pytest.approx(24 * (5 * 10 + 80 * 20))
+
+
+def test_rts_gmlc_imports_with_its_dc_line():
+    made = hcng.import_scenario("s", shared("data/grids/RTS_GMLC.m"))
+    assert made.scenario.tables["links"].iloc[0].tolist() == ["dcline_1", "113", "316", -100, 100, 1]
+    assert hcng.schedule(hcng.load("s", DC)).cost == pytest.approx(24 * 225_806.07, rel=1e-6)
 
 
 def test_a_motor_is_scaled_and_shed_like_any_load():

@@ -404,7 +404,7 @@ def _network(network: Network) -> Spec:
             "cmax": layer.span[1],
             "colorscale": "Viridis",
             "colorbar": _colour_bar(f"{layer.name} ({layer.unit})") | {"len": 0.75},
-            "line": {"color": INK, "width": 0.8},
+            "line": {"color": INK, "width": network.outline},
         },
     }
     rings = [_rings(network, counted) for counted in (False, True)]

@@ -303,9 +303,8 @@ def _network(axes: Any, network: Network) -> Legend:
     for shape, marker in {"circle": "o", "square": "s", "diamond": "D"}.items():
         chosen = np.array(network.shapes) == shape
         x, y = network.position[chosen].T
-        axes.scatter(
-            x, y, (0.5 * network.node_size) ** 2, colours[chosen], marker=marker, edgecolors=INK, lw=0.5, zorder=3
-        )
+        look = {"marker": marker, "edgecolors": INK, "lw": 0.6 * network.outline, "zorder": 3}
+        axes.scatter(x, y, (0.5 * network.node_size) ** 2, colours[chosen], **look)
     ringed = network.spots.place[network.spots.crossed[network.hour]]
     for name, place, (x, y) in (
         zip(network.nodes, network.position, network.label_sides(), strict=True) if named else ()

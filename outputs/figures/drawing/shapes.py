@@ -336,7 +336,12 @@ class Network(Shape):
     @property
     def node_size(self) -> float:
         """In pixels."""
-        return 15 if self.named else 9 if len(self.nodes) <= MAX_OUTLINED_NODES else 4
+        return 15 if self.named else 9 if len(self.nodes) <= MAX_OUTLINED_NODES else 7 if self.is_tall_map else 5
+
+    @property
+    def outline(self) -> float:
+        """In pixels. On a small node it would hide the colour."""
+        return 0.8 * (len(self.nodes) <= MAX_OUTLINED_NODES)
 
     @property
     def least_arrowed(self) -> float:

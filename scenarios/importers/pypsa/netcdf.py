@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from ....models.errors import InputError
 from ...reading import limits
-from .attributes import RESULTS, TABLES, WEIGHTINGS
+from .attributes import KINDS, RESULTS, TABLES, WEIGHTINGS
 from .network import Components, Network, as_numbers
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -59,11 +58,10 @@ def read_netcdf(path: Path) -> Network:
                 held.static[attribute] = take(name, len(held))
             elif not attribute.endswith("_i"):
                 held.add_series(attribute[2:], f"{label}, {name}", take(f"{name}_i"), variables.pop(name))
-    if orphans := [name for name in variables if name.startswith(tuple(f"{table}_" for table in TABLES))]:
-        network.unread += [name for name in orphans if not name.startswith("investment_periods")]
-    network.unread += [
-        name for name in variables if name not in orphans and not re.match("snapshots|invest|breakp", name)
-    ]
+    for table in () if network.has_scenarios else (each for each in KINDS if each not in network.tables):
+        if any(name.startswith(f"{table}_") for name in variables):
+            raise InputError(f"{label}: {table}_i is missing.")
+    network.unread = [name for name in variables if not name.startswith(("snapshots", "investment_", "breakpoint"))]
     return network
 
 

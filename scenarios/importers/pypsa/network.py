@@ -134,6 +134,9 @@ class Network:
 
     def bus_of(self, table: Components, attribute: str = "bus") -> Index:
         position, names = {name: k for k, name in enumerate(self["buses"].names)}, table.text(attribute)
+        names = [
+            name if name in position else re.sub(r"^(\d+)[.,]0+$", r"\1", name) for name in names
+        ]  # as pandas writes 4
         if unknown := next(([name] for name in names if name not in position), None):
             cause = f'"{unknown[0]}" is not a bus.{did_you_mean(unknown[0], position)}' if unknown[0] else "is missing."
             table.refuse([name == unknown[0] for name in names], attribute, cause)

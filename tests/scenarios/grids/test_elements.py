@@ -125,8 +125,10 @@ def test_the_main_island_draws_the_most_whatever_its_negative_loads():
     pp.create_gen(net, 2, 0, slack=True)
     pp.create_lines(net, [2, 3], [3, 4], 10, CABLE)
     pp.create_loads(net, [3, 4], [50, -45])
-    assert "with 20 MW of load: a, b" in assumed(net)
-    np.testing.assert_allclose(hcng.schedule(hcng.load("s", DC)).dispatch.generator_p_mw, 5)
+    assert "2 synchronous islands" in assumed(net)
+    scenario = hcng.load("s", DC)
+    assert scenario.grid.area_name == ("island of bus c", "island of bus a")
+    np.testing.assert_allclose(hcng.schedule(scenario).dispatch.generator_p_mw, [[20, 5]] * 24)
 
 
 def test_a_unit_takes_over_from_an_external_grid_that_is_out_of_service():

@@ -12,6 +12,8 @@ from hcng.models import InputError
 from hcng.scenarios import import_scenario, load
 from hcng.scheduler import schedule
 
+STRANDED = MATPOWER.replace("100 1 500 0;", "100 1 10 0;")  # the unit on the island is too small for its load
+
 
 def imported(text, name="case.m"):
     Path(name).write_text(text)
@@ -33,7 +35,7 @@ def test_pglib_cases_plan_to_their_reference_costs(name, cost):
 
 
 def test_an_awkward_case_plans_to_the_cost_worked_by_hand():
-    made = imported(MATPOWER)
+    made = imported(STRANDED)
     # The curve's first 50 MW cost 10 each and the next 40; the other unit's margin at 80 MW is 28.
     assert hourly_cost() == pytest.approx(500 + 0.05 * 80**2 + 20 * 80 + 7, rel=1e-6)
     assert made.scenario.generators.name == ("gen_1", "gen_2")
@@ -46,10 +48,19 @@ def test_an_awkward_case_plans_to_the_cost_worked_by_hand():
         assert fact in told(made)
 
 
-def test_the_island_with_the_most_load_is_kept():
-    made = imported(MATPOWER.replace("77 1 15", "77 3 150"))
-    assert made.scenario.generators.name == ("gen_4",)
-    assert hourly_cost() == pytest.approx(150)
+@pytest.mark.parametrize("bus_type", [1, 2, 3])
+def test_an_island_that_can_supply_itself_is_kept(bus_type):
+    made = imported(MATPOWER.replace("77 1 15", f"77 {bus_type} 150"))
+    assert made.scenario.generators.name == ("gen_1", "gen_2", "gen_4")
+    assert ("no reference bus get one: 77" in told(made)) == (bus_type != 3)
+    assert hourly_cost() == pytest.approx(2427 + 150)
+
+
+def test_an_island_with_a_reference_but_no_unit_is_out_of_service():
+    assert "500 MW of load: 77" in told(
+        imported(MATPOWER.replace("77 1 15", "77 3 500").replace("100 1 500", "100 0 500"))
+    )
+    assert hourly_cost() == pytest.approx(2427)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +71,7 @@ def test_the_island_with_the_most_load_is_kept():
     ],
 )
 def test_other_costs_become_convex_curves_and_are_listed(row, cost, fact):
-    assert fact in told(imported(MATPOWER.replace("1 0 0 3 0 0 50 500 100 2500", row)))
+    assert fact in told(imported(STRANDED.replace("1 0 0 3 0 0 50 500 100 2500", row)))
     assert hourly_cost() == pytest.approx(cost, rel=1e-6)
 
 
