@@ -13,7 +13,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 def positions(given: Array, ends: Index) -> tuple[Array, bool]:
     """Nodes x 2, within -1 and 1, and whether they are to scale. `given` is NaN where a node has no coordinates."""
-    known = np.isfinite(given).all(axis=1)
+    known = np.isfinite(given[:, 0] + given[:, 1])
     if not known.any() or not np.ptp(given[known], axis=0).any():
         return _by_links(len(given), ends), False
     low, high = given[known].min(axis=0), given[known].max(axis=0)

@@ -69,8 +69,9 @@ def pandapower_dc_lines(net: Any, label: str, notes: Notes) -> list[DcLine]:
         if "max_p_mw" not in given:
             notes.add("DC lines with no max_p_mw are held at their p_mw", name)
             limits = way * set_mw, way * set_mw
-        losses = float(given.get("loss_mw", 0.0)), float(given.get("loss_percent", 0.0)) / 100
-        found.append(line := DcLine(name, f"{label}, dcline {index}", *ends[::way], *map(float, limits), *losses))
+        loss_mw, loss_share = float(given.get("loss_mw", 0.0)), float(given.get("loss_percent", 0.0)) / 100
+        (start, end), (least, most) = ends[::way], map(float, limits)
+        found.append(line := DcLine(name, f"{label}, dcline {index}", start, end, least, most, loss_mw, loss_share))
         for cost in net.poly_cost[(net.poly_cost.et == "dcline") & (net.poly_cost.element == index)].itertuples():
             terms = np.nan_to_num([cost.cp2_eur_per_mw2, cost.cp1_eur_per_mw * way, cost.cp0_eur])
             _set_cost(line, terms.tolist(), [], notes)

@@ -99,7 +99,7 @@ def _without_units_or_totals(sheet: Sheet, by: str, problems: list[str]) -> Shee
     first = [cells[0] for cells in columns if cells[0]]
     if labels[0] in _NO_UNIT and first and not any(map(is_number, first)):
         problems.append(f"{sheet.label}, line {sheet.lines[rows.pop(0)]}: this looks like a row of units. Delete it.")
-    if is_total(labels[-1]) and any(_ends_in_sum(sheet, cells) for cells in columns):
+    if is_total(labels[-1]) and any(ends_in_sum(sheet, cells) for cells in columns):
         problems.append(
             f'{sheet.label}, line {sheet.lines[rows.pop()]}: "{labels[-1]}" holds the sums of the rows above. '
             "Delete it, or give it another name if it is an element."
@@ -107,7 +107,7 @@ def _without_units_or_totals(sheet: Sheet, by: str, problems: list[str]) -> Shee
     return sheet if len(rows) == len(labels) else sheet.with_rows(rows)
 
 
-def _ends_in_sum(sheet: Sheet, cells: list[str]) -> bool:
+def ends_in_sum(sheet: Sheet, cells: list[str]) -> bool:
     try:
         total = sheet.number(cells[-1])
         return total != 0 and math.isclose(sum(map(sheet.number, filter(is_number, cells[:-1]))), total, rel_tol=1e-6)
@@ -226,7 +226,7 @@ def _numbers(sheet: Sheet, column: str, rule: Column, problems: list[str]) -> Ar
     return values
 
 
-def _as_whole(name: str) -> str:
+def as_whole(name: str) -> str:
     """Spreadsheets and pandas turn the name 4 into 4.0 or 4E+00. Pipe 4.10 and node 04 stay as they are."""
     if re.fullmatch(r"\d{1,15}[.,]00?|\d([.,]\d+)?E\+\d\d", name) and (value := float(name.replace(",", "."))) % 1 == 0:
         return f"{value:.0f}"
@@ -242,9 +242,9 @@ def _references(
         cells = [fold(cell) for cell in cells]
     index = {name: position for position, name in enumerate(known or ())}
     if not index.keys() >= set(cells) - {""}:
-        spelt = Counter(map(_as_whole, index))
-        by_value = {_as_whole(name): name for name in index if spelt[_as_whole(name)] == 1}
-        cells = [cell if cell in index else by_value.get(_as_whole(cell), _as_whole(cell)) for cell in cells]
+        spelt = Counter(map(as_whole, index))
+        by_value = {as_whole(name): name for name in index if spelt[as_whole(name)] == 1}
+        cells = [cell if cell in index else by_value.get(as_whole(cell), as_whole(cell)) for cell in cells]
     unknown = {} if known is None else hints((cell for cell in cells if cell and cell not in index), known)
     for row, cell in enumerate(cells if column in sheet.header else []):
         if not cell and not rule.optional:

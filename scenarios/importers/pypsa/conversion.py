@@ -71,6 +71,10 @@ def _note_left_out(context: Context) -> None:
     notes.add_each("Global constraints are left out", network["global_constraints"].names)
     for name, kind in KINDS.items():
         table = network[name]
+        for attribute, default in kind.read.items():
+            context.note(
+                f"Where {name}.{attribute} is empty, it has PyPSA's default, {default}", table, table.lacks(attribute)
+            )
         for attribute in kind.left_out:
             context.note(f"{name}.{attribute} is left out", table, table.sets(attribute))
         for attribute in (each for each in (*table.static, *table.series) if each not in defaults(name) and len(table)):

@@ -60,7 +60,7 @@ def _set_points_mw(context: Context, table: Components) -> Array:
     set_mw = table.hourly("p_set", finite=False)
     if not context.network.is_before(1, 0):
         return set_mw
-    in_series = np.isin(np.arange(len(table)), table.series.get("p_set", [()])[0])
+    in_series = table.in_series("p_set")
     text = "A static p_set of these {} is left out, as in the optimisation of PyPSA before 1.0"
     context.note(text, table, ~in_series & (np.nan_to_num(set_mw) != 0))
     return np.where(in_series, set_mw, np.nan)

@@ -13,7 +13,8 @@ from ....models.arrays import Array, Index
 from ....models.errors import InputError, did_you_mean
 from ....models.tables.columns import Flag
 from ...reading import limits
-from ...reading.sheet import Sheet, fold, is_number, no_header, read_cells
+from ...reading.sheet import Sheet, fold, is_number, is_total, no_header, read_cells
+from ...reading.tables import ends_in_sum
 from ...reading.text import read_text
 from .attributes import KINDS, RESULTS, TABLES, WEIGHTINGS, changes_nothing, defaults
 from .network import Components, Network, as_name
@@ -21,6 +22,7 @@ from .snapshots import as_times
 
 _WORDS = Flag.WORDS | {"": np.nan, "nan": np.nan, "inf": np.inf, "-inf": -np.inf}
 _WORDS |= {"wahr": 1.0, "vrai": 1.0, "falsch": 0.0, "faux": 0.0}  # as spreadsheets translate them
+_VERSION = re.compile(r"\d+[.,]\d")
 _TIMES = ("snapshot", "timestep", "name")
 
 
@@ -43,7 +45,7 @@ def read_folder(folder: Path) -> Network:
         table = stem.partition("-")[0]
         if table in KINDS:
             raise InputError(f"{path.name}: there is no {table}.csv for it to belong to.")
-    network.unread = unread + [path.name for path in files.values()]
+    network.unread += unread + [path.name for path in files.values()]
     return network
 
 
@@ -69,12 +71,17 @@ def _frame(label: str, files: dict[str, Path]) -> tuple[Network, list[str]]:
     if "network" in files:
         sheet = _sheet(files.pop("network"), ("name", "pypsa_version", "srid"))
         facts = dict(zip(sheet.header, sheet.rows[0] if sheet.rows else (), strict=False))
-        network.name, network.version = facts.get("name", ""), facts.get("pypsa_version", "")
+        network.name, network.version = (
+            facts.get("name", ""),
+            next(filter(_VERSION.match, sheet.cells("pypsa_version")), ""),
+        )
         network.has_objective = bool(facts.get("objective") or facts.get("_objective"))
     if "snapshots" in files:
         sheet = _sheet(files.pop("snapshots"), known := (*_TIMES, *WEIGHTINGS, "period"))
         for column in (each for each in sheet.header[1:] if each not in known):
-            raise InputError(f"{sheet.label}, {column}: unknown column.{did_you_mean(column, known)}")
+            if hint := did_you_mean(column, known):
+                raise InputError(f"{sheet.label}, {column}: unknown column.{hint}")
+            network.unread.append(f"{column} in {sheet.label}")
         if (first := sheet.cells(sheet.header[0])) and all(cell.isdecimal() and len(cell) < 9 for cell in first):
             sheet = sheet.with_rows(np.argsort([*map(int, first)], kind="stable"))
         times = next((name for name in _TIMES if name in sheet.header), sheet.header[0])
@@ -124,6 +131,11 @@ def _static(table: str, path: Path, hours: int) -> Components:
         raise InputError(f"{sheet.label}, line {sheet.header_line}: the first column must be name.")
     for row in (k for k, cell in enumerate(sheet.cells(names)) if not cell):
         raise InputError(f"{sheet.place(row, 'name')}: is empty.")
+    last = sheet.cells(names)[-1] if len(sheet.rows) > 1 else ""
+    if is_total(last) and any(ends_in_sum(sheet, sheet.cells(column)) for column in sheet.numeric):
+        raise InputError(
+            f'{sheet.label}, line {sheet.lines[-1]}: "{last}" holds the sums of the rows above. Delete it.'
+        )
     held = Components.named(table, sheet.label, sheet.cells(names), hours)
     for column in (each for each in sheet.header if each not in (names, "(first column)")):
         held.static[column] = (

@@ -8,6 +8,7 @@ import math
 import pickle
 import re
 import sys
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,7 @@ import h5py
 import numpy as np
 
 _MEMORY_BYTES = 3 * 2**30
+_CPU_S, _CPU_S_PER_VALUE = 2.0, 1e-6
 _TEXT_WEIGHT = 10  # a text takes about as much memory and time as this many numbers
 
 
@@ -42,6 +44,7 @@ def read(path: str, skipped: str, most_values: int) -> dict[str, Any]:
                     "Export fewer snapshots."
                 )
             variables[name] = data
+        _limit("CPU", time.process_time() + _CPU_S + _CPU_S_PER_VALUE * count)
         return {
             "attributes": {name: _attribute(file, name) for name in file.attrs if name.startswith("network_")},
             "units": {name: _attribute(data, "units") for name, data in variables.items() if "units" in data.attrs},
@@ -69,12 +72,19 @@ def _values(data: Any) -> Any:
     return values
 
 
-def main(path: str, skipped: str, most_values: str) -> None:
-    with suppress(ImportError, ValueError, OSError):  # not on every system
+def _limit(what: str, most: float) -> None:
+    """Where the system has such limits. One on the processor's time ends a hang soon, however busy the machine."""
+    with suppress(ImportError, ValueError, OSError):
         import resource
 
-        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        kind = getattr(resource, f"RLIMIT_{what}")
+        resource.setrlimit(kind, (math.ceil(most), resource.getrlimit(kind)[1]))
+
+
+def main(path: str, skipped: str, most_values: str) -> None:
+    _limit("DATA", _MEMORY_BYTES)
+    _limit("CORE", 0)
+    _limit("CPU", time.process_time() + _CPU_S)
     try:
         found = read(path, skipped, int(most_values))
     except Refused as error:

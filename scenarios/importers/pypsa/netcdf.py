@@ -15,7 +15,7 @@ from .attributes import KINDS, RESULTS, TABLES, WEIGHTINGS
 from .network import Components, Network, as_numbers
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_PATIENCE_S, _PATIENCE_S_PER_MB = 8.0, 1.0
+_PATIENCE_S, _PATIENCE_S_PER_MB = 20.0, 1.0
 _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 

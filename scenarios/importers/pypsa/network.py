@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from ....models.arrays import Array, Index, Mask, Names
 from ....models.errors import InputError, did_you_mean
 from ....models.tables.columns import Flag
 from ...reading.problems import listed
+from ...reading.tables import as_whole
 from .attributes import defaults
 
 
@@ -46,7 +47,7 @@ class Components:
 
     def add_series(self, attribute: str, label: str, names: Iterable[Any], values: Any) -> None:
         names, position = [*map(as_name, names)], {name: k for k, name in enumerate(self.names)}
-        _require_unique(names, label)
+        _require_unique(names := _as_known(names, position), label)
         if unknown := [name for name in names if name not in position]:
             raise InputError(
                 f'{label}: "{unknown[0]}" is not among the {self.table}.{did_you_mean(unknown[0], position)}'
@@ -82,6 +83,17 @@ class Components:
         """An empty cell has the default."""
         values = as_numbers(self.static.get(attribute, np.full(len(self), np.nan)), f"{self.label}, {attribute}")
         return np.where(np.isnan(values), float(defaults(self.table).get(attribute, 0.0)), values)
+
+    def lacks(self, attribute: str) -> Mask:
+        """Those with an empty cell, where the default is a value and no series takes its place."""
+        default = defaults(self.table)[attribute]
+        if attribute not in self.static or isinstance(default, str) or not np.isfinite(default):
+            return np.zeros(len(self), bool)
+        empty = np.isnan(as_numbers(self.static[attribute], f"{self.label}, {attribute}"))
+        return empty & ~self.in_series(attribute)
+
+    def in_series(self, attribute: str) -> Mask:
+        return np.isin(np.arange(len(self)), self.series[attribute][0] if attribute in self.series else [])
 
     def finite(self, attribute: str) -> Array:
         self.refuse(~np.isfinite(values := self.number(attribute)), attribute, "must be a finite number.")
@@ -134,9 +146,7 @@ class Network:
 
     def bus_of(self, table: Components, attribute: str = "bus") -> Index:
         position, names = {name: k for k, name in enumerate(self["buses"].names)}, table.text(attribute)
-        names = [
-            name if name in position else re.sub(r"^(\d+)[.,]0+$", r"\1", name) for name in names
-        ]  # as pandas writes 4
+        names = _as_known(names, position)
         if unknown := next(([name] for name in names if name not in position), None):
             cause = f'"{unknown[0]}" is not a bus.{did_you_mean(unknown[0], position)}' if unknown[0] else "is missing."
             table.refuse([name == unknown[0] for name in names], attribute, cause)
@@ -153,6 +163,10 @@ def as_numbers(values: Any, label: str) -> Array:
         return values.astype(float, copy=False)
     except ValueError as error:
         raise InputError(f"{label}: {str(error).partition(': ')[2][:60]} is not a number.") from None
+
+
+def _as_known(names: Iterable[str], known: Collection[str]) -> list[str]:
+    return [name if name in known else as_whole(name) for name in names]
 
 
 def _require_unique(names: Iterable[str], label: str) -> None:

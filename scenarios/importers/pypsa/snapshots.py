@@ -26,7 +26,9 @@ def as_times(labels: Sequence[Any]) -> list[Any] | None:
             return times
     except (TypeError, ValueError):
         pass
-    written = [each for each in stamps.split_all([str(label) for label in labels]) if each]
+    texts = [str(label) for label in labels]
+    serial = not all(map(str.isdecimal, texts))  # a spreadsheet's days have fractions; whole numbers only count
+    written = [each for each in stamps.split_all(texts, numbers=serial) if each]
     if len(written) < len(labels):
         return None
     days = {each.day for each in written}
