@@ -1,23 +1,28 @@
-"""Hand a mixed-integer cone program to Gurobi or SCIP, or write it to a file."""
+"""Hand a mixed-integer cone program to Gurobi or SCIP, a linear one to HiGHS too, or write either to a file."""
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from threading import Event, Thread
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Array
 from ...models.errors import InputError, SolverError
-from .conic import Answer, Conic
+from . import highs
+from .conic import Answer, Conic, Progress, Stop
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _BEAT_S = 1.0
+_FIRST_GAP = 1e-3
+_FREE_VARIABLES = 2000
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
 # SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
 _SPLIT_SQUARE = re.compile(r"^( +(\S+) +\2 +)(\S+) *\n\1\3 *$", re.MULTILINE)
@@ -37,16 +42,22 @@ def choose(conic: Conic, asked: str) -> tuple[str, str]:
     return ("scip", f"Solving with SCIP ({size}).") if asked == "scip" else ("gurobi", f"Solving with Gurobi ({size}).")
 
 
-class Stop(NamedTuple):
-    """A search ends at the first of these."""
-
-    deadline: float
-    gap: float  # relative, and proven
-    objective: float = -np.inf  # a solution this good is found
-    bound: float = np.inf  # this bound is proven
+def choose_linear(conic: Conic, asked: str) -> str:
+    """By default HiGHS. Gurobi's free licence is not for real work, so only a full one takes its place."""
+    if asked in ("gurobi", "scip"):
+        return choose(conic, asked)[0]
+    return "gurobi" if asked == "auto" and _has_full_gurobi() else "highs"
 
 
-Progress = Callable[[float], None]  # takes the bound so far
+@cache
+def _has_full_gurobi() -> bool:
+    try:
+        with _gurobi_model() as model:
+            model.addMVar(_FREE_VARIABLES + 1)
+            model.optimize()
+    except Exception:  # no module, no licence, or a limited one
+        return False
+    return True
 
 
 def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress = lambda _: None) -> Answer:
@@ -59,10 +70,31 @@ def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: 
 
     (thread := Thread(target=beat, daemon=True)).start()
     try:
-        return (_gurobi if solver == "gurobi" else _scip)(conic, start, stop, latest.append)
+        return {"gurobi": _gurobi, "scip": _scip, "highs": highs.solve}[solver](conic, start, stop, latest.append)
     finally:
         done.set()
         thread.join()
+
+
+def solve_from_relaxation(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress) -> Answer:
+    """For a tight program. The binaries that its relaxation leaves whole are fixed, and a small search does the rest.
+
+    That often closes the gap long before a solver's own heuristics would. If not, it starts the whole search.
+    """
+    root = solve(replace(conic, priority=0 * conic.priority), solver, None, stop._replace(bound=np.inf), progress)
+    if root.solution is None or root.bound >= stop.bound:
+        return Answer(None, root.bound)
+    enough = root.bound + stop.gap * abs(root.bound)
+    whole = conic.binary & (np.abs(root.solution - root.solution.round()) < _TOLERANCE)
+    lower, upper = (np.where(whole, root.solution.round(), end) for end in (conic.lower, conic.upper))
+    short = Stop((perf_counter() + stop.deadline) / 2, max(stop.gap / 2, _FIRST_GAP), objective=enough)
+    near = solve(replace(conic, lower=lower, upper=upper), solver, None, short, lambda _: progress(root.bound)).solution
+    if near is not None and conic.objective(near) <= enough:
+        return Answer(near, root.bound)
+    found = solve(conic, solver, start if near is None else near, stop, lambda bound: progress(max(bound, root.bound)))
+    if found.solution is None or (near is not None and conic.objective(near) < conic.objective(found.solution)):
+        return Answer(near, max(found.bound, root.bound) if near is None or found.bound < np.inf else root.bound)
+    return Answer(found.solution, max(found.bound, root.bound))
 
 
 def write(conic: Conic, path: Path) -> None:

@@ -35,9 +35,9 @@ class PowerFlow:
 
     def without(self, grid: Grid, dead: Mask) -> Self:
         """With no flow and no voltage in these areas."""
-        flows = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
-        per_bus = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
-        return type(self)(*flows, *per_bus, self.reference_mw) if dead.any() else self
+        from_mva, to_mva = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
+        vm_pu, mvar = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
+        return type(self)(from_mva, to_mva, vm_pu, mvar, self.reference_mw)
 
 
 class PandapowerGrid:
@@ -60,9 +60,14 @@ class PandapowerGrid:
         buses = np.concatenate([net.bus.index.get_indexer(net[table].bus) for table in _VOLTAGE_HOLDERS])
         _, first, group = np.unique(nodes, return_index=True, return_inverse=True)
         self.holder_bus = buses[first][group]
-        self.reactive_range_mvar = tuple(
+        self.can_hold = self.holding = net.gen.in_service.to_numpy(bool).copy()
+        self.gen_node = self._nodes(net.gen)
+        self.reactive_range_mvar = self._reactive_range_mvar()
+
+    def _reactive_range_mvar(self) -> tuple[Array, ...]:
+        return tuple(
             self._per_bus(
-                [net[table].reindex(columns=[name])[name].astype(float).fillna(none) for table in _VOLTAGE_HOLDERS]
+                [self.net[table].reindex(columns=[name])[name].astype(float).fillna(none) for table in _VOLTAGE_HOLDERS]
             )
             for name, none in (("min_q_mvar", -np.inf), ("max_q_mvar", np.inf))
         )
@@ -74,9 +79,16 @@ class PandapowerGrid:
         running = np.concatenate([self.net[table].in_service for table in _VOLTAGE_HOLDERS])
         return onto(np.where(running, np.concatenate(columns), 0.0), self.holder_bus, len(self.grid.bus_name))
 
-    def solve(self, injection_mva: Complex, load_scale: Array) -> PowerFlow | None:
-        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node."""
+    def solve(self, injection_mva: Complex, load_scale: Array, idle: Mask | None = None) -> PowerFlow | None:
+        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node.
+
+        No unit holds the voltage at the nodes that are `idle`, but for a reference.
+        """
         net, live = self.net, self.grid.bus_energised
+        holding = self.can_hold if idle is None else self.can_hold & ~idle[self.gen_node]
+        if self.settings.power_flow == "ac" and not np.array_equal(holding, self.holding):
+            net.gen["in_service"], self.holding, self.warm = holding, holding, False
+            self.reactive_range_mvar = self._reactive_range_mvar()
         net.load["scaling"] = self.load_scaling * load_scale[self.load_node]
         net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mva.real])
         if injection_mva.imag.any() or self.has_reactive:
@@ -91,13 +103,9 @@ class PandapowerGrid:
             from_mva, to_mva = from_mva + 1j * branch[:, idx_brch.QF], to_mva + 1j * branch[:, idx_brch.QT]
             vm_pu = net.res_bus.vm_pu.to_numpy()
             reactive_mvar = self._per_bus([net[f"res_{table}"].q_mvar.astype(float) for table in _VOLTAGE_HOLDERS])
-        per_bus = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
-        return PowerFlow(
-            from_mva,
-            to_mva,
-            *per_bus,
-            onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas),
-        )
+        vm_pu, reactive_mvar = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
+        reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas)
+        return PowerFlow(from_mva, to_mva, vm_pu, reactive_mvar, reference_mw)
 
     def _run(self, warm: bool) -> bool:
         limited = self.settings.enforce_q_limits  # which changes the bus types, so that nothing can be reused
