@@ -120,7 +120,7 @@ def random_network(seed):
                 add("Transformer", type="100 MVA 220/110 kV", **branch, **taps)
         buses += own
     for bus in buses:
-        add("Generator", bus=bus, p_nom=random.choice([500, 1e9, np.inf]), marginal_cost=random.uniform(200, 900))
+        add("Generator", bus=bus, p_nom=random.choice([500, 1e6, 1e9, np.inf]), marginal_cost=random.uniform(200, 900))
         add("Generator", bus=bus, p_nom=5e5, sign=-1e-3, marginal_cost=random.uniform(0.1, 0.3))
         add("Load", bus=bus, p_set=varying(-10, 90), **maybe(0.1, sign=1.0), **maybe(0.3, q_set=5.0))
         if random.random() < 0.2:

@@ -13,6 +13,7 @@ from .profiles import Profiles
 
 SIZES = {"generators": "p_nom", "links": "p_nom", "storage_units": "p_nom", "stores": "e_nom"}
 SIZES |= {"lines": "s_nom", "transformers": "s_nom"}
+_VAST = 1000  # times the peak load: a size that stands for no limit
 
 
 class Context:
@@ -57,11 +58,13 @@ class Context:
     @cached_property
     def ample_mw(self) -> float:
         """More than the loads, and whatever else has a limit, can take or give."""
-        sizes_mw = [np.abs(self.network["loads"].hourly("p_set")).sum(axis=1).max()]
-        for name in ("generators", "storage_units", "links"):
-            size = np.maximum(*map(self.network[name].number, ("p_nom", "p_nom_opt")))
-            sizes_mw.append(size[size < UNLIMITED_MW].sum())
-        return ample_mw(sum(sizes_mw))
+        load_mw = total_mw = np.abs(self.network["loads"].hourly("p_set")).sum(axis=1).max()
+        for name in ("generators", "storage_units", "stores", "links"):
+            table, size = self.network[name], SIZES[name]
+            size_mw = np.maximum(table.number(size), table.number(f"{size}_opt"))
+            size_mw = size_mw if name == "links" else times(np.abs(table.number("sign")), size_mw)
+            total_mw += size_mw[size_mw < min(_VAST * load_mw or UNLIMITED_MW, UNLIMITED_MW)].sum()
+        return ample_mw(total_mw)
 
     def limited(self, table: Components, bounds: Iterable[Array], hours: int = 1) -> list[Array]:
         """Solvers need finite bounds of a sensible size. Those of energy last some `hours`."""

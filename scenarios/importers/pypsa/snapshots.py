@@ -76,4 +76,4 @@ def set_horizon(draft: Draft, network: Network) -> None:
             f"there is storage or a ramp limit. Raise scheduler.horizon_h, up to {_LONGEST_PLAN_H}, to look further"
         )
         return
-    draft.settings["scheduler"] = {"horizon_h": hours, "replan_every_h": hours}
+    draft.settings["scheduler"] = {"horizon_h": hours, "replan_every_h": hours, "look_ahead_h": 0}
