@@ -122,6 +122,8 @@ def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, s
     stalled_at_the_optimum = max(result.info.primal_res, result.info.dual_res, 1e-4 * result.info.duality_gap) < 1e-6
     if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and stalled_at_the_optimum):
         return None
+    if not np.isfinite(result.x).all():  # its residuals may not show it
+        return None
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 
