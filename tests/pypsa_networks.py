@@ -60,7 +60,7 @@ def optimum(network):
     with quiet():
         for kind in ("Generator", "Line", "Transformer"):  # PyPSA 1.2 keeps an inactive branch in its loop
             network.remove(kind, network.components[kind].static.query("not active").index)
-        status, condition = network.optimize(solver_name="highs", log_to_console=False, threads=1, time_limit=3)
+        status, condition = network.optimize(solver_name="highs", log_to_console=False, threads=1, time_limit=30)
     return network.objective if status == "ok" and condition == "optimal" else None
 
 

@@ -22,7 +22,8 @@ def example(name):
         return pypsa.Network(shared(f"data/pypsa/{name}.nc"))
 
 
-@pytest.mark.parametrize("seed", [14, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 14))])
+# On 204, PIQP stalls at a point that is not a number.
+@pytest.mark.parametrize("seed", [14, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (*range(1, 13), 204))])
 def test_random_networks(seed, tmp_path):
     with quiet():
         network = random_network(seed)
@@ -40,7 +41,7 @@ def test_random_networks(seed, tmp_path):
 def test_scigrid():
     scenario = hcng.import_scenario("s", pypsa=shared("data/pypsa/scigrid-de.nc")).scenario
     result = hcng.run(scenario)
-    assert result.summary["planned_cost"] == pytest.approx(6_684_817.32, rel=1e-6)
+    assert result.summary["scheduled_cost"] == pytest.approx(6_684_817.32, rel=1e-6)
     assert result.summary["realised_cost"] == pytest.approx(6_684_817.32, rel=1e-6)
     assert result.violations.empty
     assert hcng.report(result).stat().st_size < 10 * 2**20
