@@ -304,6 +304,18 @@ class Network(Shape):
     hour: int
     layer: int = 0
     moment: str = ""  # the hour, in words
+    to_scale: bool = False  # whether the positions are the nodes' own, so that both axes need one scale
+
+    @property
+    def hollow(self) -> list[bool]:
+        """Which links have a flow that the plan sets."""
+        return [name.startswith(("Compressor", "Link")) for name in self.links]
+
+    @property
+    def is_tall_map(self) -> bool:
+        """One that needs a higher frame than a diagram, whose long side lies across."""
+        width, height = np.ptp(self.position, axis=0)
+        return self.to_scale and not self.named and bool(height > width / 2)
 
     def overloaded(self, hours: int | Index) -> Mask:
         """By enough to count as a violation."""
@@ -324,7 +336,12 @@ class Network(Shape):
     @property
     def node_size(self) -> float:
         """In pixels."""
-        return 15 if self.named else 9 if len(self.nodes) <= MAX_OUTLINED_NODES else 4
+        return 15 if self.named else 9 if len(self.nodes) <= MAX_OUTLINED_NODES else 7 if self.is_tall_map else 5
+
+    @property
+    def outline(self) -> float:
+        """In pixels. On a small node it would hide the colour."""
+        return 0.8 * (len(self.nodes) <= MAX_OUTLINED_NODES)
 
     @property
     def least_arrowed(self) -> float:

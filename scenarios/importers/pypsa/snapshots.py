@@ -26,7 +26,9 @@ def as_times(labels: Sequence[Any]) -> list[Any] | None:
             return times
     except (TypeError, ValueError):
         pass
-    written = [each for each in stamps.split_all([str(label) for label in labels]) if each]
+    texts = [str(label) for label in labels]
+    serial = not all(map(str.isdecimal, texts))  # a spreadsheet's days have fractions; whole numbers only count
+    written = [each for each in stamps.split_all(texts, numbers=serial) if each]
     if len(written) < len(labels):
         return None
     days = {each.day for each in written}
@@ -45,8 +47,10 @@ def refuse_other_than_hours(network: Network) -> None:
         raise InputError(
             f"{label}: has investment periods ({', '.join(periods[:9])}). Export one year's hours, with none."
         )
-    if not 0 < network.hours < MAX_ROWS:
-        raise InputError(f"{label}: has {network.hours:,} snapshots, and may have 1 to {MAX_ROWS - 1:,}.")
+    if not 0 < network.hours < MAX_ROWS - HOURS_PER_DAY:
+        raise InputError(
+            f"{label}: has {network.hours:,} snapshots, and may have 1 to {MAX_ROWS - HOURS_PER_DAY - 1:,}."
+        )
     if odd := {name: values[values != 1][0] for name, values in network.weightings.items() if (values != 1).any()}:
         found = ", ".join(f"{name} is {value:g}" for name, value in odd.items())
         problems.append(f"{label}, snapshot_weightings: {found}. hcng plans whole hours, so each weighting must be 1.")
@@ -64,12 +68,12 @@ def set_horizon(draft: Draft, network: Network) -> None:
         notes.add("The snapshots are not times, and are taken as consecutive hours")
     elif times and times[0].hour:
         notes.add(f"Hour 0 of a run is the first snapshot, at {times[0]:%H:%M}")
+    if hours % HOURS_PER_DAY:
+        notes.add(f"A run lasts whole days, so after the {hours:,} snapshot(s) the profiles start again, to fill a day")
     if hours > _LONGEST_PLAN_H:
         notes.add(
             f"PyPSA optimises all {hours:,} snapshots at once, and hcng a day at a time, so their costs differ where "
             f"there is storage or a ramp limit. Raise scheduler.horizon_h, up to {_LONGEST_PLAN_H}, to look further"
         )
         return
-    draft.settings["scheduler"] = {"horizon_h": hours, "replan_every_h": hours}
-    if hours < HOURS_PER_DAY:
-        notes.add(f"A plan covers the {hours} snapshot(s). The profiles repeat them, to fill a day")
+    draft.settings["scheduler"] = {"horizon_h": hours, "replan_every_h": hours, "look_ahead_h": 0}
