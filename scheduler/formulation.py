@@ -183,13 +183,23 @@ class Formulation:
             law = level - store.after(self._level_before(store), self.x.devices)
             if self.limits.relaxed and store.drifts:  # no control may be able to keep it within its limits
                 lacking, spilled = (
-                    self.program.variable(f"{kind}_{side}", level.shape, 0.0) for side in ("lacking", "spilled")
+                    self.program.variable(f"{kind}_{side}", level.shape, 0.0, most)
+                    for side, most in zip(("lacking", "spilled"), self._drift(store), strict=True)
                 )
                 self.limits.last_resort(f"{kind}_shortage", store.names, lacking + spilled)
                 law = law - lacking + spilled
             self.program.equal(kind, law)
             if any(store.law.turns_at_zero(lever.key) for lever in self.fleet.levers):
                 self.residuals[kind] = law
+
+    def _drift(self, store: Store) -> list[Array]:
+        """How far it can fall below its floor by itself, and rise above its ceiling. More would come from nowhere."""
+        found, shape = [], self.x.devices[store.key].shape
+        for sign, pick, limit in ((-1, np.minimum, store.lower), (1, np.maximum, store.upper)):
+            limit = np.broadcast_to(limit, shape)
+            before = np.vstack([pick(self.problem.before[store.key], limit[0]), limit[:-1]])
+            found.append(np.maximum(sign * (before * store.kept + store.law.constant - limit), 0.0))
+        return found
 
     def _level_before(self, store: Store) -> Expr:
         """A cyclic stock starts at the level that it ends at."""

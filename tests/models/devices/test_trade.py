@@ -220,6 +220,13 @@ def test_a_reservoir_spills_what_it_can_neither_use_nor_keep(build):
     np.testing.assert_allclose(result.array("realised/batteries/spill_mw"), 3, atol=1e-3)
 
 
+def test_a_relaxed_plan_draws_no_water_that_a_reservoir_has_not(build):
+    lake = {"name": "lake", "bus": 1, "p_max_mw": 50, "energy_max_mwh": 100, "inflow_mw": 5, "loss_per_h": 0.01}
+    plan = hcng.schedule(build(generators=[unit(p_max_mw=70)], loads=[town()], batteries=[lake]), relax=True)
+    assert [each.kind for each in plan.shortfalls] == ["power_shed"]
+    assert plan.table("batteries/p_mw").lake.sum() == pytest.approx(24 * 5, abs=1e-2)
+
+
 def test_each_island_answers_its_own_error(build):
     plants = [
         {"name": f"pv{bus}", "bus": bus, "capacity_mw": mw, "profile": "sun", "error_profile": "error"}
