@@ -37,6 +37,7 @@ def test_the_standard_types_are_pypsas(table):
     np.testing.assert_array_equal([ours[name] for name in theirs.index], theirs[[*attributes.KINDS[table].read]])
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_pypsa(tmp_path):
     path = exported(two_towns(), "netcdf", tmp_path)
     program = "import sys; sys.modules.update(pypsa=None, netCDF4=None); from hcng.cli import main; main(sys.argv[1:])"
