@@ -52,7 +52,7 @@ def test_the_command_needs_no_pypsa(tmp_path):
 
 def test_an_ac_power_flow_can_be_tried():
     result = hcng.run(hcng.build({"grid.power_flow": "ac"}, grid=two_towns()))
-    assert result.summary["days_violated"] == 0 and result.array("realised/system/losses_mw").min() > 0.1
+    assert result.summary["days_violated"] == 0 and result.array("realised/system/loss_mw").min() > 0.1
 
 
 def test_a_gas_network_joins_it():
