@@ -37,6 +37,7 @@ def test_the_standard_types_are_pypsas(table):
     np.testing.assert_array_equal([ours[name] for name in theirs.index], theirs[[*attributes.KINDS[table].read]])
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_pypsa(tmp_path):
     path = exported(two_towns(), "netcdf", tmp_path)
     program = "import sys; sys.modules.update(pypsa=None, netCDF4=None); from hcng.cli import main; main(sys.argv[1:])"
@@ -51,7 +52,7 @@ def test_the_command_needs_no_pypsa(tmp_path):
 
 def test_an_ac_power_flow_can_be_tried():
     result = hcng.run(hcng.build({"grid.power_flow": "ac"}, grid=two_towns()))
-    assert result.summary["days_violated"] == 0 and result.array("realised/system/losses_mw").min() > 0.1
+    assert result.summary["days_violated"] == 0 and result.array("realised/system/loss_mw").min() > 0.1
 
 
 def test_a_gas_network_joins_it():
