@@ -54,6 +54,9 @@ def import_(
     pypsa: Annotated[
         Path | None, Option(metavar="FILE", help="A PyPSA network: a netCDF file, or a folder of CSV files.")
     ] = None,
+    pglib_uc: Annotated[
+        Path | None, Option(metavar="FILE", help="A unit commitment case of PGLib-UC, in JSON.")
+    ] = None,
     gas: Annotated[Path | None, Option(metavar="FILE", help="A GasLib .net file, or a matgas .m file.")] = None,
     nomination: Annotated[
         Path | None, Option(metavar="FILE", help="A GasLib .scn file. Default: the one named like the network.")
@@ -82,6 +85,7 @@ def import_(
         hold_nomination=hold_nomination,
         compressors=compressors,
         pypsa=pypsa,
+        pglib_uc=pglib_uc,
     )
     counts = _counts(made.scenario)
     if as_json:

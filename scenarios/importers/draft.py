@@ -15,6 +15,7 @@ from ..reading.limits import MAX_CELLS, MAX_FILE_BYTES, require_at_most
 
 Row = dict[str, Any]
 UNLIMITED_MW = 1e8  # from here on, a file's limit stands for none
+TO_COMMIT = "To let them stop: --set 'generators.*.committable=true'"
 BACKWARD_LOSS = "These links lose the same share when they run backwards, where the file's formula would gain power"
 
 

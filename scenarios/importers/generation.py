@@ -35,6 +35,7 @@ class Unit:
     p_max_mw: float
     polynomial: list[float] | None = None  # cost per hour, highest power first
     points: list[tuple[float, float]] = field(default_factory=list)  # MW, and cost per hour
+    switching: dict[str, float] = field(default_factory=dict)  # the costs of a start and of a stop
     table: str = ""  # "pv" or "wind", where the file says so
     capacity_mw: float = 0.0  # as a plant
     label: str = ""  # with the file's own name, for a unit that is or may be a plant
@@ -126,7 +127,10 @@ def read_cost(unit: Unit, row: list[float | str], place: str, notes: Notes) -> N
         if (np.diff(values[:needed:2]) <= 0).any():
             raise InputError(f"{place}: the points of a piecewise-linear cost must rise in MW.")
     if start_up or shut_down:
-        notes.add("Start-up and shut-down costs are left out", unit.name)
+        unit.switching = {"start_cost": max(start_up, 0.0), "stop_cost": max(shut_down, 0.0)}
+        notes.add_each(
+            "Start-up and shut-down costs below 0 are left out", [unit.name] * (min(start_up, shut_down) < 0)
+        )
 
 
 def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:

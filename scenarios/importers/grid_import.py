@@ -16,7 +16,7 @@ from ...models.tables.notes import Notes
 from ..grids import elements, matpower, pandapower_json, preparation
 from ..grids import networks as grids
 from ..reading.text import read_text
-from .draft import UNLIMITED_MW, Draft, Row, ample_mw
+from .draft import TO_COMMIT, UNLIMITED_MW, Draft, Row, ample_mw
 from .generation import AS_GENERATORS, Unit, matpower_units, pandapower_units
 from .grid_devices import DcLine, add_links, matpower_dc_lines, pandapower_batteries, pandapower_dc_lines
 from .islands import new_references, runnable
@@ -152,7 +152,7 @@ def _add_plants(draft: Draft, units: list[Unit]) -> None:
         row = {"name": unit.name, "bus": unit.bus, "capacity_mw": unit.capacity_mw}
         draft.tables.setdefault(table, []).append(row | {"profile": table, "error_profile": f"{table}_error"})
         notes.add(f"Wind and solar units are plants. Those in {table}.csv follow {STAND_INS[table]}", unit.label)
-        if any(unit.polynomial or []) or any(cost for _, cost in unit.points):
+        if unit.switching or any(unit.polynomial or []) or any(cost for _, cost in unit.points):
             notes.add("Plants cost nothing, so their costs in the file are left out", unit.name)
         if unit.p_min_mw > 0:
             notes.add("Plants may be curtailed to nothing, so their least output in the file is left out", unit.name)
@@ -182,7 +182,15 @@ def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
             unit.polynomial = [price, 0.0]
         row = {"name": unit.name, "bus": unit.bus, "p_min_mw": unit.p_min_mw, "p_max_mw": unit.p_max_mw}
         costs, points = _convex_cost(unit, notes)
-        rows.append(row | costs | {"reserve_up_per_mw": 0, "reserve_down_per_mw": 0, "gas_node": "", "heat_rate": ""})
+        notes.add_each(
+            f"Start-up and shut-down costs are kept, and not yet used. {TO_COMMIT}", [unit.name] * bool(unit.switching)
+        )
+        rows.append(
+            row
+            | costs
+            | unit.switching
+            | {"reserve_up_per_mw": 0, "reserve_down_per_mw": 0, "gas_node": "", "heat_rate": ""}
+        )
         curves += [{"generator": unit.name, "p_mw": p_mw, "cost_per_h": cost} for p_mw, cost in points]
     draft.tables |= {"generators": rows, "cost_curves": curves}
 

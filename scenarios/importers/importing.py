@@ -17,6 +17,7 @@ from ..config import FILE
 from ..folders import require_empty, write_folder
 from ..loading import load_stored
 from .draft import Draft, as_csv
+from .pglib_uc import add_case
 from .renewables import stand_in_profiles
 
 NOTES_FILE = "import-notes.txt"
@@ -58,10 +59,12 @@ def import_scenario(
     hold_nomination: bool = False,
     compressors: str | Path | None = None,
     pypsa: Any = None,
+    pglib_uc: str | Path | None = None,
 ) -> Imported:
     """`grid` is MATPOWER, pandapower JSON or "pandapower:NAME"; `gas` is GasLib XML or matgas.
 
     `pypsa`, in place of `grid`, is a netCDF file, a folder of CSV files, or a network in memory.
+    `pglib_uc`, likewise, is a unit commitment case in JSON.
     `closed` names gas links to leave out, and `compressors` is a GasLib .cs file.
     Raises InputError, and then writes nothing.
     """
@@ -70,36 +73,43 @@ def import_scenario(
     from . import grid_import
     from .gas import gas_import
     from .pypsa import conversion
-    from .pypsa.profiles import whole_days_h
 
     folder = Path(folder)
-    if not grid and not gas and pypsa is None:
-        raise InputError("Nothing to import: give --grid FILE or --pypsa FILE, --gas FILE, or both.")
-    if grid and pypsa is not None:
-        raise InputError("--grid and --pypsa each give the grid. Choose one.")
+    given = [
+        flag for flag, each in (("--grid", grid), ("--pypsa", pypsa is not None), ("--pglib-uc", pglib_uc)) if each
+    ]
+    if not given and not gas:
+        raise InputError("Nothing to import: give --grid FILE, --pypsa FILE or --pglib-uc FILE; --gas FILE; or both.")
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each give the grid. Choose one.")
     if not gas and (nomination or closed or hold_nomination or compressors):
         raise InputError("--nomination, --compressors, --close and --hold-nomination need --gas.")
     require_empty(folder)
     network = None if pypsa is None else conversion.read_network(pypsa)
-    origin = " and ".join([*([network.label] if network else []), *(Path(each).name for each in (grid, gas) if each)])
+    origin = " and ".join(
+        [*([network.label] if network else []), *(Path(each).name for each in (grid, pglib_uc, gas) if each)]
+    )
     draft = Draft({"format": 1, "name": folder.resolve().name, "description": f"Imported from {origin}"})
     if grid:
         grid_import.add_grid(draft, grid)
     if network:
         conversion.add_network(draft, network)
+    if pglib_uc:
+        add_case(draft, Path(pglib_uc))
+    is_flat = not draft.profiles and not network
     if gas:
         case = gas_import.read_gas(
             Path(gas), *(Path(each) if each else None for each in (nomination, compressors)), notes=draft.notes
         )
         gas_import.add_gas(draft, case, closed, hold_nomination)
-    if not network:
+    if is_flat:
         _add_flat_day(draft)
     elif gas:
-        draft.profiles[gas_import.PROFILE] = np.ones(whole_days_h(network.hours))
+        draft.profiles[gas_import.PROFILE] = np.ones(max(map(len, draft.profiles.values()), default=HOURS_PER_DAY))
         draft.notes.add("Gas demand is flat")
 
     files = {FILE: tomli_w.dumps(draft.settings), **draft.files, **draft.table_files()}
-    for table in ["pv"] * (not network) + ["stations"] * bool(gas):
+    for table in ["pv"] * is_flat + ["stations"] * bool(gas):
         files.setdefault(f"{table}.csv", as_csv(_TO_FILL_IN[table], []))
     try:
         scenario = load_stored(files)
@@ -108,7 +118,7 @@ def import_scenario(
     for note in scenario.grid.origin.notes if network and scenario.grid.origin else ():
         draft.notes.add(note.text, *note.elements)
     warnings = draft.unmet + shortages(scenario)
-    assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(grid or network), bool(gas), not network)
+    assumptions, steps = draft.notes.all(), _next_steps(scenario, bool(given), bool(gas), is_flat)
     sections = {"Warnings": warnings, "Assumed": [note.worded() for note in assumptions], "Next": steps}
     files[NOTES_FILE] = f"Imported from {origin}\n" + "".join(
         f"\n{title}\n" + "".join(f"- {line}\n" for line in lines) for title, lines in sections.items() if lines

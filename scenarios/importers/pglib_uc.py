@@ -96,9 +96,9 @@ def add_case(draft: Draft, path: Path) -> None:
         for record in case.named(table).values() if table else [case]:
             notes.add_each("These keys are not read", sorted(record.value.keys() - known.split()))
     notes.add("There is no network and no error, reserve costs nothing, and thermal units have the default CO2 factor")
-    if hours < HOURS_PER_DAY:
-        notes.add(f"The case has {hours} hours, which are repeated to fill a day for a run")
-    draft.profiles |= {name: np.resize(values, max(hours, HOURS_PER_DAY)) for name, values in profiles.items()}
+    if hours % HOURS_PER_DAY:
+        notes.add(f"A run lasts whole days, so after the {hours} hours the profiles start again, to fill a day")
+    draft.profiles |= {name: np.resize(values, hours + -hours % HOURS_PER_DAY) for name, values in profiles.items()}
 
 
 def _add_thermal(draft: Draft, name: str, unit: _Record) -> None:

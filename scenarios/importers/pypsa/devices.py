@@ -10,7 +10,7 @@ from ..draft import BACKWARD_LOSS, UNLIMITED_MW
 from ..generation import AS_GENERATORS
 from ..renewables import plant_table
 from .context import Context
-from .dispatch import range_rows, ranges
+from .dispatch import commitment_rows, range_rows, ranges
 from .network import Components
 
 
@@ -33,11 +33,13 @@ def add_generators(context: Context) -> None:
     found, price = ranges(context, table, sign), table.hourly("marginal_cost") / sign
     square = context.steady(table, "marginal_cost_quadratic") / sign**2
     table.refuse(square < 0, "marginal_cost_quadratic", "must not be negative.")
-    co2_t_per_mwh = _co2_t_per_mwh(context, table, sign)
+    co2_t_per_mwh, switching = _co2_t_per_mwh(context, table, sign), commitment_rows(context, table, found, sign)
     for k, (bus, carrier) in enumerate(zip(table.text("bus"), table.text("carrier"), strict=True)):
         name, most_mw = table.names[k], found.most_mw[:, k]
         plants = plant_table(*_spelt_out(name, carrier))
-        is_plain = not (found.least_mw[:, k].any() or square[k] or co2_t_per_mwh[k] or np.ptp(price[:, k]))
+        is_plain = not (
+            found.least_mw[:, k].any() or square[k] or co2_t_per_mwh[k] or np.ptp(price[:, k]) or switching[k]
+        )
         ramp_mw = min(found.up_mw_per_h[k], found.down_mw_per_h[k])
         if plants and is_plain and ramp_mw >= most_mw.max() and found.capacity_mw[k] < UNLIMITED_MW:
             capacity_mw = max(found.capacity_mw[k], most_mw.max())
@@ -53,7 +55,7 @@ def add_generators(context: Context) -> None:
         costs = {"cost_per_mw2h": square[k], "cost_per_mwh": cost_per_mwh, "cost_profile": cost_profile}
         rest = {"co2_t_per_mwh": co2_t_per_mwh[k], "gas_node": "", "heat_rate": ""}
         for row in range_rows(context, table, found, k):
-            context.add("generators", {"name": name, "bus": bus} | row | costs | rest)
+            context.add("generators", {"name": name, "bus": bus} | row | costs | rest | switching[k])
 
 
 def _spelt_out(name: str, carrier: str) -> tuple[str, list[str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.arrays import Array
-from ..draft import UNLIMITED_MW, Row
+from ..draft import TO_COMMIT, UNLIMITED_MW, Row
 from .attributes import COMMITMENT
 from .context import Context, times
 from .network import Components
@@ -29,7 +29,7 @@ class Ranges:
 def ranges(context: Context, table: Components, sign: Array) -> Ranges:
     capacity_mw = context.capacity(table)
     least_mw, most_mw = (times(table.hourly(name), capacity_mw) for name in ("p_min_pu", "p_max_pu"))
-    least_mw = _without_commitment(context, table, least_mw)
+    least_mw = least_mw if table.table == "generators" else _without_commitment(context, table, least_mw)
     table.refuse(least_mw > most_mw + _ROUNDING * np.abs(least_mw).clip(max=1e9), "p_min_pu", "is above p_max_pu.")
     set_mw = _set_points_mw(context, table)
     held = ~np.isnan(set_mw)
@@ -46,13 +46,50 @@ def ranges(context: Context, table: Components, sign: Array) -> Ranges:
 
 
 def _without_commitment(context: Context, table: Components, least_mw: Array) -> Array:
-    """A unit that could be off may give anything down to nothing."""
+    """A link that could be off may give anything down to nothing."""
     committable = table.flag("committable")
     context.note("Commitment is left out, so these {} run anywhere from 0 up, with no starts", table, committable)
     for attribute in (each for each in COMMITMENT if each != "committable"):
         matters = committable | (attribute == "p_init")
         context.note(f"{table.table}.{attribute} is left out", table, table.sets(attribute) & matters)
     return np.where(committable, np.minimum(least_mw, 0.0), least_mw)
+
+
+def commitment_rows(context: Context, table: Components, found: Ranges, sign: Array) -> list[Row]:
+    """The columns of each generator. Those of one that is not committable wait until it is."""
+    committable, rows = table.flag("committable"), []
+    turns = [(each.min(axis=0) < 0) & (each.max(axis=0) > 0) for each in (found.least_mw, found.most_mw)]
+    table.refuse(committable & (turns[0] | turns[1]), "committable", "cannot go with a bound that changes its sign.")
+    table.refuse(committable & table.sets("p_set"), "committable", "cannot go with a p_set.")
+    stated = np.any([table.sets(each) for each in COMMITMENT if each not in ("committable", "p_init")], axis=0)
+    context.note(f"These {{}} have commitment data, but run all day. {TO_COMMIT}", table, stated & ~committable)
+    up_h, down_h, min_down_h = map(table.finite, ("up_time_before", "down_time_before", "min_down_time"))
+    columns = {
+        "committable": 1.0 * committable,
+        "start_cost": table.finite("start_up_cost"),
+        "stop_cost": table.finite("shut_down_cost"),
+        "min_up_h": table.finite("min_up_time"),
+        "min_down_h": min_down_h,
+        "initial_on_h": np.where(up_h > 0, up_h, -np.where(down_h > 0, down_h, np.maximum(min_down_h, 1))),
+    }
+    stand_by = context.steady(table, "stand_by_cost")
+    context.note(
+        "stand_by_cost is left out where {} are not committable, as PyPSA does", table, (stand_by != 0) & ~committable
+    )
+    columns["cost_per_h"] = stand_by * committable
+    for column, attribute in (("start_ramp_mw", "ramp_limit_start_up"), ("stop_ramp_mw", "ramp_limit_shut_down")):
+        share = np.nan_to_num(table.hourly(attribute, finite=False)[0], nan=1.0)
+        columns[column] = np.minimum(times(share, found.capacity_mw), np.abs(found.most_mw).max(axis=0))
+        low = (columns[column] < found.least_mw.max(axis=0)) & (committable | stated) & (sign > 0)
+        context.note(f"{attribute} of these {{}} is below their least output, and is raised to it", table, low)
+        columns[column] = np.maximum(columns[column], found.least_mw.max(axis=0).clip(min=0))
+    first_mw = np.where(up_h > 0, sign * table.hourly("p_init", finite=False)[0], 0.0)
+    for k in range(len(table)):
+        row: Row = {name: each[k] for name, each in columns.items()} if committable[k] or stated[k] else {}
+        rows.append(
+            row | ({} if np.isnan(first_mw[k]) else {"initial_p_mw": min(first_mw[k], found.most_mw[:, k].max())})
+        )
+    return rows
 
 
 def _set_points_mw(context: Context, table: Components) -> Array:
