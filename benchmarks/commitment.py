@@ -77,7 +77,8 @@ def main() -> None:
     logging.disable(logging.WARNING)
     network = as_pypsa(json.loads(CASE.read_text()))
     options = {"mip_rel_gap": GAP, "threads": 1, "output_flag": False}
-    theirs_s, status = timed(partial(network.optimize, solver_options=options, include_objective_constant=False), 1)
+    solve = partial(network.optimize, solver_options=options, include_objective_constant=False, progress=False)
+    theirs_s, status = timed(solve, 1)
     logging.disable(logging.NOTSET)
     print(f"  RTS-GMLC: cost {plan.cost:,.0f} at a gap of {plan.gap:.2%}; PyPSA is {status[1]} in {theirs_s:.1f} s")
     report(f"  our {seconds:.1f} s over PyPSA's", seconds / theirs_s, "x", high=1)

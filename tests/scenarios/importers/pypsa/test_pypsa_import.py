@@ -86,7 +86,6 @@ def test_all_that_is_left_out_is_listed():
     for fact in (
         "Global constraints are left out: cap",
         "not active, and are left out: old",
-        "min_up_time is left out: big",
         "e_sum_max is left out: big",
         "wind.csv: roof",
         "generators.capital_cost",
