@@ -26,6 +26,7 @@ from .devices.generators import StartCosts
 from .devices.linear import BACKWARD, FORWARD, Blended, Linear, Values
 from .layout import CO2_ITEM
 from .scenario import Scenario
+from .tables.columns import Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +260,8 @@ class Group:
             np.clip(np.where(np.isnan(given), lever.lower + ramp, given), lever.lower, lever.upper)
             for given, ramp in ((value(part.start_most), lever.ramp), (value(part.stop_most), lever.ramp_down))
         )
+        shares = [name for name, each in self.table.columns.items() if isinstance(each, Profile) and each.share_of]
+        by_the_hour = np.array([any(getattr(self.table, name)[k] for name in shares) for k in range(len(self.table))])
         return Switch(
             info,
             lever.names,
@@ -280,7 +283,7 @@ class Group:
             ramp_down=lever.ramp_down,
             start_most=start_most,
             stop_most=stop_most,
-            stop_is_steady=(stop_most < lever.upper) & (stop_most == value(part.stop_most)),
+            stop_is_steady=(stop_most < lever.upper) & ((stop_most == value(part.stop_most)) | ~by_the_hour),
         )
 
     def cut_off(self, lever: Lever, isolated: Mask) -> Mask:

@@ -139,8 +139,8 @@ def _idle_commitment(scenario: Scenario) -> Iterator[str]:
             columns = [each for each in vars(part).values() if isinstance(each, Column)]
             if not table.gives(part.committable) and (given := [each.name for each in columns if table.gives(each)]):
                 yield (
-                    f"{table.table}: none is committable, so {', '.join(given)} are unused. "
-                    f"To use them: --set '{table.table}.*.committable=true'"
+                    f"{table.table}: none is committable, which leaves {', '.join(given)} unused. "
+                    f"To let them stop: --set '{table.table}.*.committable=true'"
                 )
     if len(scenario.start_costs) and not scenario.generators.committable.any():
         yield "start_costs: no generator is committable, so the table is unused."

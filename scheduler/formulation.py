@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..models.arrays import Array, Mask, Quantity, total
-from ..models.devices.declaration import COST
-from ..models.devices.linear import Linear, Values, summed
+from ..models.devices.linear import Values, summed
 from ..models.gas import limits as gas_limits
 from ..models.gas import network as gas
 from ..models.gas import quality
@@ -19,7 +18,7 @@ from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
-from .model import angles, commitment
+from .model import angles, commitment, costs
 from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
 from .model.physics import gas_laws, gas_outcomes
@@ -83,8 +82,9 @@ class Formulation:
         self._limit_gas_outcomes()
         self._limit_branches()
         self._meet_targets()
-        self.cost = 0.0
-        self._price(self._commit())
+        self.cost, edges = self._commit()
+        self.cost += costs.of_running(self.program, problem, self.x, edges, memory.cuts)
+        self.cost += costs.of_reserves(self.program, problem, self.reserves, self.spinning)
 
     @property
     def max_residual(self) -> float:
@@ -142,8 +142,9 @@ class Formulation:
         self.program.equal("spinning", (summed([lacking, *map(total, found.values())]) - required_mw)[required_mw > 0])
         return found
 
-    def _commit(self) -> dict[str, commitment.Edges]:
-        x, edges = self.x.devices, {}
+    def _commit(self) -> tuple[float, dict[str, commitment.Edges]]:
+        """What starts and stops cost at the point; and by key, the hours that they make first and last."""
+        x, paid, edges = self.x.devices, 0.0, {}
         for switch in self.fleet.switches:
             if self.problem.status:
                 cost = x[switch.info.key("start_cost")]
@@ -152,8 +153,8 @@ class Formulation:
                 reach = commitment.Reach(x[key] - down, x[key] + up, self.spinning.get(key, 0.0))
                 cost, edges[key] = commitment.constrain(self.program, self.problem, switch, x, reach, self.limits.keep)
             self.program.minimise(cost)
-            self.cost += float(cost.value.sum())
-        return edges
+            paid += float(cost.value.sum())
+        return paid, edges
 
     def _balance_power(self) -> None:
         x, problem = self.x, self.problem
@@ -347,39 +348,3 @@ class Formulation:
         if self.bounding and scenario.settings.targets_energy and x.h2_fraction.varies.any():
             return self.program.variable(TOWARDS_TARGET, pack.shape, value=pack.value)
         return pack
-
-    def _price(self, edges: dict[str, commitment.Edges]) -> None:
-        x, program, curves = self.x, self.program, self.problem.scenario.cost_curves
-        self.cost += float(curves.cost(x.values[curves.KEY], x.values.get(curves.ON_KEY)).sum())
-        for port in self.fleet.ports(COST):
-            law = port.law
-            for key, weight in law.squares.items():
-                self._price_square(key, weight)
-            blank = Expr.constant(np.zeros((self.problem.hours, len(port.names))))
-            program.minimise(blank + Linear(law.slopes, law.constant)(x.devices))
-            self.cost += float((blank.value + law(x.values)).sum())
-        curved, line_unit = np.unique(curves.generator, return_inverse=True)
-        curve_cost = program.helper((self.problem.hours, len(curved)))
-        lines = curves.lines(x.devices[curves.KEY], x.devices.get(curves.ON_KEY))
-        if curves.KEY in edges and len(curved):
-            lines = lines + commitment.lifts(curves, edges[curves.KEY])
-        program.within("cost curves", curve_cost[:, line_unit] - lines, lower=0.0)
-        program.minimise(curve_cost)
-        for lever in (each for each in self.fleet.levers if each.info.reserved):
-            (down, up), (up_price, down_price) = self.reserves[lever.key], lever.reserve_prices
-            program.minimise(bought := down * down_price + (up + self.spinning.get(lever.key, 0.0)) * up_price)
-            self.cost += float(bought.value.sum())
-
-    def _price_square(self, key: str, weight: Array) -> None:
-        """Tangents scale with a unit's being on, which makes them far tighter where that is a fraction."""
-        value, cuts = self.x.devices[key], self._learnt.cuts
-        if cuts is None:
-            self.program.minimise_squares(value, weight)
-            return
-        priced = np.broadcast_to(weight > 0, value.shape)
-        on = next((self.x.devices[each.on_key] for each in self.fleet.switches if each.info.control == key), None)
-        square = self.program.helper((int(priced.sum()),), 0.0)
-        for at in (each[key] + np.zeros(value.shape) for each in cuts):
-            tangent = value * (2 * weight * at) - (1.0 if on is None else on) * (weight * at**2)
-            self.program.within(f"{key} square", square - tangent[priced], lower=0.0)
-        self.program.minimise(square)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...models.arrays import Array
+from .highs import loaded
 from .program import Program
 
 _DEAR = 2e3  # times the typical price
@@ -132,12 +133,7 @@ def _highs(program: Program, linear: Array) -> Solution | None:
     size, equalities = program.size, program.equalities
     rows: Any = sparse.vstack([equalities.matrix(size), program.ranges.matrix(size)], format="csr")
     ends = (np.concatenate([-equalities.values, side]) for side in program.range_bounds())
-    solver = highs.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
-    solver.addVars(size, *program.bounds())
-    solver.changeColsCost(size, np.arange(size), linear)
-    solver.addRows(rows.shape[0], *ends, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    solver = loaded(linear, program.bounds(), rows, list(ends))
     solver.run()
     if solver.getModelStatus() != highs.HighsModelStatus.kOptimal:
         return None

@@ -1,32 +1,45 @@
-"""Hand a mixed-integer linear program to HiGHS."""
+"""Hand a linear program, with or without binaries, to HiGHS."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Array
+from ...models.arrays import Array, Index
 from .conic import Answer, Conic, Progress, Stop
 
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-5}
+
+
+def loaded(
+    cost: Array, bounds: Sequence[Array], rows: Any, ends: Sequence[Array], whole: Index | None = None, **options: Any
+) -> Any:
+    """A solver that is ready to run. `rows` is CSR, and `whole` are the columns that are integers.
+
+    At HiGHS's own tolerance, presolve calls a program infeasible for a pipe with no flow.
+    """
+    solver = import_module("highspy").Highs()
+    for option, value in (_OPTIONS | options).items():
+        solver.setOptionValue(option, value)
+    solver.addVars(len(cost), *bounds)
+    solver.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    if whole is not None:
+        solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    solver.addRows(rows.shape[0], *ends, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    return solver
 
 
 def solve(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> Answer:
     """Of `start`, it takes the binaries."""
     assert not len(conic.cones) and not conic.squares.any()
     highs: Any = import_module("highspy")
-    solver, size, whole = highs.Highs(), len(conic.names), np.flatnonzero(conic.binary)
-    limits = {"mip_rel_gap": stop.gap, "time_limit": float(np.clip(stop.deadline - perf_counter(), 1e-3, 1e9))}
-    for option, value in (_OPTIONS | limits).items():
-        solver.setOptionValue(option, value)
+    whole, seconds = np.flatnonzero(conic.binary), float(np.clip(stop.deadline - perf_counter(), 1e-3, 1e9))
     unit = float(np.median(np.abs(conic.linear[conic.linear != 0]))) if conic.linear.any() else 1.0
-    solver.addVars(size, conic.lower, conic.upper)
-    solver.changeColsCost(size, np.arange(size), conic.linear / unit)
+    bounds, ends = (conic.lower, conic.upper), (conic.row_lower, conic.row_upper)
+    solver = loaded(conic.linear / unit, bounds, conic.rows, ends, whole, mip_rel_gap=stop.gap, time_limit=seconds)
     solver.changeObjectiveOffset(conic.constant / unit)
-    solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-    rows = conic.rows
-    solver.addRows(rows.shape[0], conic.row_lower, conic.row_upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     if start is not None:
         solver.setSolution(len(whole), whole.astype(np.int32), start[whole])
 

@@ -8,14 +8,12 @@ from scipy import sparse
 
 from ...models.arrays import Array
 from .expressions import Expr
+from .highs import loaded
 from .program import Program
 
 _TANGENTS = (-1.0, -0.5, -0.25, -0.1, -0.03, 0.0, 0.03, 0.1, 0.25, 0.5, 1.0)  # of a square's range, from the point
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     "mip_abs_gap": 1.0,
-    "mip_feasibility_tolerance": 1e-5,  # at its default, presolve calls a program infeasible for a pipe with no flow
     # These take three quarters of the time, and find next to nothing that branching does not.
     **dict.fromkeys((f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")), False),
     "mip_pscost_minreliable": 0,
@@ -43,18 +41,11 @@ def solve(program: Program, binary: Expr, cost_unit: float, gap: float, nodes: i
         least.append(-((step * span) ** 2))
         most.append(np.full(len(used), np.inf))
 
-    solver = highs.Highs()
     limits = {"mip_rel_gap": gap, "mip_max_nodes": nodes, "time_limit": float(np.clip(seconds, 1e-3, 1e9))}
-    for option, value in (_OPTIONS | limits).items():
-        solver.setOptionValue(option, value)
-    count, free = each.shape[0], np.full(len(used), np.inf)
-    solver.addVars(count, np.append(lower, -free), np.append(upper, free))
-    solver.changeColsCost(count, np.arange(count), np.append(linear / cost_unit, np.ones(len(used))))
+    free, ends = np.full(len(used), np.inf), (np.concatenate(least), np.concatenate(most))
+    cost, bounds = np.append(linear / cost_unit, np.ones(len(used))), (np.append(lower, -free), np.append(upper, free))
     whole = np.unique(binary.columns[binary.varies])
-    solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-    matrix: Any = sparse.vstack(rows, format="csr")
-    ends = np.concatenate(least), np.concatenate(most)
-    solver.addRows(matrix.shape[0], *ends, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    solver = loaded(cost, bounds, sparse.vstack(rows, format="csr"), ends, whole, **_OPTIONS, **limits)
     solver.run()
     found = solver.getInfo().primal_solution_status == highs.SolutionStatus.kSolutionStatusFeasible
     return np.array(solver.getSolution().col_value[:size]) if found else None

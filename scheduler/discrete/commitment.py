@@ -122,10 +122,7 @@ class _Search:
         start, enough = None, np.inf
         if self.best and _sound(self.best) and not self.relaxed:
             enough = self.best.model.merit - self.wanted_gap * abs(self.best.model.merit)
-            start = conic.origin.copy() if self.solver == "highs" else None
-            for key in _state_keys(self.problem) if start is not None else ():
-                state = model.x.devices[key]
-                start[state.columns[state.varies, 0]] = self.best.model.problem.status[key][state.varies]  # pyright: ignore
+            start = _with_states(model, conic, self.best.model.problem.status) if self.solver == "highs" else None
         ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
         linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
         stop = Stop(ends, self.wanted_gap * (1.0 if linear_costs else _AIMS[bool(enough < np.inf)]), bound=enough)
@@ -181,6 +178,14 @@ class _Search:
             pack = gas.line_pack_knm3(problem.scenario.gas, x.pressure, x.h2_fraction)
             program.equal("energy", counted - problem.scenario.towards_target_knm3(pack, x.h2_fraction))
         return model, Conic.of(program, [x.devices[key] for key in _state_keys(problem)], [x.pipe_flow[:, :0]] * 3)
+
+
+def _with_states(model: Formulation, conic: Conic, status: Mapping[str, Array]) -> Array:
+    found = conic.origin.copy()
+    for key in _state_keys(model.problem):
+        state = model.x.devices[key]
+        found[state.columns[state.varies, 0]] = status[key][state.varies]
+    return found
 
 
 def _sound(outcome: Outcome) -> bool:

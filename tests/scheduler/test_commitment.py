@@ -161,6 +161,12 @@ def test_a_run_keeps_a_unit_on_through_midnight_for_the_next_morning():
     assert blind.array("costs/start").sum() == 5000
 
 
+def test_a_unit_ramps_down_to_its_stop_from_the_hour_before_the_plan():
+    unit = BASE | {"cost_per_mwh": 500, "ramp_mw_per_h": 20, "initial_p_mw": 100}
+    plan = hcng.schedule(system([unit, PEAKER], np.full(4, 100)))
+    assert plan.table("generators/p_mw").g0.tolist() == pytest.approx([80, 60, 0, 0], abs=1e-4)
+
+
 def test_a_controller_cannot_restart_a_unit_before_its_time():
     def restless(now):
         return {"generators/on": {"g0": now.hour != 3}}
@@ -266,4 +272,4 @@ def test_commitment_data_that_is_not_switched_on_is_named(tmp_path, caplog):
     hcng.save(system([BASE | {"committable": False, "min_up_h": 3}], [60]), tmp_path / "s")
     with caplog.at_level(logging.WARNING):
         hcng.load(tmp_path / "s")
-    assert "min_up_h are unused. To use them: --set 'generators.*.committable=true'" in caplog.text
+    assert "leaves min_up_h unused. To let them stop: --set 'generators.*.committable=true'" in caplog.text
