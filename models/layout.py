@@ -1,7 +1,7 @@
 """Every quantity of a plan or a run: its key in the simulators and the Dispatch, and its place in a result."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from .devices.description import Description, FlowInfo, describe, plainest
 from .gas.segments import INNER_KEY
 from .gas.tables import ACTIVE
 from .tables.units import MONEY
-from .violations import GAS_KINDS, NETWORK_KINDS, Kind, Sizes
+from .violations import AC_KINDS, GAS_KINDS, NETWORK_KINDS, Kind, Sizes
 
 
 class Place(NamedTuple):
@@ -46,7 +46,15 @@ EXTREMES = {
     "compressor_peak_knm3_per_h": Place("compressors", "peak_flow_knm3_per_h", "kNm3/h"),
     "compressor_peak_mw": Place("compressors", "peak_power_mw", "MW"),
 }
+# Under grid.ac_limits=planned.
+_REACTIVE = {"reactive_mvar": Place("buses", "reactive_mvar", "Mvar")}
+PLANNED_AC = _REACTIVE | {
+    "vm_set_pu": Place("buses", "vm_pu", "pu"),
+    "reactive_least_mvar": Place("buses", "reactive_least_mvar", "Mvar"),
+    "reactive_most_mvar": Place("buses", "reactive_most_mvar", "Mvar"),
+}
 _REALISED = _BOTH | {
+    **_REACTIVE,
     **EXTREMES,
     "branch_in_service": Place("branches", "in_service", "1"),
     "compressor_in_service": Place("compressors", "in_service", "1"),
@@ -57,6 +65,7 @@ _REALISED = _BOTH | {
     "error_mw": Place("system", "error_mw", "MW"),
 }
 _SCHEDULED = _BOTH | {
+    **PLANNED_AC,
     "compressor_ratio": Place("compressors", "ratio", "1"),
     "pressure_margin_bar": Place("gas_nodes", "pressure_margin_bar", "bar"),
     "h2_fraction_margin": Place("gas_nodes", "h2_fraction_margin", "1"),
@@ -132,6 +141,7 @@ class Layout:
     sizes: Sizes = Sizes()
     absent: frozenset[str] = frozenset()  # the keys that do not apply, or that an earlier release's file lacks
     prices_co2: bool = False
+    plans_ac: bool = False
 
     @cached_property
     def realised(self) -> dict[str, Place]:
@@ -201,11 +211,13 @@ class Layout:
     def kinds(self) -> dict[str, Kind]:
         """Of violation."""
         power, gas = self.sizes
+        promised = AC_KINDS if self.plans_ac else ()
+        network = NETWORK_KINDS | {name: replace(NETWORK_KINDS[name], counted=True) for name in promised}
         return {
             name: kind.sized(power if about.ports(POWER) else gas)
             for about in self.devices
             for name, kind in about.kinds().items()
-        } | {name: kind.sized(gas if name in GAS_KINDS else power) for name, kind in NETWORK_KINDS.items()}
+        } | {name: kind.sized(gas if name in GAS_KINDS else power) for name, kind in network.items()}
 
     def names_of(self, key: str) -> Names:
         return self.names[(self.scheduled.get(key) or self.realised[key]).table]

@@ -21,7 +21,7 @@ from .errors import did_you_mean
 from .gas import segments
 from .gas.network import GasNetwork, hhv_mwh_per_knm3, total_energy_mwh
 from .grid.network import Grid
-from .layout import EXTREMES, ISLANDS, Layout
+from .layout import EXTREMES, ISLANDS, PLANNED_AC, Layout
 from .released import OUTAGE_KINDS, ScenarioLaws
 from .settings import Settings
 from .state import HOURS_PER_DAY, SPINNING_KEY, Forecast, Outputs, State, repeating_last_day
@@ -110,8 +110,11 @@ class Scenario(Record, ScenarioLaws):
     @cached_property
     def layout(self) -> Layout:
         absent = frozenset(() if self.gas.properties.steps_per_hour > 1 else EXTREMES)
+        absent |= frozenset(() if self.settings.plans_ac else PLANNED_AC)
         devices = [about_table(table) for table in self.devices]
-        return Layout(devices, self._names, self._sizes(), absent, self.settings.prices.co2_per_t > 0)
+        return Layout(
+            devices, self._names, self._sizes(), absent, self.settings.prices.co2_per_t > 0, self.settings.plans_ac
+        )
 
     def _sizes(self) -> Sizes:
         """From the peak demands, which an outage does not change. With no demand there is nothing to go by."""

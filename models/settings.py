@@ -32,6 +32,7 @@ class GridSettings(Section):
     load_scale: NonNegative = 1.0
     power_flow: Literal["ac", "dc"] = "ac"
     enforce_q_limits: bool = False
+    ac_limits: Literal["logged", "planned"] = "logged"
 
 
 class GasSettings(Section):
@@ -127,6 +128,10 @@ class Settings(Section):
     def curtails(self) -> bool:
         """The `paper` model has no such response."""
         return self.policy.curtailment and self.uncertainty.model == "trajectory"
+
+    @property
+    def plans_ac(self) -> bool:
+        return self.grid.ac_limits == "planned"
 
     @property
     def targets_energy(self) -> bool:

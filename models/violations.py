@@ -88,6 +88,7 @@ NETWORK_KINDS = {
     "branch_mva": Kind("branch {}", "MVA", 0.01, counted=False, wording=_RATING, on="branches"),
     "reactive": Kind("the reactive output at bus {}", "Mvar", 0.01, counted=False, on="buses"),
 }
+AC_KINDS = ("voltage", "branch_mva", "reactive")  # counted under grid.ac_limits=planned
 GAS_KINDS = ("pipe_flow", "compressor_flow", "compressor_power", "held_flow", "gas_shed", "line_pack_target")
 FULL_SIZE_MW = 100.0  # a smaller network has tolerances smaller in proportion
 

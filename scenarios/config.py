@@ -226,6 +226,12 @@ def _conflicts(settings: Settings) -> dict[str, str]:
             found["scheduler.solver"] = f"{scheduler.solver} takes no integers. For misocp, use auto, gurobi or scip."
         for key, given in (("real_gas", gas.real_gas), ("steps_per_hour", gas.steps_per_hour > 1)):
             found |= {f"gas.{key}": "the misocp method has no law for this. Use sequential."} if given else {}
+    for given, cause in (
+        (settings.grid.power_flow == "dc", "grid.power_flow=dc has no voltages"),
+        (settings.grid.enforce_q_limits, "grid.enforce_q_limits would overrule its set-points"),
+        (scheduler.method == "misocp", "the misocp method has no AC laws"),
+    ):
+        found |= {"grid.ac_limits": f"cannot be planned: {cause}."} if given and settings.plans_ac else {}
     if scheduler.write_model and (scheduler.method != "misocp" or not scheduler.write_model.endswith((".lp", ".mps"))):
         found["scheduler.write_model"] = "takes an .lp or .mps file, with scheduler.method=misocp."
     if scheduler.replan_every_h != 24 and scheduler.replan_every_h > scheduler.horizon_h:  # 24 is the default

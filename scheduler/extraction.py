@@ -13,6 +13,7 @@ from ..models.group import Lever
 from ..models.operation.costs import hourly_costs
 from ..models.schedule import Dispatch, Schedule, Shortfall
 from ..models.uncertainty import risk
+from . import ac_limits
 from .algebra.expressions import value_of
 from .formulation import Formulation
 from .margins.response import margin_keys
@@ -129,6 +130,7 @@ def _networks(model: Formulation, prices: Prices | None) -> dict[str, Array]:
         "power_price_per_mwh": power_price,
         "gas_price_per_mwh": gas_price,
         **{key: limits[kind].most - limits[kind].value for kind, key in margins.items()},
+        **(ac_limits.outcomes(model.limits, model.ac) if model.ac else {}),
     }
 
 
@@ -155,7 +157,7 @@ def _broken_laws(model: Formulation) -> list[Shortfall]:
     network, found = model.problem.scenario.gas, []
     names = {"node": network.nodes.name, "pipe": network.pipes.name, "ratio": network.compressors.name}
     names["drive"] = network.compressors.name
-    for law in model.residuals:
+    for law in (each for each in model.residuals if not (model.ac and each in model.ac.laws)):
         missed = model.missed(law)
         if missed.max(initial=0.0) > 100 * MAX_RESIDUAL:
             element = int(missed.max(axis=0).argmax())
@@ -176,7 +178,10 @@ def _islanded(model: Formulation) -> tuple[Shortfall, ...]:
 def _unsolved(model: Formulation) -> list[Shortfall]:
     """The hours in which the planned dispatch has no AC power flow, so that its losses and loadings are unknown."""
     voltage_pu, problem = model.allowance.voltage_pu, model.problem
-    if voltage_pu is None or not (failed := np.isnan(voltage_pu[: problem.hours, 0])).any():
+    failed = np.zeros(problem.hours, dtype=bool) if voltage_pu is None else np.isnan(voltage_pu[: problem.hours, 0])
+    for law, entries in zip(model.ac.laws, (model.ac.live, model.ac.unheld), strict=True) if model.ac else ():
+        failed[np.nonzero(entries)[0][model.missed(law) > 100 * MAX_RESIDUAL]] = True
+    if not failed.any():
         return []
     hours = np.flatnonzero(failed) + problem.forecast.first_hour
     return [Shortfall("power_flow_failed", "system", tuple(hours.tolist()), 0.0, 1.0)]

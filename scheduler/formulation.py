@@ -12,13 +12,15 @@ from ..models.gas import network as gas
 from ..models.gas import quality
 from ..models.group import Lever, Store
 from ..models.state import SPINNING_KEY
-from ..models.violations import SYSTEM
+from ..models.violations import AC_KINDS, SYSTEM
+from . import ac_limits
 from .algebra.expressions import Expr, concatenate
 from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
 from .margins.trajectory import Tangents, TrajectoryMargins
 from .model import angles, commitment, costs
+from .model.ac_grid import AcGrid
 from .model.decisions import Directions, declare
 from .model.losses import Allowance, ac_allowance
 from .model.physics import gas_laws, gas_outcomes
@@ -61,13 +63,16 @@ class Formulation:
         self.problem, self.program, self.held, self.bounding = problem, Program(point), held, bounding
         self.x = declare(self.program, problem, relaxed, held, memory.directions, memory.spill_worth_per_mwh)
         self.fleet, self.directions, self._learnt = problem.fleet, memory.directions, memory
-        self.allowance = ac_allowance(problem, self.x, memory.allowance)
+        self.ac = AcGrid(self.program, problem, self.x, relaxed) if problem.plans_ac else None
+        self.allowance = ac_allowance(problem, self.x, None if self.ac else memory.allowance)
+        if self.ac:
+            self.allowance = replace(self.allowance, loss_mw=self.ac.loss_mw)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
             self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held, bounding)
         else:
             self.margins = PaperMargins(self.program, problem, self.x, bounding)
-        self.laws = gas_laws(problem, self.x) | self.margins.laws
+        self.laws = gas_laws(problem, self.x) | self.margins.laws | (self.ac.laws if self.ac else {})
         self.limits = Limits(self.program, problem, self.margins, memory.watched, relaxed)
         self.reserves, self.spinning = self._reserves(), self._spinning()
         self.residuals = dict(self.laws)  # of all that a solved program may miss
@@ -94,6 +99,7 @@ class Formulation:
         """The size of a residual, as it would be in a network of full size. One in bar is the same at any size."""
         layout = self.problem.scenario.layout
         size = min(layout.sizes) if law in layout.kinds else layout.sizes.gas
+        size = layout.sizes.power if self.ac and law in self.ac.laws else size
         return np.abs(self.residuals[law].value) / (1.0 if law.startswith(("pipe", "ratio", "held")) else size)
 
     @property
@@ -102,7 +108,7 @@ class Formulation:
 
     def memory(self, range_duals: Array, forget: bool) -> Memory:
         """With `forget`, only the limits that always stay near are still watched."""
-        kept = ("branch", *(store.info.kind for store in self.fleet.stores))
+        kept = ("branch", *AC_KINDS, *(store.info.kind for store in self.fleet.stores))
         watched = {kind: each for kind, each in self.limits.watched.items() if not forget or kind in kept}
         tangents = self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {}
         return replace(self._learnt, watched=watched, tangents=tangents, allowance=self.allowance)
@@ -160,7 +166,8 @@ class Formulation:
         x, problem = self.x, self.problem
         imbalance = self.fleet.surplus_mw(x.devices, problem.load_mw - x.shed_mw) - self.allowance.loss_mw
         imbalance = imbalance - x.surplus_mw + x.unfed_mw
-        self.program.equal("power", imbalance)
+        if not self.ac:  # which balances each node
+            self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
         if not self.held:
             units = (each for each in problem.answering if each.info.sign)
@@ -316,6 +323,14 @@ class Formulation:
             return self.fleet.branch_flow_mw(x.devices, x.shed_mw, branches)[chosen[:, branches]]
 
         flow_mw = self.fleet.branch_flow_mw(x.values, x.shed_mw.value)
+        if self.ac:  # whose apparent power holds the active power too
+            unwatched = np.zeros(flow_mw.shape, dtype=bool)
+            room_mw = self.margins.size("branch")
+            self.limits.with_margins(
+                "branch", grid.branch_name, flow_mw, -np.inf, np.inf, room_mw, room_mw, unwatched, pick
+            )
+            ac_limits.keep(self.limits, self.ac)
+            return
         lower, upper = self.allowance.below_mw - grid.rating_mw, grid.rating_mw - self.allowance.above_mw
         if (units := self.problem.scenario.gas.compressors).electric.any() and not self.bounding:
             strays_mw = self.margins.size("compressor_power") * units.drawn_per_mw[1]

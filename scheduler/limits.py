@@ -116,6 +116,29 @@ class Limits:
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
             self._keep(limit, strayed, chosen, self.margin_weight)
 
+    def with_margins(
+        self,
+        kind: str,
+        names: Names,
+        value: Array,
+        lower: Array | float,
+        upper: Array | float,
+        down: Array,
+        up: Array,
+        near: Mask,
+        pick: Callable[[Mask], Expr],
+    ) -> None:
+        """An outcome whose margins are constants. Entries that have been `near` enter the program."""
+        limit = self._note(kind, names, value, down, up, lower, upper)
+        chosen = self.watched[kind] = near | self.watched.get(kind, False)
+        if not chosen.any():
+            return
+        expr, inner = pick(chosen), replace(limit, lower=limit.lower + down, upper=limit.upper - up)
+        if self.relaxed:
+            self._keep(limit, [expr], chosen, 1.0)
+        if not self.relaxed or (down + up).any():
+            self._keep(inner, [expr], chosen, self.margin_weight)
+
     def _keep(self, limit: Limit, exprs: list[Expr], chosen: Mask, share: float) -> None:
         lower, upper, entries = limit.lower[chosen], limit.upper[chosen], np.flatnonzero(chosen)
         slack, capped, floored = self._slack(limit.kind, len(lower), share), np.isfinite(upper), np.isfinite(lower)
@@ -177,7 +200,11 @@ class Limits:
         problem = self.problem
         hourly_gas_mwh = problem.mwh_per("kNm3") * problem.gas_size_knm3_per_h
         unit = self.kinds[kind].unit
-        mwh = {"bar": hourly_gas_mwh / problem.pressure_size_bar, "": 3 * hourly_gas_mwh}.get(unit)
+        mwh = {
+            "bar": hourly_gas_mwh / problem.pressure_size_bar,
+            "": 3 * hourly_gas_mwh,
+            "pu": problem.power_size_mw,
+        }.get(unit)
         rank = _RANKS.get(kind.rpartition("_")[2], 1.0)
         rank *= {"power_shed": problem.shed_bias, "gas_shed": 1 / problem.shed_bias}.get(kind, 1.0)
         rank *= _SPINNING_RANK if kind == "spinning_reserve" else 1.0
@@ -196,9 +223,9 @@ class Limits:
             tolerance, excess = self.kinds[kind].tolerance / 2, limit.excess()
             certain = limit.value - np.clip(limit.value, limit.lower, limit.upper)
             for element in np.flatnonzero((np.abs(excess) > tolerance).any(axis=0)):
-                if (kind, element) in seen:
+                if (kind, limit.names[element]) in seen:  # such as a branch's other end
                     continue
-                seen.add((kind, element))
+                seen.add((kind, limit.names[element]))
                 margin_only = not (np.abs(certain[:, element]) > tolerance).any()
                 amounts = (excess if margin_only else certain)[:, element]
                 worst = int(np.abs(amounts).argmax())

@@ -42,13 +42,14 @@ def _with_modes(problem: Problem, start: Point | None, deadline: float) -> Outco
 
 def _with_commitment(problem: Problem, start: Point | None, deadline: float) -> Outcome:
     """The modes are chosen first, with fractions of units on."""
+    problem = replace(problem, by_dc_flows=True)
     sketch = _with_modes(problem, start, deadline) if commitment.needs_sketch(problem) else None
     if sketch:
         problem = replace(sketch.model.problem, outbid_price=0.0, renews=False)
 
     def finish(committed: Problem, point: Point | None) -> Outcome:
         """A commitment that was found in time is worth its plan."""
-        return sequential.solve(committed, point, max(deadline, perf_counter() + _GRACE_S))
+        return sequential.solve(replace(committed, by_dc_flows=False), point, max(deadline, perf_counter() + _GRACE_S))
 
     return commitment.search(problem, sketch, finish, deadline)
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..models.arrays import Array
 from ..models.gas import network as gas
+from . import ac_limits
 from .algebra.convex import Solution
 from .formulation import Formulation
+from .model.ac_grid import Forces
 from .model.physics import gas_feeds
 
 _IDLE_KNM3_PER_H = 1e-4
@@ -19,17 +21,24 @@ class Prices(NamedTuple):
     power_per_mwh: Array
     gas_per_mwh: Array
     ratio_per_bar: Array  # hours x machines: what the range of each one's ratio costs
+    forces: Forces | None = None  # of a plan on the AC grid
 
 
 def nodal_prices(model: Formulation, solution: Solution) -> Prices:
     scenario, blocks = model.problem.scenario, model.program.equalities.blocks
-    shadow, grid = model.limits.shadow_prices("branch", solution.range_duals), scenario.grid
-    congestion = grid.over_hours(lambda now: now.dc.weighed(shadow))
+    grid, forces = scenario.grid, ac_limits.forces(model.limits, model.ac, solution) if model.ac else None
+    if forces:
+        per_mwh = forces.node.real
+    else:
+        shadow = model.limits.shadow_prices("branch", solution.range_duals)
+        per_mwh = -solution.duals[blocks["power"]].reshape(-1, grid.areas)[:, grid.node_area]
+        per_mwh = per_mwh - grid.over_hours(lambda now: now.dc.weighed(shadow))
     per_knm3 = -solution.duals[blocks["node"]].reshape(model.x.pressure.shape)
     return Prices(
-        -solution.duals[blocks["power"]].reshape(-1, grid.areas)[:, grid.bus_area] - congestion[:, grid.bus_node],
+        per_mwh[:, grid.bus_node],
         _where_idle(model, per_knm3 / gas.hhv_mwh_per_knm3(scenario.gas, model.x.h2_fraction.value)),
         model.ratio_prices(solution.duals, solution.range_duals),
+        forces,
     )
 
 

@@ -1,5 +1,6 @@
 """The sequential method: linearise the gas laws, solve the convex program, and repeat from its solution."""
 
+import logging
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -15,6 +16,7 @@ from .limits import PENALTY
 from .margins.sensitivity import GAS_OUTCOMES
 from .margins.trajectory import TrajectoryMargins
 from .model import angles, smoothing
+from .model.ac_grid import AcGrid, Forces
 from .model.ceilings import spill_worth_per_mwh
 from .model.decisions import cold_start
 from .model.directions import discourage_both_ways, newly_held
@@ -22,6 +24,8 @@ from .model.losses import no_allowance
 from .model.physics import diluted, remixed
 from .model.problem import Problem
 from .prices import Prices, nodal_prices
+
+log = logging.getLogger(__name__)
 
 _PENALTY_SLOP = 100.0  # the least violation need not be found as precisely as the least cost
 _MAX_IMBALANCE_MW = 2e-3
@@ -31,6 +35,7 @@ _PRICING_ROUNDS = 3  # after these, the worth of spilled energy is held, so that
 _CHOOSING_ROUNDS = 5  # and then they are held too: a ceiling multiplies the swings, and the two would circle
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
+_VOLTAGE_WEIGHT = 100.0
 _LESS = 1e-4
 _MANY_CONES = 150
 _FLOOD_LEEWAY = 0.25
@@ -110,7 +115,10 @@ def iterate(
         # The pipes' response turns on their flows, so from a cold start it waits for those.
         _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
         _keep_near(model, weight * scale)
-        _keep_injections_near(model, weight, prices)
+        if model.ac:
+            _steady_voltages(model.ac, weight * scale, prices)
+        else:
+            _keep_injections_near(model, weight, prices)
         discourage_both_ways(model.program, problem, model.x)
         smoothing.discourage(model.program, moves := _moves(model))
         solution = convex.solve(
@@ -142,6 +150,14 @@ def iterate(
             memory = replace(memory, spill_worth_per_mwh=None)
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
+        log.debug(
+            "round %d: cost %.2f, residual %.1e, excess %.1f, %s",
+            rounds,
+            model.cost,
+            model.max_residual,
+            model.limits.worst_excess(),
+            solver,
+        )
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
         change = abs(model.merit + smoothing.price_of(_moves(model)) - merit - smoothing.price_of(moves)) / size
         open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
@@ -181,6 +197,7 @@ def _impose_laws(model: Formulation, relaxed: bool, with_response: bool) -> None
         if relaxed:
             over, under = program.helper(law.shape, 0.0), program.helper(law.shape, 0.0)
             unit = "pressure" if in_bar2 or name.startswith(("ratio", "held")) else "pipe_flow"
+            unit = "branch" if model.ac and name in model.ac.laws else unit
             program.minimise((over + under) * (_LAW_WEIGHT * model.limits.weight(unit)))
             law = law - over + under
         program.equal(name, law)
@@ -200,6 +217,14 @@ def _keep_near(model: Formulation, weight: float) -> None:
             program.minimise_squares(model.x.swings[lever.key].step, per_mw2 * problem.mwh_per(lever.info.unit) ** 2)
         if problem.curtails:
             program.minimise_squares(model.x.absorbed.step, per_mw2 * problem.band_mw**2)
+
+
+def _steady_voltages(ac: AcGrid, weight: float, prices: Prices | None) -> None:
+    """Until there are multipliers, every MW is taken to have the typical price."""
+    problem = ac.problem
+    typical = Forces(np.full(ac.live.shape, problem.energy_price + 0j), np.zeros(ac.end_mva.shape))
+    ac.add_curvature(prices.forces if prices and prices.forces else typical)
+    ac.keep_near(_VOLTAGE_WEIGHT * weight * problem.energy_price * problem.power_size_mw)
 
 
 def _keep_injections_near(model: Formulation, weight: float, prices: Prices | None) -> None:

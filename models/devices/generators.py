@@ -59,6 +59,8 @@ class Generators(Devices):
     stop_ramp_mw = Column(np.nan)
     initial_on_h = initial_hours()
     initial_p_mw = Column(np.nan, least=-1e9, not_above="p_max_mw")
+    q_min_mvar = Column(np.nan, least=-1e9, not_above="q_max_mvar")  # NaN: those of the grid file's units
+    q_max_mvar = Column(np.nan, least=-1e9)
 
     price_per_mwh = hourly(cost_per_mwh, cost_profile)
     available_mw = hourly(p_max_mw, availability_profile)
@@ -128,6 +130,7 @@ class Generators(Devices):
             ),
             (self.gas_fired & (self.p_min_mw < 0), "p_min_mw", "a gas-fired unit cannot run below 0."),
             (~self.gas_fired & (self.heat_rate > 0), "gas_node", "is empty, but the unit has a heat_rate."),
+            (np.isnan(self.q_min_mvar) != np.isnan(self.q_max_mvar), "q_max_mvar", "goes with q_min_mvar: give both."),
             (self.initial_on_h == 0, "initial_on_h", NEITHER_ON_NOR_OFF),
             (
                 (self.initial_on_h < 0) & (np.abs(self.initial_p_mw) > 0),

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Index, Mask
+from ..arrays import Array, Index, Mask
 
 Complex = NDArray[np.complex128]
 _TOLERANCE_MW = 1e-6
@@ -26,12 +26,13 @@ class AcNetwork:
     start_pu: Complex  # set-points, and the angles that phase shifters impose
     load_mva: Complex  # at a load scale of 1
     fixed_mva: Complex
+    # Of the file's units that hold a node's voltage, together; and the bus of the first, or -1 where there is none.
+    reactive_range_mvar: tuple[Array, Array]
+    holder_bus: Index
 
-    def released(self, nodes: Mask) -> Self:
-        """With no unit holding the voltage at these nodes, but for a reference."""
-        return replace(
-            self, free_magnitudes=np.union1d(self.free_magnitudes, self.free_angles[nodes[self.free_angles]])
-        )
+    def held_at(self, nodes: Mask) -> Self:
+        """With the voltage held at these nodes, at the references, and nowhere else."""
+        return replace(self, free_magnitudes=self.free_angles[~nodes[self.free_angles]])
 
 
 def tolerance_mw(network: AcNetwork, size: float) -> float:
@@ -55,8 +56,15 @@ def solve_voltages(
         for point in np.flatnonzero(
             np.isnan(voltage[:, 0]) & (retry or start_pu is None or np.isfinite(start_pu[:, 0]))
         ):
-            voltage[point] = _chord(network, injection_mva[point : point + 1], network.start_pu[None], 1, within_mw)[0]
+            cold = np.abs(start[point]) * np.exp(1j * np.angle(network.start_pu))  # with the same set-points
+            cold[network.free_magnitudes] = network.start_pu[network.free_magnitudes]
+            voltage[point] = _chord(network, injection_mva[point : point + 1], cold[None], 1, within_mw)[0]
     return voltage
+
+
+def given_mva(admittance: Any, voltage: Complex, node: Index | slice = slice(None)) -> Complex:
+    """What flows into the network at each node, or into each branch at these nodes."""
+    return voltage[:, node] * (admittance @ voltage.T).T.conj()
 
 
 def _chord(network: AcNetwork, injection_mva: Complex, voltage: Complex, steps: int, within_mw: float) -> Complex:

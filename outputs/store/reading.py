@@ -18,7 +18,7 @@ import numpy as np
 from ...models.arrays import Array, Names
 from ...models.devices.description import Description
 from ...models.errors import InputError, did_you_mean
-from ...models.layout import CORE_DEVICES, EXTREMES, Layout
+from ...models.layout import CORE_DEVICES, EXTREMES, PLANNED_AC, Layout
 from ...models.released import ADDED_KEYS
 from ...models.schedule import Dispatch, Schedule, Shortfall
 from ...models.tables.display import Shown
@@ -109,13 +109,18 @@ class Result(Shown):
                 table: tuple(group["name"].asstr()[()]) for table, group in file["schedule"].items() if "name" in group
             }
             sizes = Sizes(*(float(file["scenario"].attrs.get(f"{name}_size", 1.0)) for name in Sizes._fields))
+            planned = self.settings["grid"].get("ac_limits") == "planned"
             whole = Layout(
-                self._devices(file), names, sizes, prices_co2=self.settings["prices"].get("co2_per_t", 0) > 0
+                self._devices(file),
+                names,
+                sizes,
+                prices_co2=self.settings["prices"].get("co2_per_t", 0) > 0,
+                plans_ac=planned,
             )
             absent = {key for key, place in whole.scheduled.items() if f"schedule/{place.path}" not in file}
             if "realised" in file:
                 absent |= {key for key, place in whole.realised.items() if f"realised/{place.path}" not in file}
-            return replace(whole, absent=frozenset(absent & {*ADDED_KEYS, *EXTREMES}))
+            return replace(whole, absent=frozenset(absent & {*ADDED_KEYS, *EXTREMES, *PLANNED_AC}))
 
     def _devices(self, file: Any) -> Sequence[Description]:
         if "scenario/devices" not in file:  # the first release had only these

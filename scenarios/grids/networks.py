@@ -84,7 +84,9 @@ def _from_network(
     rating_mw = _ratings_mw(net) if rating_mw is None else rating_mw
     names, bus_node = bus_names(net), lookup[net.bus.index].astype(np.intp)
     try:
-        ac = _ac_network(net._ppc, rows, closed, onto(per_bus @ [1, 1j], bus_node, len(nodes)))
+        ac = _ac_network(
+            net._ppc, rows, closed, onto(per_bus @ [1, 1j], bus_node, len(nodes)), *_holders(net, bus_node, len(nodes))
+        )
     except FloatingPointError:
         raise InputError(f"{label}: a branch's impedance or tap is too large or too small to compute with.") from None
     vm_max_pu = _column(net.bus, "max_vm_pu", np.inf)
@@ -116,7 +118,22 @@ def _from_network(
     return grid
 
 
-def _ac_network(ppc: Any, rows: Index, closed: Mask, load_mva: Any) -> AcNetwork:
+def _holders(net: Any, bus_node: Index, size: int) -> tuple[tuple[Array, Array], Index]:
+    """The units on a node share its reactive output, so they are judged together, at the bus of the first."""
+    tables = [net[name][net[name].in_service.astype(bool)] for name in ("ext_grid", "gen")]
+    buses = np.concatenate([net.bus.index.get_indexer(each.bus) for each in tables])
+    least, most = (
+        onto(np.concatenate([_column(each, name, none) for each in tables]), bus_node[buses], size)
+        for name, none in (("min_q_mvar", -np.inf), ("max_q_mvar", np.inf))
+    )
+    holder_bus = np.full(size, -1)
+    holder_bus[bus_node[buses[::-1]]] = buses[::-1]
+    return (least, most), holder_bus
+
+
+def _ac_network(
+    ppc: Any, rows: Index, closed: Mask, load_mva: Any, reactive_range_mvar: tuple[Array, Array], holder_bus: Index
+) -> AcNetwork:
     from pandapower.pypower import idx_brch, idx_bus, idx_gen
     from pandapower.pypower.makeYbus import makeYbus
 
@@ -134,6 +151,8 @@ def _ac_network(ppc: Any, rows: Index, closed: Mask, load_mva: Any) -> AcNetwork
         start_pu=magnitude * np.exp(1j * np.radians(np.nan_to_num(nodes[:, idx_bus.VA]))),
         load_mva=load_mva,
         fixed_mva=nodes[:, idx_bus.PD] + 1j * nodes[:, idx_bus.QD],
+        reactive_range_mvar=reactive_range_mvar,
+        holder_bus=holder_bus,
     )
 
 

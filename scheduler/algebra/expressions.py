@@ -98,6 +98,18 @@ class Expr:
         value = np.exp(self.value)
         return self._spread(value, value)
 
+    def cos_and_sin(self) -> tuple["Expr", "Expr"]:
+        cos, sin = np.cos(self.value), np.sin(self.value)
+        return self._spread(cos, -sin), self._spread(sin, cos)
+
+    def onto(self, index: Index, size: int) -> "Expr":
+        """Hours x elements, summed at their places, with no matrix of elements x places."""
+        order = np.argsort(index, kind="stable")
+        rank = np.arange(len(index)) - np.searchsorted(index[order], index[order])
+        picks, weights = np.zeros((2, size, rank.max(initial=-1) + 1), dtype=np.intp)
+        picks[index[order], rank], weights[index[order], rank] = order, 1
+        return (self[:, picks] * weights).sum()
+
     def log(self) -> "Expr":
         return self._spread(np.log(self.value), 1 / self.value)
 

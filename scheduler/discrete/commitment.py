@@ -79,7 +79,8 @@ class _Search:
             if not self._tried(states):
                 stands = not self.timed_out
                 break
-            if self.timed_out:
+            stands = bool(self.best and self.best.model.ac and _sound(self.best))  # the round cannot see what AC costs
+            if self.timed_out or stands:
                 break
         if self.best is None or not (_sound(self.best) or self.relaxed):
             self._tried({})  # every unit on that may be
@@ -93,6 +94,7 @@ class _Search:
             )
         note = "The lower bound holds for every commitment"
         note += " that keeps on the units which the AC flow needs" * bool(self.held_nodes.any())
+        note += ", with DC flows" * bool(self.best.model.ac)
         note += "." if self.exact else ", on the networks as linearised."
         return replace(
             self.best,
@@ -150,9 +152,12 @@ class _Search:
         self.rounds += outcome.rounds
         if self.best is None or (not _sound(outcome), rank(outcome)) < (not _sound(self.best), rank(self.best)):
             self.best = outcome
-        self.held_nodes |= voltage.needed_nodes(outcome.model)
-        self.near, known = outcome.model, self.memory.watched
-        watched = {kind: each | known.get(kind, False) for kind, each in outcome.model.limits.watched.items()}
+        forces = outcome.prices.forces if outcome.prices else None
+        self.held_nodes |= (
+            voltage.wanted_nodes(outcome.model, forces) if forces else voltage.needed_nodes(outcome.model)
+        )
+        self.near, known = self.near if outcome.model.ac else outcome.model, self.memory.watched
+        watched = {kind: each | known.get(kind, False) for kind, each in self.near.limits.watched.items()}
         self.memory = replace(self.memory, watched=watched, cuts=(*(self.memory.cuts or ()), outcome.model.x.values))
         log.debug("a commitment costs %.2f, against a bound of %.2f", outcome.model.merit, self.bound)
         return True

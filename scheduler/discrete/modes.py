@@ -72,6 +72,7 @@ class Modes:
         problem = replace(
             self.problem.evenly_mixed(),
             base_radius=0.0,
+            by_dc_flows=True,
             allowances={kind: (each, each) for kind, each in margins.items()},
         )
         point = {name: each.value for name, each in plan.program.variables.items() if "swing" not in name}

@@ -4,8 +4,12 @@ import numpy as np
 
 from ...models.arrays import Mask, placement
 from ...models.grid.ac_flow import AcNetwork, Complex, solve_voltages
+from ...models.operation.voltages import holders
+from ...models.violations import AC_KINDS
 from ..formulation import Formulation
+from ..model.ac_grid import Forces
 
+_WORTH_SHARE = 0.3
 _LEAST_PU, _LEAST_SAG_PU = 0.9, 0.03  # a flow that only just has a solution would lose it to the next change
 
 
@@ -15,21 +19,31 @@ def needed_nodes(plan: Formulation) -> Mask:
     found = np.zeros((problem.hours, len(grid.fixed_mw)), dtype=bool)
     if allowance.voltage_pu is None or allowance.injection_mva is None or np.isfinite(allowance.voltage_pu).all():
         return found
+    holds = np.broadcast_to(holders(plan.fleet).holds, found.shape)
     for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
         for hour in np.flatnonzero(hours & plan.fleet.idle_nodes.any(axis=1)):
-            found[hour] = _fewest(now.ac, allowance.injection_mva[hour : hour + 1], plan.fleet.idle_nodes[hour])
+            found[hour] = _fewest(
+                now.ac, allowance.injection_mva[hour : hour + 1], plan.fleet.idle_nodes[hour], holds[hour]
+            )
     return found
 
 
-def _fewest(network: AcNetwork, injection_mva: Complex, idle: Mask) -> Mask:
+def wanted_nodes(plan: Formulation, forces: Forces) -> Mask:
+    """Likewise for a plan on the AC grid: in each hour that crosses a limit, where reactive power is worth the most."""
+    crossed = [np.abs(plan.limits.all[kind].excess()) > plan.limits.kinds[kind].tolerance / 2 for kind in AC_KINDS]
+    worth = np.abs(forces.node.imag) * plan.fleet.idle_nodes * np.hstack(crossed).any(axis=1, keepdims=True)
+    return worth > _WORTH_SHARE * worth.max(axis=1, keepdims=True)
+
+
+def _fewest(network: AcNetwork, injection_mva: Complex, idle: Mask, holds: Mask) -> Mask:
     """From those that would give the most reactive power."""
-    held, needed = solve_voltages(network, injection_mva)[0], np.zeros(len(idle), dtype=bool)
+    held, needed = solve_voltages(network.held_at(holds | idle), injection_mva)[0], np.zeros(len(idle), dtype=bool)
     if np.isnan(held).any():
         return needed
     mvar = (held * (network.node_admittance @ held).conj() - injection_mva[0]).imag
     least_pu = np.minimum(_LEAST_PU, np.abs(held) - _LEAST_SAG_PU)
     for node in sorted(np.flatnonzero(idle), key=lambda node: -mvar[node]):
-        if (np.abs(solve_voltages(network.released(idle & ~needed), injection_mva)) >= least_pu).all():
+        if (np.abs(solve_voltages(network.held_at(holds | needed), injection_mva)) >= least_pu).all():
             break
         needed[node] = True
     return needed

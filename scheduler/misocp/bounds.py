@@ -104,6 +104,8 @@ def _why_none(plan: Formulation) -> str:
     ):
         if given:
             return f"it rests on hourly laws for level pipes and one compressibility, which do not hold with {cause}"
+    if problem.plans_ac:
+        return "it rests on DC flows, which do not hold with grid.ac_limits=planned"
     if problem.fleet.vessels:
         return "it rests on one hydrogen fraction for all gas, and a gas storage has its own"
     if plan.limits.shortfalls() or (not problem.scenario.gas.nodal and reachable(problem, None) is None):

@@ -6,7 +6,7 @@ faster on the grid's own sparse equations. The reference nodes have none, so bal
 
 import numpy as np
 
-from ...models.arrays import Index, Mask
+from ...models.arrays import Mask
 from ...models.devices.declaration import POWER
 from ...models.devices.linear import summed
 from ...models.grid.network import Grid
@@ -37,19 +37,10 @@ def flow_step_mw(program: Program, problem: Problem, x: Decisions) -> Expr:
     flow = (angle[:, grid.from_node] - angle[:, grid.to_node]) * susceptance
     given = [(port.law(x.devices), grid.bus_node[port.node]) for port in fleet.ports(POWER)]
     given += [(-flow, grid.from_node), (flow, grid.to_node)]
-    surplus = summed([_at_nodes(each.step, node, size) for each, node in given if isinstance(each, Expr)])
+    surplus = summed([each.step.onto(node, size) for each, node in given if isinstance(each, Expr)])
     program.equal(LAW, surplus[free])
     return flow + grid.over_hours(lambda now: now.demand_flow_mw(fleet.load_scale, x.shed_mw)).step
 
 
 def _has_angle(grid: Grid) -> Mask:
     return grid.node_energised & ~np.isin(np.arange(len(grid.fixed_mw)), grid.references)
-
-
-def _at_nodes(step: Expr, node: Index, size: int) -> Expr:
-    """The sum at each node, with no matrix of elements x nodes."""
-    order = np.argsort(node, kind="stable")
-    rank = np.arange(len(node)) - np.searchsorted(node[order], node[order])
-    picks, weights = np.zeros((2, size, rank.max(initial=-1) + 1), dtype=np.intp)
-    picks[node[order], rank], weights[node[order], rank] = order, 1
-    return (step[:, picks] * weights).sum()

@@ -23,7 +23,7 @@ class Band:
         self._edges_mw = radius * self.surplus_spread_mw, radius * deficit_mw
         self.width_mw = np.maximum(*self._edges_mw)  # a control's swing is its gain times this
         is_wider = (self.surplus_spread_mw >= deficit_mw)[:, sites.part_area]
-        self._wider_mw = np.where(is_wider, sites.parts(surplus), sites.parts(deficit))
+        self.wider_mw = np.where(is_wider, sites.parts(surplus), sites.parts(deficit))
 
     @cached_property
     def shares(self) -> tuple[Array, Array]:
@@ -59,7 +59,7 @@ class Band:
     @cached_property
     def _swing_mw(self) -> Array:
         """Hours x the sites' parts."""
-        with_net = self.sites.with_net_mw2(self._wider_mw, self.forecast.site_correlation)
+        with_net = self.sites.with_net_mw2(self.wider_mw, self.forecast.site_correlation)
         return self.radius**2 * divide(with_net, self.width_mw[:, self.sites.part_area])
 
     def correlation(self, hours: Index) -> Array:
@@ -67,7 +67,7 @@ class Band:
         in_time, sites = self.forecast.correlation_over(hours), self.sites
         if (areas := self.width_mw.shape[1]) == 1:
             return in_time
-        weights = divide(self.radius * self._wider_mw, self.width_mw[:, sites.part_area])[hours]
+        weights = divide(self.radius * self.wider_mw, self.width_mw[:, sites.part_area])[hours]
         weights = (weights[:, None, :] * sites.part_in_area.T).reshape(len(hours) * areas, -1)
         in_space = weights @ sites.between_parts(self.forecast.site_correlation) @ weights.T
         return np.kron(in_time, np.ones((areas, areas))) * in_space
@@ -92,6 +92,6 @@ class Band:
 
         def squares(grid: Grid) -> Array:
             per_mw = self._flow_per_mw(grid)
-            return np.array([(((spread_mw * factor) @ per_mw) ** 2).sum(axis=0) for spread_mw in self._wider_mw])
+            return np.array([(((spread_mw * factor) @ per_mw) ** 2).sum(axis=0) for spread_mw in self.wider_mw])
 
         return np.sqrt(np.maximum(self.scenario.grid.over_hours(squares) - self.flow_mw**2, 0.0))

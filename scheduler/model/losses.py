@@ -1,14 +1,15 @@
 """What the AC physics adds to a DC plan: losses, and branch loadings that differ from the DC flows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...models.arrays import Array, Mask, divide, placement
 from ...models.devices.declaration import REACTIVE
-from ...models.grid.ac_flow import Complex, solve_voltages
+from ...models.grid.ac_flow import AcNetwork, Complex, solve_voltages
 from ...models.grid.network import Grid
+from ...models.operation.voltages import holders
 from ..algebra.expressions import value_of
 from .decisions import Decisions
 from .physics import branch_swings_mw
@@ -55,11 +56,11 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     load_scale = fleet.load_scale[hour] + side * (kept * band.swings.get("load_scale", np.zeros((hours, 1))))[hour]
     retry, size = earlier.guesses < len(_LOSS_GUESSES), scenario.layout.sizes.power
     voltage, loss_mw, end_mw = 0 * devices_mva, 0 * side, np.zeros((2, *dc_mw.shape))
-    for spell, now in _spells(problem):
+    for spell, now, network in _spells(problem):
         at, start = spell[hour], None if earlier.voltage_pu is None else earlier.voltage_pu[spell[hour]]
         scale = now.served_scale(load_scale[at], x.shed_mw.value[hour[at]])
         devices_mva[at] -= scale * now.ac.load_mva + now.ac.fixed_mva
-        voltage[at] = solve_voltages(now.ac, devices_mva[at], start, size, retry)
+        voltage[at] = solve_voltages(network, devices_mva[at], start, size, retry)
         loss_mw[at], end_mw[:, at] = _losses_and_ends_mw(now, voltage[at])
     loss_mw, guesses = loss_mw[:hours], earlier.guesses
     if np.isnan(loss_mw).any():
@@ -74,14 +75,14 @@ def ac_allowance(problem: Problem, x: Decisions, earlier: Allowance | None) -> A
     return Allowance(loss_mw, above, below, voltage, guesses, devices_mva[:hours])
 
 
-def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid]]:
+def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid, AcNetwork]]:
     """The hours that share their branches and the units that hold voltage, each with its grid."""
-    grid, idle = problem.scenario.grid, problem.fleet.idle_nodes
-    patterns, pattern = np.unique(idle, axis=0, return_inverse=True)
+    grid = problem.scenario.grid
+    patterns, pattern = np.unique(holders(problem.fleet).holds, axis=0, return_inverse=True)
     for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
         for number, nodes in enumerate(patterns):
             if (spell := hours & (pattern.ravel() == number)).any():
-                yield spell, replace(now, ac=now.ac.released(nodes)) if nodes.any() else now
+                yield spell, now, now.ac.held_at(nodes)
 
 
 def _losses_and_ends_mw(grid: Grid, voltage: Complex) -> tuple[Array, Array]:

@@ -38,6 +38,7 @@ class Problem:
     # By kind, how far inside its lower and its upper limit an outcome stays, for what this model does not see.
     allowances: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
     status: Mapping[str, Array] = field(default_factory=dict)  # of the committable units; empty while that is open
+    by_dc_flows: bool = False  # whether it stands in for one that plans on the AC grid
     look_ahead_h: int = 0  # its last hours, which only shape those before
     chooses_first_levels: bool = False  # of the stocks that are cyclic
     more_power_mw: Array | float = 0.0  # what compressors take beyond their hourly law
@@ -74,6 +75,10 @@ class Problem:
         if missing := [key for key in self.scenario.layout.hourly_keys if key not in hourly]:
             raise InputError(f"The forecast lacks {', '.join(missing)}. Start from scenario.forecast().")
         return Fleet(self.scenario, hourly | dict(self.status))
+
+    @property
+    def plans_ac(self) -> bool:
+        return self.scenario.settings.plans_ac and not self.by_dc_flows
 
     @property
     def is_open(self) -> bool:

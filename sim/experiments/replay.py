@@ -1,4 +1,4 @@
-"""Replay one plan on a batch of days, through the laws that the co-simulation uses, with DC grid flows."""
+"""Replay one plan on a batch of days, through the laws that the co-simulation uses."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from ...models.arrays import Array
 from ...models.devices.linear import summed
 from ...models.fleet import POWER_KEY, Fleet
-from ...models.operation import control, policy, stocks
+from ...models.operation import control, policy, stocks, voltages
 from ...models.operation import hour as laws
 from ...models.operation.costs import hourly_costs
 from ...models.operation.outages import hour_by_hour
@@ -28,7 +28,9 @@ class Hour:
     values: dict[str, Array]  # by key: the controls, and the state at its end
 
 
-def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes: Mapping[str, Array]) -> Iterator[Hour]:
+def replay(
+    scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes: Mapping[str, Array], ac: bool = False
+) -> Iterator[Hour]:
     """`outcomes` are the uncertain hourly parameters by key, each as samples x hours x elements."""
     samples = len(next(iter(outcomes.values())))
     before = {key: np.tile(first, (samples, 1)) for key, first in scenario.initial_state.arrays().items()}
@@ -52,9 +54,15 @@ def replay(scenario: Scenario, dispatch: Dispatch, forecast: Forecast, outcomes:
             *switching,
             *gas_checks,
             *laws.power_checks(fleet, values, surplus_mw),
-            laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])),
             *laws.target_checks(fleet, before, hour),
         ]
+        if ac:
+            held, dead = voltages.holders(fleet), surplus_mw < -scenario.layout.kinds["blackout"].tolerance
+            flow = voltages.solved(fleet, values, plan, held, dead)
+            checks, balancing_mw = checks + flow.checks(fleet, held), np.nan_to_num(flow.reference_mw) * ~dead
+            before |= {"vm_pu": flow.vm_pu, "branch_p_mw": flow.from_mva.real, "balancing_mw": balancing_mw}
+        else:
+            checks.append(laws.branch_check(fleet, fleet.branch_flow_mw(values, values["shed_mw"])))
         values["shed_mw"] = values["shed_mw"] + fleet.stranded_mw
         yield Hour(checks, hourly_costs(fleet, plan, values, balancing_mw), before)
 

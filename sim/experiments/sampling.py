@@ -71,16 +71,27 @@ class Trial:
     errors: str
     seed: int
     response: dict[str, Array] | None  # for the paper's linear test
+    ac: bool = False
 
     @classmethod
-    def of(cls, scenario: Scenario, plan: Schedule, weather: Weather, errors: str, seed: int) -> "Trial":
+    def of(
+        cls, scenario: Scenario, plan: Schedule, weather: Weather, errors: str, seed: int, ac: bool | None = None
+    ) -> "Trial":
         from ...scheduler.margins.response import linear_response
 
         forecast = weather.forecast.window(0, len(plan.dispatch))
         scenario = with_first_levels(scenario, weather.forecast, plan)
         setting = Setting(forecast, scenario.settings.uncertainty, plan.radius, weather.past_errors)
         response = linear_response(scenario, plan.dispatch, forecast, plan.radius) if errors == "paper" else None
-        return cls(portable(scenario), plan, setting, errors, seed, response)
+        return cls(
+            portable(scenario),
+            plan,
+            setting,
+            errors,
+            seed,
+            response,
+            response is None and (scenario.settings.plans_ac if ac is None else ac),
+        )
 
     def standard_errors(self, block: int, scale: float) -> Array:
         return scale * LAWS[self.errors](self.setting, np.random.default_rng([self.seed, block]), BLOCK)
@@ -107,7 +118,7 @@ class Trial:
     def _replayed(self, standard_errors: Array) -> Iterator[Hour]:
         scenario, dispatch, forecast = self.scenario, self.plan.dispatch, self.setting.forecast
         if self.response is None:
-            return replay(scenario, dispatch, forecast, self.outcomes(standard_errors))
+            return replay(scenario, dispatch, forecast, self.outcomes(standard_errors), self.ac)
         return replay_linear(scenario, dispatch, forecast, self.response, self._linear_error_mw(standard_errors))
 
     @cached_property

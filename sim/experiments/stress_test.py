@@ -45,6 +45,7 @@ def stress(
     pv_options: Sequence[str] = (),
     plan: Schedule | str | Path | None = None,
     devices: Kinds = (),
+    grid_model: str | None = None,
     worst: int = 5,
     cluster: str | None = None,
     workers: int | None = None,
@@ -57,6 +58,7 @@ def stress(
     """Plan one day, or take `plan`, replay it on `samples` days, and return the result file.
 
     `scale` multiplies the errors; several give a curve, and the details are then for 1, or else for the first.
+    `grid_model` is "ac" or "dc"; by default AC under `grid.ac_limits=planned`.
     The `worst` violated days are saved as series files in a folder beside the result.
     """
     from ...scheduler import schedule
@@ -66,6 +68,7 @@ def stress(
     _check(samples, errors, scales, worst, chunk, sky.has_past_days)
     check_seed(seed)
     scenario, venue = as_scenario(scenario, devices=devices), Venue(cluster, workers)
+    _check_grid_model(grid_model, errors, scenario)
     with reserved(output, f"{scenario.name}-stress", overwrite, beside=_worst_folder) as path:
         stored_plan, given = plan is not None, plan
         plan = None if given is None else load_plans(given, scenario, one_day=True)[0]
@@ -78,7 +81,7 @@ def stress(
         else:
             weather = _as_planned_for(weather, plan)
 
-        trial = Trial.of(scenario, plan, weather, errors, seed)
+        trial = Trial.of(scenario, plan, weather, errors, seed, None if grid_model is None else grid_model == "ac")
         tallies = dict(zip(scales, sample(trial, samples, scales, venue, chunk, progress), strict=True))
         shown = 1.0 if 1.0 in scales else scales[0]
         severity = tallies[shown].severity
@@ -91,6 +94,7 @@ def stress(
         options = {
             "samples": samples,
             "errors": errors,
+            "grid_model": "ac" if trial.ac else "dc",
             "scale": shown,
             "scales": scales,
             "worst": worst,
@@ -132,6 +136,15 @@ def _write_day(base: Path, stems: list[str], trial: Trial, weather: Weather, act
 
 def _worst_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}-worst")
+
+
+def _check_grid_model(grid_model: str | None, errors: str, scenario: Scenario) -> None:
+    if grid_model not in (None, "ac", "dc"):
+        raise InputError(f'--grid-model: "{grid_model}" is not one of ac, dc.')
+    if grid_model == "ac" and errors == "paper":
+        raise InputError("--grid-model ac: the test of --errors paper is linear, and has DC flows only.")
+    if grid_model == "ac" and scenario.settings.grid.power_flow == "dc":
+        raise InputError("--grid-model ac: a plan under grid.power_flow=dc provides for no losses. Set that to ac.")
 
 
 def _check(samples: int, errors: str, scales: list[float], worst: int, chunk: int | None, has_history: bool) -> None:

@@ -9,11 +9,12 @@ from ...models.devices.declaration import POWER, REACTIVE
 from ...models.fleet import POWER_KEY, Fleet
 from ...models.gas.tables import ACTIVE
 from ...models.operation import hour as laws
+from ...models.operation.voltages import PowerFlow, holders, set_points_pu
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
-from ...models.violations import SYSTEM, Check
-from .power_flow import PandapowerGrid, PowerFlow
-from .simulator import Clock, HourlySimulator, Values, as_rows
+from ...models.violations import Check
+from .power_flow import PandapowerGrid
+from .simulator import Clock, HourlySimulator, Values, as_arrays, as_rows
 
 
 class GridSimulator(HourlySimulator):
@@ -30,6 +31,8 @@ class GridSimulator(HourlySimulator):
         inputs = (*self.received_as.values(), *hourly, "load_scale", "out_of_service")
         inputs += (POWER_KEY, "plan", "compressor_mode") if scenario.gas.compressors.electric.any() else ()
         system = "shed_mw", "load_mw", "loss_mw", "balancing_mw", "branch_p_mw", "vm_pu", "violations"
+        if scenario.settings.plans_ac:
+            inputs, system = (*inputs, "plan"), (*system, "reactive_mvar")
         super().__init__(scenario, clock, inputs, (*self.settled, *system))
         self.last, self.pandapower = before, PandapowerGrid(scenario)
 
@@ -49,7 +52,11 @@ class GridSimulator(HourlySimulator):
         if hour % HOURS_PER_DAY == 0:  # as in a run resumed here, so that the two agree to the last bit
             self.pandapower.warm = False
         dead, loss_mw = checks[-1].excess() > 0, power["loss_mw"] + surplus_mw
-        flow = PowerFlow.without_voltages(grid, 0.0) if dead.all() else self._solve(fleet, power, dead[0], checks)
+        flow = (
+            PowerFlow.without_voltages(grid, 0.0)
+            if dead.all()
+            else self._solve(fleet, power, as_arrays(received.get("plan", {})), dead, checks)
+        )
         # A plan made for AC keeps its allowance, as a load at the reference.
         balancing_mw = flow.reference_mw + power["loss_mw"] * (scenario.settings.grid.power_flow == "dc")
         given_mw = fleet.fixed_mw + loss_mw - drives_mw  # in a blackout, the shunts take what the devices still give
@@ -62,26 +69,20 @@ class GridSimulator(HourlySimulator):
             "load_mw": fleet.load_mw + fleet.stranded_mw + fixed_mw,
             "loss_mw": loss_mw,
             "balancing_mw": balancing_mw,
-            "branch_p_mw": flow.from_mva.real[None],
-            "vm_pu": flow.vm_pu[None],
+            "branch_p_mw": flow.from_mva.real,
+            "vm_pu": flow.vm_pu,
+            "reactive_mvar": flow.reactive_mvar,
             "violations": as_rows(checks),
         }
 
-    def _solve(self, fleet: Fleet, power: Values, dead: Mask, checks: list[Check]) -> PowerFlow:
+    def _solve(self, fleet: Fleet, power: Values, plan: Values, dead: Mask, checks: list[Check]) -> PowerFlow:
         """Adds the checks of the flow to `checks`. Nothing flows in the areas that are `dead`."""
         grid = self.scenario.grid
-        served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"])[0] * ~dead[grid.node_area]
+        held = holders(fleet) if self.scenario.settings.grid.power_flow == "ac" else None
+        served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"]) * ~dead[:, grid.node_area]
         injection_mva = fleet.injection_mw(power) + 1j * fleet.injection_mw(power, carrier=REACTIVE)
-        flow = self.pandapower.solve(injection_mva[0] * ~dead[grid.bus_area], served_scale, fleet.idle_nodes[0])
-        checks.append(Check("power_flow_failed", SYSTEM, np.array([[float(flow is None)]]), upper=0.0))
+        injection_mva = injection_mva * ~dead[:, grid.bus_area]
+        flow = self.pandapower.solve(injection_mva[0], served_scale[0], held, set_points_pu(grid, plan))
         flow = flow.without(grid, dead) if flow else PowerFlow.without_voltages(grid, np.nan)
-        from_mw, to_mw = flow.from_mva.real, flow.to_mva.real
-        checks.append(laws.branch_check(fleet, np.where(np.abs(from_mw) >= np.abs(to_mw), from_mw, -to_mw)[None]))
-        if self.scenario.settings.grid.power_flow == "ac":
-            apparent_mva = np.maximum(np.abs(flow.from_mva), np.abs(flow.to_mva))
-            checks += [
-                fleet.check("voltage", grid.bus_name, flow.vm_pu[None], grid.vm_min_pu, grid.vm_max_pu),
-                fleet.check("branch_mva", grid.branch_name, apparent_mva[None], upper=grid.rating_mw),
-                fleet.check("reactive", grid.bus_name, flow.reactive_mvar[None], *self.pandapower.reactive_range_mvar),
-            ]
+        checks += flow.checks(fleet, held)
         return flow

@@ -67,7 +67,7 @@ class Messages:
                 found[name] = whole[name](sent.get(name))
                 continue
             excuse = _UNKNOWN_AFTER.get(name)
-            unknown = name == "vm_pu" or excuse in logged  # a dead bus has no voltage
+            unknown = name in ("vm_pu", "reactive_mvar") or excuse in logged  # a dead bus has no voltage
             advice = f" If its solve failed, log a violation of the kind {excuse}." if excuse else ""
             least, most = self.ranges.get(name, (-_LARGEST, _LARGEST))
             found[name] = _numbers(sent[name], name, self.names[name], least, most, unknown, advice)

@@ -1,43 +1,19 @@
 """An hour's power flow, by pandapower."""
 
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import LoadflowNotConverged
-from pandapower.create import create_sgens
+from pandapower.create import create_gens, create_sgens
 from pandapower.pypower import idx_brch
 from pandapower.run import rundcpp, runpp
 
-from ...models.arrays import Array, Index, Mask, onto
+from ...models.arrays import Array, Index, onto
 from ...models.grid.ac_flow import Complex, tolerance_mw
-from ...models.grid.network import Grid
+from ...models.operation.voltages import Holders, PowerFlow
 from ...models.scenario import Scenario
 from ...scenarios.grids.pandapower_json import quiet_pandapower
-
-_VOLTAGE_HOLDERS = ("ext_grid", "gen")
-
-
-@dataclass(frozen=True, eq=False)
-class PowerFlow:
-    from_mva: Complex
-    to_mva: Complex  # into the branch at its far end
-    vm_pu: Array
-    reactive_mvar: Array  # per bus, of the units that hold voltage
-    reference_mw: Array  # by area
-
-    @classmethod
-    def without_voltages(cls, grid: Grid, flow_mw: float) -> Self:
-        """With flows of 0 for a dead grid, and of NaN where there is no solution."""
-        flows, unknown = np.full(len(grid.branch_name), flow_mw, complex), np.full(len(grid.bus_name), np.nan)
-        return cls(flows, flows, unknown, unknown, np.full(grid.areas, flow_mw))
-
-    def without(self, grid: Grid, dead: Mask) -> Self:
-        """With no flow and no voltage in these areas."""
-        from_mva, to_mva = (each * ~dead[grid.branch_area] for each in (self.from_mva, self.to_mva))
-        vm_pu, mvar = (np.where(dead[grid.bus_area], np.nan, each) for each in (self.vm_pu, self.reactive_mvar))
-        return type(self)(from_mva, to_mva, vm_pu, mvar, self.reference_mw)
 
 
 class PandapowerGrid:
@@ -55,40 +31,36 @@ class PandapowerGrid:
         self.tolerance_pu = min(1e-8, tolerance_mw(self.grid.ac, scenario.layout.sizes.power) / net.sn_mva)
         self.warm = self.has_reactive = False
 
-        # The units on a node share its reactive output, so they are judged together, at the bus of the first.
-        nodes = np.concatenate([self._nodes(net[table]) for table in _VOLTAGE_HOLDERS])
-        buses = np.concatenate([net.bus.index.get_indexer(net[table].bus) for table in _VOLTAGE_HOLDERS])
-        _, first, group = np.unique(nodes, return_index=True, return_inverse=True)
-        self.holder_bus = buses[first][group]
+        own = scenario.generators.bus[np.isfinite(scenario.generators.q_max_mvar)]
+        own = own[self.grid.ac.holder_bus[self.grid.bus_node[own]] < 0]
+        if len(own):  # where the grid file has no unit to hold the voltage
+            create_gens(net, net.bus.index[own], 0.0)
         self.can_hold = self.holding = net.gen.in_service.to_numpy(bool).copy()
-        self.gen_node = self._nodes(net.gen)
-        self.reactive_range_mvar = self._reactive_range_mvar()
-
-    def _reactive_range_mvar(self) -> tuple[Array, ...]:
-        return tuple(
-            self._per_bus(
-                [self.net[table].reindex(columns=[name])[name].astype(float).fillna(none) for table in _VOLTAGE_HOLDERS]
-            )
-            for name, none in (("min_q_mvar", -np.inf), ("max_q_mvar", np.inf))
-        )
+        self.nodes = {table: self._nodes(net[table]) for table in ("ext_grid", "gen")}
+        self.set_points_pu = np.abs(self.grid.ac.start_pu)
 
     def _nodes(self, table: Any) -> Index:
         return self.grid.bus_node[self.net.bus.index.get_indexer(table.bus)]
 
-    def _per_bus(self, columns: list[Any]) -> Array:
-        running = np.concatenate([self.net[table].in_service for table in _VOLTAGE_HOLDERS])
-        return onto(np.where(running, np.concatenate(columns), 0.0), self.holder_bus, len(self.grid.bus_name))
-
-    def solve(self, injection_mva: Complex, load_scale: Array, idle: Mask | None = None) -> PowerFlow | None:
-        """None if there is no solution. `injection_mva` is per bus, apart from the loads; `load_scale` is per node.
-
-        No unit holds the voltage at the nodes that are `idle`, but for a reference.
-        """
-        net, live = self.net, self.grid.bus_energised
-        holding = self.can_hold if idle is None else self.can_hold & ~idle[self.gen_node]
-        if self.settings.power_flow == "ac" and not np.array_equal(holding, self.holding):
+    def _hold(self, held: Holders, set_points_pu: Array) -> bool:
+        """Whether a set-point has moved."""
+        net, holding = self.net, self.can_hold & held.holds[0, self.nodes["gen"]]
+        if not np.array_equal(holding, self.holding):
             net.gen["in_service"], self.holding, self.warm = holding, holding, False
-            self.reactive_range_mvar = self._reactive_range_mvar()
+        if np.array_equal(set_points_pu, self.set_points_pu):
+            return False
+        for table, nodes in self.nodes.items():
+            net[table]["vm_pu"] = set_points_pu[nodes]
+        self.set_points_pu = set_points_pu
+        return True
+
+    def solve(
+        self, injection_mva: Complex, load_scale: Array, held: Holders | None = None, set_points_pu: Array | None = None
+    ) -> PowerFlow | None:
+        """None if there is no solution. `injection_mva` is per bus, apart from the loads; the rest are per node."""
+        net, grid = self.net, self.grid
+        if held and set_points_pu is not None and self._hold(held, set_points_pu):
+            self.warm = False
         net.load["scaling"] = self.load_scaling * load_scale[self.load_node]
         net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mva.real])
         if injection_mva.imag.any() or self.has_reactive:
@@ -97,15 +69,19 @@ class PandapowerGrid:
         self.warm = (self.warm and self._run(warm=True)) or self._run(warm=False)
         if not self.warm:
             return None
-        branch = np.nan_to_num(net._ppc["branch"].real[self.grid.network_row])
-        from_mva, to_mva, vm_pu, reactive_mvar = branch[:, idx_brch.PF] + 0j, branch[:, idx_brch.PT] + 0j, 1.0, np.nan
+        branch = np.nan_to_num(net._ppc["branch"].real[grid.network_row])[None]
+        from_mva, to_mva = branch[..., idx_brch.PF] + 0j, branch[..., idx_brch.PT] + 0j
+        vm_pu, mvar = np.ones((1, len(grid.bus_name))), np.full((1, len(grid.bus_name)), np.nan)
         if self.settings.power_flow == "ac":
-            from_mva, to_mva = from_mva + 1j * branch[:, idx_brch.QF], to_mva + 1j * branch[:, idx_brch.QT]
-            vm_pu = net.res_bus.vm_pu.to_numpy()
-            reactive_mvar = self._per_bus([net[f"res_{table}"].q_mvar.astype(float) for table in _VOLTAGE_HOLDERS])
-        vm_pu, reactive_mvar = (np.where(live, each, np.nan) for each in (vm_pu, reactive_mvar))
-        reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, self.grid.areas)
-        return PowerFlow(from_mva, to_mva, vm_pu, reactive_mvar, reference_mw)
+            from_mva, to_mva = from_mva + 1j * branch[..., idx_brch.QF], to_mva + 1j * branch[..., idx_brch.QT]
+            vm_pu, size = net.res_bus.vm_pu.to_numpy()[None], len(grid.fixed_mw)
+            given = sum(
+                onto(np.nan_to_num(net[f"res_{table}"].q_mvar.to_numpy(float)), at, size)
+                for table, at in self.nodes.items()
+            )
+            mvar = held.by_bus(grid, np.atleast_2d(given)) if held else mvar
+        reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, grid.areas)
+        return PowerFlow(from_mva, to_mva, vm_pu, mvar, reference_mw[None])
 
     def _run(self, warm: bool) -> bool:
         limited = self.settings.enforce_q_limits  # which changes the bus types, so that nothing can be reused
