@@ -296,7 +296,8 @@ _LIMITS_SHOWN = 8
 def _stress(summary: Summary) -> Iterator[str]:
     scaled = f", times {summary['scale']:g}" if summary["scale"] != 1 else ""
     days = _count(summary["samples"], "day")
-    yield f"{summary['scenario']}: {days} of {summary['errors']} errors{scaled} ({_policy(summary)})\n"
+    grid = f"on the {summary['grid_model'].upper()} grid"
+    yield f"{summary['scenario']}: {days} of {summary['errors']} errors{scaled}, {grid} ({_policy(summary)})\n"
     low, high = summary["ejvp_interval"]
     cost = summary["cost_quantiles"]
     yield from table(

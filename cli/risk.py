@@ -36,6 +36,9 @@ def stress(
     *,
     weather: dict[str, Any],
     plan: Plan = None,
+    grid_model: Annotated[
+        str | None, Option(metavar="ac|dc", help="The grid's flows. By default ac under grid.ac_limits=planned.")
+    ] = None,
     cluster: Cluster = None,
     workers: Workers = None,
     chunk: Annotated[int | None, Option(metavar="N", help="Samples per task. It changes no result.")] = None,
@@ -61,6 +64,7 @@ def stress(
             seed=seed,
             **weather,
             plan=plan,
+            grid_model=grid_model,
             worst=worst,
             cluster=cluster,
             workers=workers,

@@ -50,6 +50,7 @@ EXTREMES = {
 _REACTIVE = {"reactive_mvar": Place("buses", "reactive_mvar", "Mvar")}
 PLANNED_AC = _REACTIVE | {
     "vm_set_pu": Place("buses", "vm_pu", "pu"),
+    "reactive_is_steady": Place("buses", "reactive_is_steady", "1"),
     "reactive_least_mvar": Place("buses", "reactive_least_mvar", "Mvar"),
     "reactive_most_mvar": Place("buses", "reactive_most_mvar", "Mvar"),
 }

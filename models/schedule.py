@@ -211,10 +211,11 @@ class NoFeasiblePlan(RuntimeError):
         lines = [f"No feasible plan: {first}.", *(f"  Also, {line}." for line in rest)]
         if (kept := self.schedule.band_kept) and kept < 1 and (risk := self.schedule.risk_left) is not None:
             lines.append(f"  The system can hold {kept:.1%} of the band, which leaves a risk of {risk:.2%}.")
-        if any(each.kind == "power_flow_failed" for each in self.schedule.shortfalls):
+        searched = self.schedule.layout is not None and self.schedule.layout.plans_ac
+        if not searched and any(each.kind == "power_flow_failed" for each in self.schedule.shortfalls):
             lines.append(
-                "  A plan keeps the grid file's voltage set-points, and another dispatch or other set-points may have "
-                "an AC solution. grid.power_flow=dc plans without one."
+                "  Another dispatch or other voltage set-points may have an AC solution. grid.ac_limits=planned looks "
+                "for them, and grid.power_flow=dc plans without one."
             )
         return "\n".join(lines)
 

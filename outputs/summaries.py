@@ -123,6 +123,7 @@ def _stress(run: Result) -> dict[str, Any]:
     return {
         "samples": samples,
         "errors": run.options["errors"],
+        "grid_model": run.options.get("grid_model", "dc"),
         "scale": shown["scale"],
         "ejvp": shown["ejvp"],
         "ejvp_interval": [shown["ejvp_low"], shown["ejvp_high"]],

@@ -9,11 +9,13 @@ from .limits import Limits
 from .margins.ac import margins
 from .model.ac_grid import ACTIVE_LAW, REACTIVE_LAW, AcGrid, Forces
 
+_STEADY = "steady"  # remembered with the watched limits, so that the rounds do not circle
 _NEAR = 0.1  # of a rating: a flow can turn, which its tangent does not see
 
 
 def keep(limits: Limits, ac: AcGrid) -> None:
-    grid, node, rooms = ac.grid, ac.grid.bus_node, margins(ac)
+    grid, node = ac.grid, ac.grid.bus_node
+    rooms, limits.watched[_STEADY] = margins(ac, limits.watched.get(_STEADY, np.zeros(ac.live.shape, dtype=bool)))
     live, own = ac.live[:, node], ac.held.bus[node] == np.arange(len(node))
     judged = live & own & ac.held.holds[:, node]
     for kind, expr, chosen, (least, most) in (
@@ -49,6 +51,7 @@ def outcomes(limits: Limits, ac: AcGrid) -> dict[str, Array]:
     return {
         "vm_set_pu": np.where(live, limits.all["voltage"].value, np.nan),
         "reactive_mvar": reactive.value,
+        "reactive_is_steady": 1.0 * ac.held.by_bus(grid, limits.watched[_STEADY]),
         "reactive_least_mvar": np.where(np.isfinite(least), least, np.nan),
         "reactive_most_mvar": np.where(np.isfinite(most), most, np.nan),
         "branch_p_mw": ac.end_mva.real[:, : len(grid.branch_name)],

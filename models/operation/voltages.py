@@ -22,6 +22,7 @@ class Holders(NamedTuple):
     least_mvar: Array
     most_mvar: Array
     bus: Array  # at which its reactive output is judged; -1 where it never has one
+    steady_mvar: Array  # of units that keep a planned reactive output, and not their voltage
 
     def by_bus(self, grid: Grid, per_node: Array) -> Array:
         return per_node[..., grid.bus_node] * (self.bus[grid.bus_node] == np.arange(len(grid.bus_name)))
@@ -31,7 +32,7 @@ class Holders(NamedTuple):
         return [np.where(own, each[..., grid.bus_node], 0.0) for each in (self.least_mvar, self.most_mvar)]
 
 
-def holders(fleet: Fleet) -> Holders:
+def holders(fleet: Fleet, plan: Values | None = None) -> Holders:
     """The grid file's units; but where generators have reactive limits of their own, those that run."""
     grid, units = fleet.scenario.grid, fleet.scenario.generators
     size, own, idle = len(grid.fixed_mw), np.isfinite(units.q_max_mvar), fleet.idle_nodes
@@ -44,7 +45,13 @@ def holders(fleet: Fleet) -> Holders:
         np.where(holds, np.where(stated, onto(running * ours[own], node, size), theirs), 0.0)
         for ours, theirs in zip((units.q_min_mvar, units.q_max_mvar), grid.ac.reactive_range_mvar, strict=True)
     )
-    return Holders(holds | np.isin(np.arange(size), grid.references), least, most, bus)
+    steady, planned_mvar = (
+        onto(np.zeros((1, len(grid.bus_name))) + (plan or {}).get(key, 0.0), grid.bus_node, size)
+        for key in ("reactive_is_steady", "reactive_mvar")
+    )
+    reference = np.isin(np.arange(size), grid.references)
+    steady = (steady > 0) & ~reference
+    return Holders(holds & ~steady | reference, least, most, bus, np.clip(planned_mvar, least, most) * steady)
 
 
 def set_points_pu(grid: Grid, plan: Values) -> Array:
@@ -100,6 +107,7 @@ def solved(fleet: Fleet, values: Values, plan: Values, held: Holders, dead: Mask
     grid, ac = fleet.scenario.grid, fleet.scenario.grid.ac.held_at(held.holds[0])
     given = fleet.injection_mw(values, by_node=True) + 1j * fleet.injection_mw(values, by_node=True, carrier=REACTIVE)
     given = (given - grid.served_scale(fleet.load_scale, values["shed_mw"]) * ac.load_mva) * ~dead[:, grid.node_area]
+    given = given + 1j * held.steady_mvar * ~dead[:, grid.node_area]
     given, size = given - ac.fixed_mva, fleet.scenario.layout.sizes.power
     ac = replace(
         ac, start_pu=np.where(held.holds[0], set_points_pu(grid, plan), 1.0) * np.exp(1j * np.angle(ac.start_pu))
@@ -108,5 +116,5 @@ def solved(fleet: Fleet, values: Values, plan: Values, held: Holders, dead: Mask
     voltage = solve_voltages(ac, given, typical + 0 * given, size, retry=True)
     beyond = given_mva(ac.node_admittance, voltage) - given
     ends = given_mva(ac.from_admittance, voltage, grid.from_node), given_mva(ac.to_admittance, voltage, grid.to_node)
-    vm_pu, mvar = np.abs(voltage)[:, grid.bus_node], held.by_bus(grid, beyond.imag * held.holds)
+    vm_pu, mvar = np.abs(voltage)[:, grid.bus_node], held.by_bus(grid, beyond.imag * held.holds + held.steady_mvar)
     return PowerFlow(*ends, vm_pu, mvar, beyond.real[:, grid.references]).without(grid, dead)

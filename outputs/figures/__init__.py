@@ -10,7 +10,7 @@ from .commitment import commitment
 from .dispatch import dispatch_by_unit, unit_dispatch
 from .drawing.charts import Figure
 from .forecasts import days_missed, load_forecast, net_error, pv_forecast, risk_left, wind_forecast
-from .grid import branch_loading, reactive_excess, voltage_range
+from .grid import branch_loading, reactive_excess, reactive_output, voltage_range
 from .hourly import (
     emissions,
     gas_prices,
@@ -44,7 +44,7 @@ Maker = Callable[..., Figure | None]
 _OF_A_PLAN: tuple[Maker, ...] = (
     *(power_balance, pv, wind, gas_supply, h2_fraction, line_pack, pressure, pressure_range),
     *(power_reserve, gas_reserve, cost_by_item, hourly_cost, power_prices, gas_prices, emissions, wobbe_index),
-    *(commitment, dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, reactive_excess),
+    *(commitment, dispatch_by_unit, unit_dispatch, branch_loading, voltage_range, reactive_output, reactive_excess),
     *(net_error, pv_forecast, wind_forecast, load_forecast, risk_left),
     *(compressor_modes, compressor_ratio, compressor_power),
     *(power_network, gas_network, violation_timeline),

@@ -43,6 +43,11 @@ class _Links(NamedTuple):
     unit: str
 
 
+def voltages_pu(run: Result) -> Array | None:
+    known = run.settings["grid"]["power_flow"] == "ac" if run.outcome == "realised" else run.layout.plans_ac
+    return run.array(f"{run.outcome}/buses/vm_pu") if known else None
+
+
 def power_network(run: Result, hour: int | None = None, colour: str | None = None) -> Network | None:
     """At `hour`, by default the gravest or most loaded, with buses coloured by "price" or "voltage"."""
     branches = run.columns("scenario/tables/branches")
@@ -51,8 +56,8 @@ def power_network(run: Result, hour: int | None = None, colour: str | None = Non
     if not len(ends) and not has_links:
         return None
     layers = [Layer("Price", f"{money_unit(run)}/MWh", indicators.price_per_mwh(run, "buses"))]
-    if run.outcome == "realised" and run.settings["grid"]["power_flow"] == "ac":
-        layers.append(Layer("Voltage", "pu", run.array("realised/buses/vm_pu")))
+    if (vm_pu := voltages_pu(run)) is not None:
+        layers.append(Layer("Voltage", "pu", vm_pu))
     drawn = ends.min(axis=1) >= 0  # the star point of a three-winding transformer is no bus
     keys = [("branches", name) for name, kept in zip(run.names("branches"), drawn, strict=True) if kept]
     links = _Links(keys, ends[drawn], branch_flow_mw(run)[:, drawn], branches["rating_mw"][drawn], "MW")

@@ -23,7 +23,7 @@ _HOURLY_SECTIONS = {
     "Forecasts": ("net_error", "days_missed", "pv_forecast", "wind_forecast", "load_forecast", "risk_left"),
     "Power": ("power_balance", "pv", "wind"),
     "Units": ("dispatch_by_unit", "unit_dispatch", "commitment"),
-    "Grid": ("branch_loading", "voltage_range", "reactive_excess"),
+    "Grid": ("branch_loading", "voltage_range", "reactive_output", "reactive_excess"),
     "Gas": ("gas_supply", "h2_fraction"),
     "Storage": ("line_pack",),
     "Pressures": ("pressure", "pressure_range"),

@@ -94,6 +94,7 @@ def of_schedule(run: Run, summary: Summary) -> Page:
 def of_stress(run: Run, summary: Summary) -> Page:
     samples, scale, cost = summary["samples"], summary["scale"], summary["cost_quantiles"]
     what = f"stress test on {count(samples, 'day')} of {summary['errors']} errors{f', times {scale:g}' * (scale != 1)}"
+    what += f", on the {summary['grid_model'].upper()} grid"
     outcome = f"crossed a limit on {percent(summary['ejvp'])} of days" if summary["ejvp"] else _kept(run)
     page = _page(run, what, f"The plan cost {money(run, summary['mean_cost'])} on average and {outcome}.")
     page.alarming = summary["ejvp"] > summary["risk"]

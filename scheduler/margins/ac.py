@@ -6,30 +6,44 @@ slope and bend. The margins are constants in a round, and follow the gains from 
 
 import numpy as np
 
-from ...models.arrays import Array, divide, onto, placement
+from ...models.arrays import Array, Mask, divide, onto, placement
 from ...models.grid.ac_flow import Complex, given_mva, solve_voltages
 from ...models.grid.network import Grid
 from ..algebra.expressions import value_of
 from ..model.ac_grid import AcGrid, ends_mva
 
 _NEGLIGIBLE = 1e-5  # of the largest variance
+_MOST_OF_RANGE = 0.8
 _NEARER = 0.25  # where the edge of the band has no power flow, a nearer point stands for it
 
 
-def margins(ac: AcGrid) -> dict[str, tuple[Array, Array]]:
-    """By kind, down and up: hours x nodes, or x the branches' ends."""
-    problem, grid, size = ac.problem, ac.grid, len(ac.grid.fixed_mw)
+def margins(ac: AcGrid, steady: Mask) -> tuple[dict[str, tuple[Array, Array]], Mask]:
+    """By kind, down and up: hours x nodes, or x the branches' ends.
+
+    A unit whose range is too narrow to hold a voltage against the errors keeps a `steady` reactive output. Those
+    that are found to be so are returned with those given.
+    """
+    problem, grid, size, steady = ac.problem, ac.grid, len(ac.grid.fixed_mw), steady.copy()
     found = np.zeros((2, problem.hours, 2 * size + 2 * len(grid.from_node)))
+    holds, room = (np.broadcast_to(x, steady.shape) for x in (ac.held.holds, ac.held.most_mvar - ac.held.least_mvar))
     for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
-        for hour in (each for each in problem.uncertain_hours if hours[each]):
-            found[:, hour] = _in_hour(ac, now, hour)
+        for hour in (each for each in problem.uncertain_hours if hours[each] and ac.is_near_a_flow[each]):
+            moves = _moves_mva(ac, now, hour)
+            while True:
+                found[:, hour] = _in_hour(ac, now, hour, moves, holding := holds[hour] & ~steady[hour])
+                narrow = holding & (found[:, hour, size : 2 * size].sum(axis=0) > _MOST_OF_RANGE * room[hour])
+                narrow[grid.references] = False
+                if not narrow.any():
+                    break
+                steady[hour] |= narrow
+    found[..., size : 2 * size] *= ~steady
     kinds = zip(("voltage", "reactive", "branch_mva"), np.split(found, [size, 2 * size], axis=-1), strict=True)
-    return {kind: (each[0], each[1]) for kind, each in kinds}
+    return {kind: (each[0], each[1]) for kind, each in kinds}, steady
 
 
-def _in_hour(ac: AcGrid, grid: Grid, hour: int) -> Array:
-    network = grid.ac.held_at(np.broadcast_to(ac.held.holds, ac.live.shape)[hour])
-    voltage, moves = ac.voltage[hour : hour + 1], _moves_mva(ac, grid, hour)
+def _in_hour(ac: AcGrid, grid: Grid, hour: int, moves: Complex, holds: Mask) -> Array:
+    network = grid.ac.held_at(holds)
+    voltage = ac.voltage[hour : hour + 1]
     sent, radius = given_mva(network.node_admittance, voltage), ac.problem.radius
 
     def outcomes(at: Complex, moved: Complex | float) -> Array:

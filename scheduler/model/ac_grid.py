@@ -22,6 +22,7 @@ from .problem import Problem
 ACTIVE_LAW, REACTIVE_LAW = "active power", "reactive power"
 _UNIT = 0.01  # of the variables, in pu and in rad, so that a step of one moves a few MW
 _POSSIBLE_PU = 0.5, 1.5
+_NEAR_A_FLOW = 0.02  # further off, margins mislead
 
 
 class Forces(NamedTuple):
@@ -52,6 +53,8 @@ class AcGrid:
         self.sent = [grid.over_hours(lambda now, k=k: self._power(now.ac.node_admittance, nodes)[k]) for k in (0, 1)]
         lacking_mw, self.reactive_mvar = (sent - given for sent, given in zip(self.sent, self._given(), strict=True))
         self.unheld = self.live & ~self.held.holds
+        missed = np.abs(lacking_mw.value) * self.live + np.abs(self.reactive_mvar.value) * self.unheld
+        self.is_near_a_flow = missed.sum(axis=1) < _NEAR_A_FLOW * problem.power_size_mw  # by hour
         self.laws = {ACTIVE_LAW: lacking_mw[self.live], REACTIVE_LAW: self.reactive_mvar[self.unheld]}
 
     def _power(self, admittance: Any, at: Index) -> tuple[Expr, Expr]:
@@ -114,7 +117,7 @@ class AcGrid:
         return active * way.real + reactive * way.imag, (reactive * way.real - active * way.imag).step
 
     def add_curvature(self, forces: Forces) -> None:
-        """Of the Lagrangian, branch by branch, in its two magnitudes and its angle. What bends downwards is left out."""
+        """Of the Lagrangian, in each branch's two magnitudes and its angle. What bends downwards is left out."""
         grid, count = self.grid, len(self.grid.from_node)
         start, end, branches = grid.from_node, grid.to_node, np.arange(len(grid.from_node))
         if not count:

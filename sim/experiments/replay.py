@@ -57,7 +57,7 @@ def replay(
             *laws.target_checks(fleet, before, hour),
         ]
         if ac:
-            held, dead = voltages.holders(fleet), surplus_mw < -scenario.layout.kinds["blackout"].tolerance
+            held, dead = voltages.holders(fleet, plan), surplus_mw < -scenario.layout.kinds["blackout"].tolerance
             flow = voltages.solved(fleet, values, plan, held, dead)
             checks, balancing_mw = checks + flow.checks(fleet, held), np.nan_to_num(flow.reference_mw) * ~dead
             before |= {"vm_pu": flow.vm_pu, "branch_p_mw": flow.from_mva.real, "balancing_mw": balancing_mw}

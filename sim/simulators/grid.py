@@ -78,9 +78,10 @@ class GridSimulator(HourlySimulator):
     def _solve(self, fleet: Fleet, power: Values, plan: Values, dead: Mask, checks: list[Check]) -> PowerFlow:
         """Adds the checks of the flow to `checks`. Nothing flows in the areas that are `dead`."""
         grid = self.scenario.grid
-        held = holders(fleet) if self.scenario.settings.grid.power_flow == "ac" else None
+        held = holders(fleet, plan) if self.scenario.settings.grid.power_flow == "ac" else None
         served_scale = grid.served_scale(fleet.load_scale, power["shed_mw"]) * ~dead[:, grid.node_area]
         injection_mva = fleet.injection_mw(power) + 1j * fleet.injection_mw(power, carrier=REACTIVE)
+        injection_mva = injection_mva + (1j * held.by_bus(grid, held.steady_mvar) if held else 0.0)
         injection_mva = injection_mva * ~dead[:, grid.bus_area]
         flow = self.pandapower.solve(injection_mva[0], served_scale[0], held, set_points_pu(grid, plan))
         flow = flow.without(grid, dead) if flow else PowerFlow.without_voltages(grid, np.nan)

@@ -79,7 +79,7 @@ class PandapowerGrid:
                 onto(np.nan_to_num(net[f"res_{table}"].q_mvar.to_numpy(float)), at, size)
                 for table, at in self.nodes.items()
             )
-            mvar = held.by_bus(grid, np.atleast_2d(given)) if held else mvar
+            mvar = held.by_bus(grid, given + held.steady_mvar) if held else mvar
         reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, grid.areas)
         return PowerFlow(from_mva, to_mva, vm_pu, mvar, reference_mw[None])
 

@@ -87,7 +87,12 @@ MARKETS = [
     ({"scheduler.mip_gap": 0.02, "scheduler.look_ahead_h": 4}, (*COMMITMENT, "island", "market", "events")),
     ({"uncertainty.model": "paper", "scheduler.mip_gap": 0.02}, ("commitment", "hourly", "gas storage", "parallel")),
 ]
-CASES = [(policy, ()) for policy in POLICIES] + GAS + MARKETS
+AC = {"grid.power_flow": "ac", "grid.ac_limits": "planned"}
+IN_AC = [
+    (AC, ("electric drive", "island", "loads", "market", "reservoir", "events")),
+    (AC | {"scheduler.mip_gap": 0.02, "uncertainty.model": "paper"}, COMMITMENT),
+]
+CASES = [(policy, ()) for policy in POLICIES] + GAS + MARKETS + IN_AC
 
 
 @pytest.mark.parametrize("case", range(len(CASES)), ids=[",".join([*keys, *parts]) for keys, parts in CASES])
