@@ -60,6 +60,7 @@ COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
 WARM = Pace(3e-3, 4.0, 2e-3, 2e-4, leap=20.0)  # from a plan for mostly the same hours, so near the optimum
 NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
 SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
+NEARER = Pace(1e-4, 1.5, 0.0, 0.0, rounds=5, relaxed=True)
 RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, relaxed=True)
 
 
@@ -70,6 +71,9 @@ def solve(problem: Problem, start: Point | None = None, deadline: float | None =
     if not start and problem.scenario.gas.nodal:
         start = _sketch(problem, deadline)
     strict = iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
+    if problem.plans_ac and not strict.converged:  # far from a power flow, the linearised equations may admit nothing
+        nearer = iterate(problem, strict.model.program.point, deadline, NEARER, rounds_before=strict.rounds)
+        strict = iterate(problem, nearer.model.program.point, deadline, pace, warm=True, rounds_before=nearer.rounds)
     if strict.converged:
         return strict
     relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)

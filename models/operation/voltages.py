@@ -12,6 +12,7 @@ from ..devices.linear import Values
 from ..fleet import Fleet
 from ..grid.ac_flow import Complex, given_mva, solve_voltages
 from ..grid.network import Grid
+from ..scenario import Scenario
 from ..violations import SYSTEM, Check
 
 
@@ -32,10 +33,17 @@ class Holders(NamedTuple):
         return [np.where(own, each[..., grid.bus_node], 0.0) for each in (self.least_mvar, self.most_mvar)]
 
 
+def with_own_range(scenario: Scenario) -> Mask:
+    """By generator. Where the grid file has no unit, only a plan can give one a set-point."""
+    grid, units = scenario.grid, scenario.generators
+    has_set_point = scenario.settings.plans_ac | (grid.ac.holder_bus[grid.bus_node[units.bus]] >= 0)
+    return np.isfinite(units.q_max_mvar) & has_set_point
+
+
 def holders(fleet: Fleet, plan: Values | None = None) -> Holders:
     """The grid file's units; but where generators have reactive limits of their own, those that run."""
     grid, units = fleet.scenario.grid, fleet.scenario.generators
-    size, own, idle = len(grid.fixed_mw), np.isfinite(units.q_max_mvar), fleet.idle_nodes
+    size, own, idle = len(grid.fixed_mw), with_own_range(fleet.scenario), fleet.idle_nodes
     node, bus = grid.bus_node[units.bus[own]], grid.ac.holder_bus.copy()
     bus[node] = np.where(bus[node] < 0, units.bus[own], bus[node])
     lever = next(each for each in fleet.levers if each.key == CostCurves.KEY)

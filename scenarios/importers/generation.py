@@ -17,7 +17,7 @@ from ..grids.networks import bus_names
 from ..reading.matlab import Matrix
 from .renewables import may_be_plant, plant_table
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PIECEWISE, _POLYNOMIAL, _LOAD_BUS = 1, 2, 1
 _DESCRIBING = ("gen_name", "genfuel", "gentype")
 _FUEL_COMMENT = re.compile(r"[^%]*%\s*(\w+)\s*")  # PGLib ends a unit's row with its fuel
 AS_GENERATORS = (
@@ -39,6 +39,8 @@ class Unit:
     table: str = ""  # "pv" or "wind", where the file says so
     capacity_mw: float = 0.0  # as a plant
     label: str = ""  # with the file's own name, for a unit that is or may be a plant
+    reactive_mvar: tuple[float, float] = (0.0, 0.0)  # its range, beyond what the grid file has it give
+    holds_voltage: bool = True  # in the grid file
 
     @property
     def is_plant(self) -> bool:
@@ -53,7 +55,7 @@ def matpower_units(case: Case, text: str, label: str, notes: Notes) -> list[Unit
         raise InputError(f"{label}, line {costs.line}: mpc.gencost has {len(costs.rows)} rows for {count} generators.")
     if len(costs.rows) > count:
         notes.add("Costs of reactive power are left out")
-    described = _described(case, text)
+    described, bus_type = _described(case, text), case.bus["type"][case.positions(gen["bus"])]
     names = Counter(name.casefold() for name, _ in described)
     for k, (line, (name, types)) in enumerate(zip(case.matrices["gen"].lines, described, strict=True)):
         unit = Unit(f"gen_{k + 1}", f"{label}, line {line}", f"{gen['bus'][k]:.0f}", gen["Pmin"][k], gen["Pmax"][k])
@@ -64,6 +66,9 @@ def matpower_units(case: Case, text: str, label: str, notes: Notes) -> list[Unit
             unit.table, unit.capacity_mw, unit.label = plant_table(name, types), unit.p_max_mw, unit.name
         if unit.is_plant and name and names[name.casefold()] == 1 and not re.fullmatch(r"gen_\d+", name.casefold()):
             unit.name = unit.label = name  # series files know it by this name
+        unit.holds_voltage = bool(bus_type[k] != _LOAD_BUS)
+        fixed_mvar = 0.0 if unit.holds_voltage else gen["Qg"][k]
+        unit.reactive_mvar = gen["Qmin"][k] - fixed_mvar, gen["Qmax"][k] - fixed_mvar
         if costs.rows:
             read_cost(unit, costs.rows[k], f"{label}, line {costs.lines[k]}", notes)
         if any(case.matrices["gen"].rows[k][10:20]):
@@ -157,6 +162,12 @@ def pandapower_units(net: Any, label: str, notes: Notes) -> list[Unit]:
                 limits = given.get("min_p_mw", min(set_mw, 0.0)), given.get("max_p_mw", max(set_mw, 0.0))
             place = f"{label}, {table} {index}"
             unit = units[table, index] = Unit(name, place, bus_name[row.bus], float(limits[0]), float(limits[1]))
+            unit.holds_voltage = table != "sgen"
+            if unit.holds_voltage:
+                unit.reactive_mvar = given.get("min_q_mvar", -inf), given.get("max_q_mvar", inf)
+            elif not is_held and {"min_q_mvar", "max_q_mvar"} <= set(given.index):
+                fixed_mvar = given.get("q_mvar", 0.0) * given.get("scaling", 1.0)
+                unit.reactive_mvar = given.min_q_mvar - fixed_mvar, given.max_q_mvar - fixed_mvar
             if may_be_plant(own_name, types):
                 unit.table, unit.label = kind, next(labelled(net, table, [index]))
                 unit.capacity_mw = float(given.get("max_p_mw", 0.0) or max(given.get("p_mw", 0.0), set_mw))

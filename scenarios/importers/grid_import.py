@@ -162,6 +162,8 @@ def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
     notes, rows, curves = draft.notes, [], []
     any_cost = any(unit.polynomial is not None or unit.points for unit in units)
     notes.add_each(AS_GENERATORS, (unit.label for unit in units if unit.label))
+    # The grid file's own ranges leave these units out, so every unit at their buses states its own.
+    stated = {unit.bus for unit in units if not unit.holds_voltage and unit.reactive_mvar[0] < unit.reactive_mvar[1]}
     for unit in units:
         if unit.p_min_mw > unit.p_max_mw:
             if not isclose(unit.p_min_mw, unit.p_max_mw, rel_tol=_ROUNDING, abs_tol=_ROUNDING**2 * ample_mw):
@@ -169,7 +171,7 @@ def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
                 raise InputError(f"{unit.place}: its least output, {least}, is above its most, {most}.")
             notes.add("Units whose least output is above their most by rounding are held at their most", unit.name)
             unit.p_min_mw = unit.p_max_mw
-        if unit.p_min_mw == unit.p_max_mw == 0 and not any((unit.polynomial or [])[-1:]):
+        if unit.p_min_mw == unit.p_max_mw == 0 and not any((unit.polynomial or [])[-1:]) and unit.bus not in stated:
             notes.add("Units with no active power only hold voltage, and have no row in generators.csv", unit.name)
             continue
         if unit.p_min_mw <= -UNLIMITED_MW or unit.p_max_mw >= UNLIMITED_MW:
@@ -181,6 +183,9 @@ def _add_units(draft: Draft, units: list[Unit], ample_mw: float) -> None:
             notes.add(f"With no cost in the file, these units cost {price:g} per MWh", unit.name)
             unit.polynomial = [price, 0.0]
         row = {"name": unit.name, "bus": unit.bus, "p_min_mw": unit.p_min_mw, "p_max_mw": unit.p_max_mw}
+        if unit.bus in stated:
+            least, most = np.clip(sorted(unit.reactive_mvar), -UNLIMITED_MW, UNLIMITED_MW).tolist()
+            row |= {"q_min_mvar": least, "q_max_mvar": most}
         costs, points = _convex_cost(unit, notes)
         notes.add_each(
             f"Start-up and shut-down costs are kept, and not yet used. {TO_COMMIT}", [unit.name] * bool(unit.switching)

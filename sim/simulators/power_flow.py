@@ -11,7 +11,7 @@ from pandapower.run import rundcpp, runpp
 
 from ...models.arrays import Array, Index, onto
 from ...models.grid.ac_flow import Complex, tolerance_mw
-from ...models.operation.voltages import Holders, PowerFlow
+from ...models.operation.voltages import Holders, PowerFlow, with_own_range
 from ...models.scenario import Scenario
 from ...scenarios.grids.pandapower_json import quiet_pandapower
 
@@ -31,7 +31,7 @@ class PandapowerGrid:
         self.tolerance_pu = min(1e-8, tolerance_mw(self.grid.ac, scenario.layout.sizes.power) / net.sn_mva)
         self.warm = self.has_reactive = False
 
-        own = scenario.generators.bus[np.isfinite(scenario.generators.q_max_mvar)]
+        own = scenario.generators.bus[with_own_range(scenario)]
         own = own[self.grid.ac.holder_bus[self.grid.bus_node[own]] < 0]
         if len(own):  # where the grid file has no unit to hold the voltage
             create_gens(net, net.bus.index[own], 0.0)
@@ -59,14 +59,13 @@ class PandapowerGrid:
     ) -> PowerFlow | None:
         """None if there is no solution. `injection_mva` is per bus, apart from the loads; the rest are per node."""
         net, grid = self.net, self.grid
-        if held and set_points_pu is not None and self._hold(held, set_points_pu):
-            self.warm = False
+        moved = held is not None and set_points_pu is not None and self._hold(held, set_points_pu)
         net.load["scaling"] = self.load_scaling * load_scale[self.load_node]
         net.sgen["p_mw"] = np.concatenate([np.zeros(len(net.sgen) - len(self.injectors)), injection_mva.real])
         if injection_mva.imag.any() or self.has_reactive:
             net.sgen.loc[self.injectors, "q_mvar"], self.has_reactive = injection_mva.imag, True
         # A start from the last hour is four times faster, but a cold one may succeed where it fails.
-        self.warm = (self.warm and self._run(warm=True)) or self._run(warm=False)
+        self.warm = (self.warm and self._run(warm=True, moved=moved)) or self._run(warm=False)
         if not self.warm:
             return None
         branch = np.nan_to_num(net._ppc["branch"].real[grid.network_row])[None]
@@ -83,9 +82,9 @@ class PandapowerGrid:
         reference_mw = onto(net.res_ext_grid.p_mw.to_numpy(float), self.reference_area, grid.areas)
         return PowerFlow(from_mva, to_mva, vm_pu, mvar, reference_mw[None])
 
-    def _run(self, warm: bool) -> bool:
+    def _run(self, warm: bool, moved: bool = False) -> bool:
         limited = self.settings.enforce_q_limits  # which changes the bus types, so that nothing can be reused
-        recycle = {"bus_pq": True, "trafo": False, "gen": False} if warm and not limited else None
+        recycle = {"bus_pq": True, "trafo": False, "gen": moved} if warm and not limited else None
         try:
             with quiet_pandapower():
                 if self.settings.power_flow == "dc":

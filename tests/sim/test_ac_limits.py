@@ -181,3 +181,28 @@ def test_large_holds_its_limits_in_ac_under_error():
     assert_replay_agrees(scenario, plan, 2)
     assert hcng.stress(scenario, plan=plan, samples=10_000, workers=0).summary["ejvp"] <= 0.02
     assert "reactive" in hcng.stress(scenario, plan=plan, samples=100, scale=8, workers=0).summary["by_kind"]
+
+
+def test_a_unit_on_a_load_bus_is_imported_with_its_reactive_range(tmp_path):
+    two_buses(tmp_path / "a", q_max=5)
+    text = (tmp_path / "a/two.m").read_text().replace("200 0;", "200 0;\n2 0 10 45 -20 1 100 1 0 0;")
+    (tmp_path / "b.m").write_text(text.replace("10 0;\n];", "10 0;\n2 0 0 2 0 0;\n];"))
+    scenario = hcng.import_scenario(tmp_path / "s", tmp_path / "b.m").scenario
+    assert (scenario.generators.q_min_mvar[1], scenario.generators.q_max_mvar[1]) == (-30, 35)  # beyond its fixed 10
+    assert set(hcng.run(scenario).violations.kind) == {"reactive"}
+    assert hcng.run(hcng.edit(scenario, PLANNED)).violations.empty
+
+
+def test_a_run_plans_anew_in_ac_after_outages_and_resumes(tmp_path):
+    small = hcng.load("small", PLANNED)
+    events = [
+        {"kind": "branch", "element": small.grid.branch_name[0], "start_hour": 5, "duration_h": 25},
+        {"kind": "generator", "element": small.generators.name[-1], "start_hour": 26, "duration_h": 2},
+    ]
+    scenario = hcng.edit(small, events=events)
+    whole = hcng.run(scenario, days=2)
+    hcng.run(scenario, days=1, output=tmp_path / "parts.h5")
+    parts = hcng.run(scenario, days=2, output=tmp_path / "parts.h5", resume=True)
+    assert not whole.array("realised/branches/in_service")[6, 0]
+    np.testing.assert_array_equal(parts.array("realised/buses/vm_pu"), whole.array("realised/buses/vm_pu"))
+    assert not {"voltage", "reactive", "branch_mva", "power_flow_failed"} & set(whole.violations.kind)
