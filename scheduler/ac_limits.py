@@ -1,12 +1,14 @@
 """The limits of a plan on the AC grid: voltages, reactive outputs and apparent power, each with its margins."""
 
+from functools import partial
+
 import numpy as np
 
 from ..models.arrays import Array, Mask, onto
 from .algebra.convex import Solution
 from .algebra.expressions import Expr
 from .limits import Limits
-from .margins.ac import margins
+from .margins.ac import AcMargins
 from .model.ac_grid import ACTIVE_LAW, REACTIVE_LAW, AcGrid, Forces
 
 _STEADY = "steady"  # remembered with the watched limits, so that the rounds do not circle
@@ -15,25 +17,39 @@ _NEAR = 0.1  # of a rating: a flow can turn, which its tangent does not see
 
 def keep(limits: Limits, ac: AcGrid) -> None:
     grid, node = ac.grid, ac.grid.bus_node
-    rooms, limits.watched[_STEADY] = margins(ac, limits.watched.get(_STEADY, np.zeros(ac.live.shape, dtype=bool)))
+    margins = AcMargins(ac, limits.watched.get(_STEADY, np.zeros(ac.live.shape, dtype=bool)))
+    limits.watched[_STEADY] = margins.steady
     live, own = ac.live[:, node], ac.held.bus[node] == np.arange(len(node))
     judged = live & own & ac.held.holds[:, node]
     for kind, expr, chosen, (least, most) in (
         ("voltage", ac.magnitude[:, node], live, (grid.vm_min_pu, grid.vm_max_pu)),
         ("reactive", ac.reactive_mvar[:, node] * judged, judged, ac.held.range_by_bus(grid)),
     ):
-        down, up = (each[:, node] * chosen for each in rooms[kind])
+        down, up = margins.of(kind) * chosen
         ends = np.where(chosen, least, -np.inf), np.where(chosen, most, np.inf)
         watched = chosen & (np.isfinite(ends[0]) | np.isfinite(ends[1]))
         watched &= (kind == "reactive") | limits.relaxed | (down + up > 0)  # else its own bounds hold it
-        limits.with_margins(kind, grid.bus_name, expr.value, *ends, down, up, watched, expr.__getitem__)
+        limits.with_margins(
+            kind, grid.bus_name, expr.value, *ends, down, up, watched, expr.__getitem__, partial(margins.growth, kind)
+        )
 
     def apparent(chosen: Mask) -> Expr:
         return ac.end_power(chosen)[0]
 
-    size_mva, rating, up = np.abs(ac.end_mva), np.tile(grid.rating_mw, 2), rooms["branch_mva"][1]
+    size_mva, rating, up = np.abs(ac.end_mva), np.tile(grid.rating_mw, 2), margins.of("branch_mva")[1]
     near = size_mva + up > (1 - _NEAR) * rating
-    limits.with_margins("branch_mva", grid.branch_name * 2, size_mva, -np.inf, rating, 0 * up, up, near, apparent)
+    limits.with_margins(
+        "branch_mva",
+        grid.branch_name * 2,
+        size_mva,
+        -np.inf,
+        rating,
+        up,
+        up,
+        near,
+        apparent,
+        partial(margins.growth, "branch_mva"),
+    )
 
 
 def forces(limits: Limits, ac: AcGrid, solution: Solution) -> Forces:

@@ -127,17 +127,23 @@ class Limits:
         up: Array,
         near: Mask,
         pick: Callable[[Mask], Expr],
+        growth: Callable[[Mask], Expr | None] = lambda _: None,
     ) -> None:
-        """An outcome whose margins are constants. Entries that have been `near` enter the program."""
+        """An outcome whose margins are known at the point. Entries that have been `near` enter the program."""
         limit = self._note(kind, names, value, down, up, lower, upper)
         chosen = self.watched[kind] = near | self.watched.get(kind, False)
         if not chosen.any():
             return
-        expr, inner = pick(chosen), replace(limit, lower=limit.lower + down, upper=limit.upper - up)
+        expr, grown = pick(chosen), growth(chosen)
         if self.relaxed:
             self._keep(limit, [expr], chosen, 1.0)
+        strayed, even = [expr], np.zeros(value.shape)
+        if grown is not None:  # the swing may change its sign, so each side takes both limits
+            even = np.minimum(down, up)
+            strayed = [expr + (grown + even[chosen]) * side for side in (-1, 1)]
         if not self.relaxed or (down + up).any():
-            self._keep(inner, [expr], chosen, self.margin_weight)
+            inner = replace(limit, lower=limit.lower + down - even, upper=limit.upper - up + even)
+            self._keep(inner, strayed, chosen, self.margin_weight)
 
     def _keep(self, limit: Limit, exprs: list[Expr], chosen: Mask, share: float) -> None:
         lower, upper, entries = limit.lower[chosen], limit.upper[chosen], np.flatnonzero(chosen)

@@ -201,7 +201,13 @@ def test_a_run_plans_anew_in_ac_after_outages_and_resumes(tmp_path):
     ]
     scenario = hcng.edit(small, events=events)
     whole = hcng.run(scenario, days=2)
-    hcng.run(scenario, days=1, output=tmp_path / "parts.h5")
+
+    def stop(done, _):
+        if done == 26:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hcng.run(scenario, days=2, output=tmp_path / "parts.h5", progress=stop)
     parts = hcng.run(scenario, days=2, output=tmp_path / "parts.h5", resume=True)
     assert not whole.array("realised/branches/in_service")[6, 0]
     np.testing.assert_array_equal(parts.array("realised/buses/vm_pu"), whole.array("realised/buses/vm_pu"))
