@@ -53,11 +53,13 @@ def keep(limits: Limits, ac: AcGrid) -> None:
 
 
 def forces(limits: Limits, ac: AcGrid, solution: Solution) -> Forces:
-    blocks, (active, reactive) = ac.program.equalities.blocks, np.zeros((2, *ac.live.shape))
+    blocks, active, reactive = ac.program.equalities.blocks, np.zeros(ac.live.shape), np.zeros(ac.live.shape)
     active[ac.live], reactive[ac.unheld] = (solution.duals[blocks[law]] for law in (ACTIVE_LAW, REACTIVE_LAW))
-    reactive += onto(limits.shadow_prices("reactive", solution.range_duals), ac.grid.bus_node, reactive.shape[1])
+    reactive += onto(limits.shadow_prices("reactive", solution.range_duals), ac.grid.bus_node, len(ac.grid.fixed_mw))
     branch = limits.shadow_prices("branch_mva", solution.range_duals)
-    return Forces(active + 1j * reactive, np.where(branch > 1e-6 * limits.problem.energy_price, branch, 0.0))
+    return Forces(
+        np.asarray(active + 1j * reactive, complex), np.where(branch > 1e-6 * limits.problem.energy_price, branch, 0.0)
+    )
 
 
 def outcomes(limits: Limits, ac: AcGrid) -> dict[str, Array]:

@@ -67,7 +67,7 @@ def reactive_excess(run: Result) -> Plot | None:
 
 
 def reactive_output(run: Result, element: str | None = None) -> Plot | None:
-    """Under `grid.ac_limits=planned`. At one bus: by default, that which is most often near a limit."""
+    """Under `grid.ac_limits=planned`. At one bus: by default, that which most often holds its voltage near a limit."""
     if not run.layout.plans_ac:
         return None
     names = run.names("buses")
@@ -77,6 +77,7 @@ def reactive_output(run: Result, element: str | None = None) -> Plot | None:
     least, most = (run.array(f"schedule/buses/reactive_{end}_mvar") for end in ("least", "most"))
     if element is None:
         near = np.fmin(mvar - least, most - mvar) < 0.1 * (most - least)
+        near &= run.array("schedule/buses/reactive_is_steady") == 0
         element = names[int(np.lexsort((np.nan_to_num(np.abs(mvar)).sum(axis=0), near.sum(axis=0)))[-1])]
     k = names.index(str(element))
     series = [Series(outcome_label(run), "step", BLUE, mvar[:, k], of_day="range")]

@@ -2,11 +2,12 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from itertools import cycle
 from pathlib import Path
 from threading import Event, Thread
 from time import perf_counter
@@ -14,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Array
+from ...models.arrays import Array, Mask
 from ...models.errors import InputError, SolverError
 from . import highs
 from .conic import Answer, Conic, Progress, Stop
 
 _TOLERANCE = 1e-4  # on constraints: loose enough to accept a start from an interior-point solver
 _BEAT_S = 1.0
-_FIRST_GAP = 1e-3
+_FIRST_GAP, _PART_GAP = 1e-3, 2e-3
 _FREE_VARIABLES = 2000
 _CONE_SCALE = 0.01  # from bar² to about bar, in which the tolerance makes sense
 # SCIP writes a square to MPS as two equal halves, which Gurobi refuses to read.
@@ -76,10 +77,13 @@ def solve(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: 
         thread.join()
 
 
-def solve_from_relaxation(conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress) -> Answer:
+def solve_from_relaxation(
+    conic: Conic, solver: str, start: Array | None, stop: Stop, progress: Progress, parts: Sequence[Mask] = ()
+) -> Answer:
     """For a tight program. The binaries that its relaxation leaves whole are fixed, and a small search does the rest.
 
-    That often closes the gap long before a solver's own heuristics would. If not, it starts the whole search.
+    That often closes the gap long before a solver's own heuristics would. If not, each of the `parts` of the binaries
+    is freed in turn, and the result starts the whole search.
     """
     root = solve(replace(conic, priority=0 * conic.priority), solver, None, stop._replace(bound=np.inf), progress)
     if root.solution is None or root.bound >= stop.bound:
@@ -89,12 +93,28 @@ def solve_from_relaxation(conic: Conic, solver: str, start: Array | None, stop: 
     lower, upper = (np.where(whole, root.solution.round(), end) for end in (conic.lower, conic.upper))
     short = Stop((perf_counter() + stop.deadline) / 2, max(stop.gap / 2, _FIRST_GAP), objective=enough)
     near = solve(replace(conic, lower=lower, upper=upper), solver, None, short, lambda _: progress(root.bound)).solution
+    if near is not None:
+        near = _improved(conic, solver, near, parts, short._replace(gap=_PART_GAP), lambda _: progress(root.bound))
     if near is not None and conic.objective(near) <= enough:
         return Answer(near, root.bound)
     found = solve(conic, solver, start if near is None else near, stop, lambda bound: progress(max(bound, root.bound)))
     if found.solution is None or (near is not None and conic.objective(near) < conic.objective(found.solution)):
         return Answer(near, max(found.bound, root.bound) if near is None or found.bound < np.inf else root.bound)
     return Answer(found.solution, max(found.bound, root.bound))
+
+
+def _improved(conic: Conic, solver: str, best: Array, parts: Sequence[Mask], stop: Stop, progress: Progress) -> Array:
+    """Until it is good enough, or no part has more to give."""
+    spent = 0
+    for part in cycle(parts):
+        if (cost := conic.objective(best)) <= stop.objective or perf_counter() >= stop.deadline or spent == len(parts):
+            break
+        lower, upper = (np.where(conic.binary & ~part, best.round(), end) for end in (conic.lower, conic.upper))
+        found = solve(replace(conic, lower=lower, upper=upper), solver, best, stop, progress).solution
+        if found is not None and conic.objective(found) < cost:
+            best = found
+        spent = 1 if cost - conic.objective(best) > _FIRST_GAP * abs(cost) else spent + 1
+    return best
 
 
 def write(conic: Conic, path: Path) -> None:

@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from ...models.arrays import Array
+from ...models.arrays import Array, Mask
 from ...models.errors import SolverError
 from ...models.gas import network as gas
 from ..algebra import integer
@@ -30,6 +30,7 @@ _PASSES, _EXACT_PASSES = 5, 50
 _FIRST_CUTS = 5
 _AIMS = 0.8, 0.5  # of the gap, at first and once that was not enough: the rest is left for what the round misses
 _SEARCH_SHARE = 0.9  # of the time that is left
+_WINDOW_H, _MANY_BINARIES = 20, 2000
 _ROUNDING = 1e-7
 _PROGRESS_S = 5.0
 _GAS_MARGINS = ("pressure", "pipe_flow", "compressor_flow", "compressor_power", "held_flow", "h2_fraction")
@@ -128,7 +129,7 @@ class _Search:
         ends = perf_counter() + _SEARCH_SHARE * (self.deadline - perf_counter())
         linear_costs = self.exact and not any(np.any(model.fleet.square_cost(each)) for each in model.fleet.levers)
         stop = Stop(ends, self.wanted_gap * (1.0 if linear_costs else _AIMS[bool(enough < np.inf)]), bound=enough)
-        answer = integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick)
+        answer = integer.solve_from_relaxation(conic, self.solver, start, stop, self._tick, _windows(model, conic))
         self.timed_out = perf_counter() >= ends
         return answer
 
@@ -191,6 +192,18 @@ def _with_states(model: Formulation, conic: Conic, status: Mapping[str, Array]) 
         state = model.x.devices[key]
         found[state.columns[state.varies, 0]] = status[key][state.varies]
     return found
+
+
+def _windows(model: Formulation, conic: Conic) -> list[Mask]:
+    """Overlapping spans of hours, each as its binaries. A small program needs none, nor does a single day."""
+    hour, hours = np.full(len(conic.origin), -1), model.problem.hours
+    for key in _state_keys(model.problem):
+        state = model.x.devices[key]
+        hour[state.columns[state.varies, 0]] = np.nonzero(state.varies)[0]
+    starts = (
+        range(0, hours - _WINDOW_H // 2, _WINDOW_H // 2) if conic.binary.sum() > _MANY_BINARIES and hours > 24 else ()
+    )
+    return [(hour >= first) & (hour < first + _WINDOW_H) for first in starts]
 
 
 def _sound(outcome: Outcome) -> bool:

@@ -87,7 +87,7 @@ class AcMargins:
         large = self.both[:, hour].sum(axis=0) > np.maximum(_LARGE * room, 1e-6)
         if large.any() and len(nodes := self._answer[0]):
             probe_mw = _PROBE * ac.problem.power_size_mw
-            per_mw = np.nan_to_num(strayed(probe_mw * placement(nodes, size) + 0j)) / probe_mw
+            per_mw = np.nan_to_num(strayed((probe_mw * placement(nodes, size)).astype(complex))) / probe_mw
             self.pulls[hour] = per_mw.T * (divide(slopes, np.hypot.reduce(slopes, initial=0.0)).T @ level[:, nodes])
             self.pulls[hour] *= large[:, None]
 

@@ -44,10 +44,11 @@ class AcGrid:
             np.minimum.at(most, grid.bus_node, grid.vm_max_pu)
         free, start = self.live & ~np.isin(np.arange(shape[1]), grid.references), program.point
         flat = np.angle(grid.ac.start_pu) / _UNIT
-        ends = (np.where(self.live, end, 1.0) / _UNIT for end in (least, most))
-        self.magnitude = program.variable("magnitude", shape, *ends, start.get("magnitude", 1 / _UNIT)) * _UNIT
-        ends = (np.where(free, end, flat) for end in (-np.inf, np.inf))
-        self.angle = program.variable("angle", shape, *ends, start.get("angle", flat)) * _UNIT
+        lower, upper = (np.where(self.live, end, 1.0) / _UNIT for end in (least, most))
+        first = start.get("magnitude", np.full(shape, 1 / _UNIT))
+        self.magnitude = program.variable("magnitude", shape, lower, upper, first) * _UNIT
+        lower, upper = (np.where(free, end, flat) for end in (-np.inf, np.inf))
+        self.angle = program.variable("angle", shape, lower, upper, start.get("angle", flat)) * _UNIT
         self.voltage = self.magnitude.value * np.exp(1j * self.angle.value)
         nodes = np.arange(shape[1])
         self.sent = [grid.over_hours(lambda now, k=k: self._power(now.ac.node_admittance, nodes)[k]) for k in (0, 1)]
@@ -60,16 +61,9 @@ class AcGrid:
     def _power(self, admittance: Any, at: Index) -> tuple[Expr, Expr]:
         """Active and reactive, for each row of a matrix of admittances, which is at that node."""
         entries = admittance.tocoo()
-        row, near, far, (real, imaginary) = (
-            entries.row,
-            at[entries.row],
-            entries.col,
-            (entries.data.real, entries.data.imag),
-        )
-        size, (cos, sin) = (
-            self.magnitude[:, near] * self.magnitude[:, far],
-            (self.angle[:, near] - self.angle[:, far]).cos_and_sin(),
-        )
+        row, near, far = entries.row, at[entries.row], entries.col
+        size, real, imaginary = self.magnitude[:, near] * self.magnitude[:, far], entries.data.real, entries.data.imag
+        cos, sin = (self.angle[:, near] - self.angle[:, far]).cos_and_sin()
         active, reactive = size * (cos * real + sin * imaginary), size * (sin * real - cos * imaginary)
         return active.onto(row, len(at)), reactive.onto(row, len(at))
 
@@ -108,13 +102,13 @@ class AcGrid:
         at = np.append(grid.from_node, grid.to_node)[ends]
 
         def rows(now: Grid) -> Any:
-            return sparse.vstack([now.ac.from_admittance, now.ac.to_admittance], format="csr")[ends]
+            return sparse.csr_array(sparse.vstack([now.ac.from_admittance, now.ac.to_admittance]))[ends]
 
         active, reactive = (
             grid.over_hours(lambda now, k=k: self._power(rows(now), at)[k])[chosen[:, ends]] for k in (0, 1)
         )
-        way = np.exp(1j * np.angle(self.end_mva[chosen]))
-        return active * way.real + reactive * way.imag, (reactive * way.real - active * way.imag).step
+        cos, sin = (of(np.angle(self.end_mva[chosen])) for of in (np.cos, np.sin))
+        return active * cos + reactive * sin, (reactive * cos - active * sin).step
 
     def add_curvature(self, forces: Forces) -> None:
         """Of the Lagrangian, in each branch's two magnitudes and its angle. What bends downwards is left out."""

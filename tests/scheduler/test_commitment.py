@@ -11,6 +11,9 @@ from scipy.optimize import linprog
 
 import hcng
 from hcng.models import InputError, NoFeasiblePlan
+from hcng.scheduler.algebra import integer
+from hcng.scheduler.algebra.conic import Conic, Stop
+from hcng.scheduler.algebra.program import Program
 
 EXACT = DC | {"scheduler.mip_gap": 0.0}
 
@@ -273,3 +276,15 @@ def test_commitment_data_that_is_not_switched_on_is_named(tmp_path, caplog):
     with caplog.at_level(logging.WARNING):
         hcng.load(tmp_path / "s")
     assert "leaves min_up_h unused. To let them stop: --set 'generators.*.committable=true'" in caplog.text
+
+
+def test_freeing_parts_in_turn_reaches_the_best_of_two_knapsacks():
+    (worth, weight), program = np.random.default_rng(0).integers(1, 9, (2, 2, 6)), Program({})
+    taken = program.variable("taken", (2, 6), 0.0, 1.0)
+    program.within("room", (taken * weight).sum(), upper=12.0)
+    program.minimise(taken * -worth)
+    conic, parts = Conic.of(program, [taken], [taken[:, :0]] * 3), [np.arange(12) < 6, np.arange(12) >= 6]
+    found = integer._improved(conic, "highs", np.zeros(12), parts, Stop(np.inf, 0.0), lambda _: None)
+    every = np.array(list(itertools.product((0, 1), repeat=6)))
+    best = ((every @ worth.T) * (every @ weight.T <= 12)).max(axis=0).sum()
+    assert conic.objective(found) == pytest.approx(-best)

@@ -3,14 +3,13 @@
 import numpy as np
 import pandapower
 import pytest
+from networks import shared, with_error
 from pandapower.converter.pypower import from_ppc
 
 import hcng
 from hcng.models import InputError, NoFeasiblePlan
 from hcng.scenarios import load_weather
 from hcng.sim.experiments.replay import replay
-
-from ..networks import shared, with_error
 
 PLANNED = {"grid.ac_limits": "planned"}
 OPTIMA = {  # per hour, from PGLib-OPF's BASELINE.md
@@ -196,7 +195,7 @@ def test_a_unit_on_a_load_bus_is_imported_with_its_reactive_range(tmp_path):
 def test_a_run_plans_anew_in_ac_after_outages_and_resumes(tmp_path):
     small = hcng.load("small", PLANNED)
     events = [
-        {"kind": "branch", "element": small.grid.branch_name[0], "start_hour": 5, "duration_h": 25},
+        {"kind": "branch", "element": small.grid.branch_name[0], "start_hour": 2, "duration_h": 3},
         {"kind": "generator", "element": small.generators.name[-1], "start_hour": 26, "duration_h": 2},
     ]
     scenario = hcng.edit(small, events=events)
@@ -209,6 +208,17 @@ def test_a_run_plans_anew_in_ac_after_outages_and_resumes(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         hcng.run(scenario, days=2, output=tmp_path / "parts.h5", progress=stop)
     parts = hcng.run(scenario, days=2, output=tmp_path / "parts.h5", resume=True)
-    assert not whole.array("realised/branches/in_service")[6, 0]
+    assert not whole.array("realised/branches/in_service")[3, 0]
     np.testing.assert_array_equal(parts.array("realised/buses/vm_pu"), whole.array("realised/buses/vm_pu"))
     assert not {"voltage", "reactive", "branch_mva", "power_flow_failed"} & set(whole.violations.kind)
+
+
+def test_a_voltage_keeps_its_margin_for_the_load_error(tmp_path):
+    """The floor binds, and the load's reactive part moves the voltage whichever unit answers."""
+    certain = with_local_unit(two_buses(tmp_path / "a", q_max=200, vm_min=0.88, x=0.35))
+    scenario = hcng.edit(certain, {"grid.load_error_profile": "error"}, profiles={"error": [0.02] * 24})
+    options = {"samples": 400, "workers": 0, "worst": 0}
+    plan = hcng.schedule(scenario)
+    assert plan.status == "optimal" and plan.table("buses/vm_pu")["2"].min() > 0.885
+    assert hcng.stress(scenario, plan=plan, **options).summary["ejvp"] <= 0.01
+    assert "voltage" in hcng.stress(scenario, plan=plan, scale=3, **options).summary["by_kind"]
