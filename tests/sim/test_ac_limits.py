@@ -216,7 +216,8 @@ def test_a_run_plans_anew_in_ac_after_outages_and_resumes(tmp_path):
 def test_a_voltage_keeps_its_margin_for_the_load_error(tmp_path):
     """The floor binds, and the load's reactive part moves the voltage whichever unit answers."""
     certain = with_local_unit(two_buses(tmp_path / "a", q_max=200, vm_min=0.88, x=0.35))
-    scenario = hcng.edit(certain, {"grid.load_error_profile": "error"}, profiles={"error": [0.02] * 24})
+    profiles = certain.tables["profiles"].assign(error=0.02)
+    scenario = hcng.edit(certain, {"grid.load_error_profile": "error"}, profiles=profiles)
     options = {"samples": 400, "workers": 0, "worst": 0}
     plan = hcng.schedule(scenario)
     assert plan.status == "optimal" and plan.table("buses/vm_pu")["2"].min() > 0.885
