@@ -24,6 +24,11 @@ def load_plans(plan: Schedule | str | Path, scenario: Scenario, one_day: bool = 
         )
         other = other or [table for each in plans[:1] for table in other_tables(each, scenario)]
     label = "--plan" if isinstance(plan, Schedule) else f"--plan {plan}"
+    for made in (each.layout.plans_ac for each in plans[:1] if each.layout):
+        if made != scenario.settings.plans_ac:
+            raise InputError(
+                f"{label}: made under grid.ac_limits={'planned' if made else 'logged'}. Set the same here."
+            )
     if other:
         raise InputError(f"{label}: made for another system: its {', '.join(other)} differ from {scenario.name}'s.")
     if (hours := sum(len(each.dispatch) for each in plans)) % HOURS_PER_DAY or not hours:

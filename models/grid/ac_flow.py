@@ -30,6 +30,12 @@ class AcNetwork:
     reactive_range_mvar: tuple[Array, Array]
     holder_bus: Index
 
+    @property
+    def is_source(self) -> Mask:
+        """The nodes that a network equivalent holds at its own voltage, such as the inside of an extended ward."""
+        nodes = np.arange(len(self.start_pu))
+        return np.isin(nodes, self.free_angles) & ~np.isin(nodes, self.free_magnitudes) & (self.holder_bus < 0)
+
     def held_at(self, nodes: Mask) -> Self:
         """With the voltage held at these nodes, at the references, and nowhere else."""
         return replace(self, free_magnitudes=self.free_angles[~nodes[self.free_angles]])

@@ -59,7 +59,9 @@ def holders(fleet: Fleet, plan: Values | None = None) -> Holders:
     )
     reference = np.isin(np.arange(size), grid.references)
     steady = (steady > 0) & ~reference
-    return Holders(holds & ~steady | reference, least, most, bus, np.clip(planned_mvar, least, most) * steady)
+    source = grid.ac.is_source
+    least, most = np.where(source, -np.inf, least), np.where(source, np.inf, most)
+    return Holders(holds & ~steady | reference | source, least, most, bus, np.clip(planned_mvar, least, most) * steady)
 
 
 def set_points_pu(grid: Grid, plan: Values) -> Array:

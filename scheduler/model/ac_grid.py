@@ -42,6 +42,7 @@ class AcGrid:
         if not relaxed:
             np.maximum.at(least, grid.bus_node, grid.vm_min_pu)
             np.minimum.at(most, grid.bus_node, grid.vm_max_pu)
+        least, most = (np.where(grid.ac.is_source, np.abs(grid.ac.start_pu), end) for end in (least, most))
         free, start = self.live & ~np.isin(np.arange(shape[1]), grid.references), program.point
         flat = np.angle(grid.ac.start_pu) / _UNIT
         lower, upper = (np.where(self.live, end, 1.0) / _UNIT for end in (least, most))

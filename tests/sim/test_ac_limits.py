@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower
+import pandapower.networks
 import pytest
 from networks import shared, with_error
 from pandapower.converter.pypower import from_ppc
@@ -223,3 +224,17 @@ def test_a_voltage_keeps_its_margin_for_the_load_error(tmp_path):
     assert plan.status == "optimal" and plan.table("buses/vm_pu")["2"].min() > 0.885
     assert hcng.stress(scenario, plan=plan, **options).summary["ejvp"] <= 0.01
     assert "voltage" in hcng.stress(scenario, plan=plan, scale=3, **options).summary["by_kind"]
+
+
+def test_an_extended_ward_keeps_its_own_voltage(tmp_path):
+    net = pandapower.networks.case9()
+    pandapower.create_xward(net, 4, 5.0, 2.0, 1.0, 1.0, r_ohm=10.0, x_ohm=200.0, vm_pu=1.02)
+    pandapower.to_json(net, tmp_path / "net.json")
+    result = hcng.run(hcng.edit(hcng.import_scenario(tmp_path / "s", tmp_path / "net.json").scenario, PLANNED))
+    assert result.violations.empty
+    np.testing.assert_allclose(result.array("realised/buses/vm_pu"), result.array("schedule/buses/vm_pu"), atol=1e-5)
+
+
+def test_a_plan_made_under_the_other_setting_is_refused():
+    with pytest.raises(InputError, match=r"made under grid\.ac_limits=logged"):
+        hcng.run(hcng.load("small", PLANNED), plan=hcng.schedule(hcng.load("small")))
