@@ -49,9 +49,19 @@ def _with_commitment(problem: Problem, start: Point | None, deadline: float) -> 
 
     def finish(committed: Problem, point: Point | None) -> Outcome:
         """A commitment that was found in time is worth its plan."""
-        return sequential.solve(replace(committed, by_dc_flows=False), point, max(deadline, perf_counter() + _GRACE_S))
+        return sequential.solve(replace(committed, by_dc_flows=False), point, graced(), hasty=True)
 
-    return commitment.search(problem, sketch, finish, deadline)
+    def graced() -> float:
+        return max(deadline, perf_counter() + _GRACE_S)
+
+    best = commitment.search(problem, sketch, finish, deadline)
+    if not (best.model.ac and best.model.limits.relaxed):
+        return best
+    return replace(
+        sequential.solve(best.model.problem, best.model.program.point, graced()),
+        solver=best.solver,
+        timed_out=best.timed_out,
+    )
 
 
 def _staged(problem: Problem, start: Point | None, deadline: float) -> Outcome:

@@ -64,8 +64,11 @@ NEARER = Pace(1e-4, 1.5, 0.0, 0.0, rounds=5, relaxed=True)
 RELAXED = Pace(3e-5, 3.0, 1e-5, 2e-6, relaxed=True)
 
 
-def solve(problem: Problem, start: Point | None = None, deadline: float | None = None) -> Outcome:
-    """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give."""
+def solve(problem: Problem, start: Point | None = None, deadline: float | None = None, hasty: bool = False) -> Outcome:
+    """First with every limit hard, which is fast. If that fails, with soft limits, which shows what must give.
+
+    A `hasty` plan on the AC grid ends with a rough answer to that.
+    """
     deadline = deadline or perf_counter() + problem.scenario.settings.scheduler.time_limit_s
     pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
     if not start and problem.scenario.gas.nodal:
@@ -74,6 +77,8 @@ def solve(problem: Problem, start: Point | None = None, deadline: float | None =
     if problem.plans_ac and not strict.converged:  # far from a power flow, the linearised equations may admit nothing
         nearer = iterate(problem, strict.model.program.point, deadline, NEARER, rounds_before=strict.rounds)
         strict = iterate(problem, nearer.model.program.point, deadline, pace, warm=True, rounds_before=nearer.rounds)
+        if hasty and not strict.converged and nearer.prices:
+            return nearer
     if strict.converged:
         return strict
     relaxed = iterate(problem, strict.model.program.point, deadline, RELAXED, rounds_before=strict.rounds)

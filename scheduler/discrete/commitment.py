@@ -26,7 +26,7 @@ from .choices import LAW_WEIGHT, Solve, holds, rank
 
 log = logging.getLogger(__name__)
 
-_PASSES, _EXACT_PASSES = 5, 50
+_PASSES, _AC_PASSES, _EXACT_PASSES = 5, 8, 50
 _FIRST_CUTS = 5
 _AIMS = 0.8, 0.5  # of the gap, at first and once that was not enough: the rest is left for what the round misses
 _SEARCH_SHARE = 0.9  # of the time that is left
@@ -74,7 +74,8 @@ class _Search:
 
     def finished(self) -> Outcome:
         stands = False
-        for _ in range(_EXACT_PASSES if self.exact else _PASSES):
+        passes = _AC_PASSES if self.problem.scenario.settings.plans_ac else _PASSES
+        for _ in range(_EXACT_PASSES if self.exact else passes):
             if self.gap <= self.wanted_gap + _ROUNDING or (states := self._proposed()) is None:
                 break
             if not self._tried(states):

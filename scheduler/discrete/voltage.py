@@ -9,7 +9,7 @@ from ...models.violations import AC_KINDS
 from ..formulation import Formulation
 from ..model.ac_grid import Forces
 
-_WORTH_SHARE = 0.3
+_WORTH_SHARE = 0.1
 _LEAST_PU, _LEAST_SAG_PU = 0.9, 0.03  # a flow that only just has a solution would lose it to the next change
 
 
