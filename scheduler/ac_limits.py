@@ -19,8 +19,8 @@ def keep(limits: Limits, ac: AcGrid) -> None:
     grid, node = ac.grid, ac.grid.bus_node
     margins = AcMargins(ac, limits.watched.get(_STEADY, np.zeros(ac.live.shape, dtype=bool)))
     limits.watched[_STEADY] = margins.steady
-    live, own = ac.live[:, node], ac.held.bus[node] == np.arange(len(node))
-    judged = live & own & ac.held.holds[:, node]
+    live = ac.live[:, node]
+    judged = live & ac.held.judged(grid) & ac.held.holds[:, node]
     for kind, expr, chosen, (least, most) in (
         ("voltage", ac.magnitude[:, node], live, (grid.vm_min_pu, grid.vm_max_pu)),
         ("reactive", ac.reactive_mvar[:, node] * judged, judged, ac.held.range_by_bus(grid)),

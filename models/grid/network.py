@@ -123,6 +123,10 @@ class Grid(Shown, GridLaws):
     def at_branches(self, per_area: Quantity, branches: Index | slice = slice(None)) -> Quantity:
         return per_area if per_area.shape[-1] == 1 else per_area[..., self.branch_area[branches]]
 
+    def all_spells(self, hours: int) -> "list[tuple[Mask, Grid]]":
+        """A grid that never changes is one spell."""
+        return list(self.spells) or [(np.ones(hours, dtype=bool), self)]
+
     def over_hours(self, of: Callable[["Grid"], Quantity]) -> Quantity:
         """What this gives for the grid of each hour. Where that changes, the result has a leading axis of hours."""
         parts = [of(grid) * (1.0 * hours[:, None]) for hours, grid in self.spells]

@@ -14,6 +14,7 @@ from ..grid.ac_flow import Complex, given_mva, solve_voltages
 from ..grid.network import Grid
 from ..scenario import Scenario
 from ..violations import SYSTEM, Check
+from .hour import branch_check
 
 
 class Holders(NamedTuple):
@@ -25,11 +26,15 @@ class Holders(NamedTuple):
     bus: Array  # at which its reactive output is judged; -1 where it never has one
     steady_mvar: Array  # of units that keep a planned reactive output, and not their voltage
 
+    def judged(self, grid: Grid) -> Mask:
+        """By bus: whether its node's reactive output is judged there."""
+        return self.bus[grid.bus_node] == np.arange(len(grid.bus_name))
+
     def by_bus(self, grid: Grid, per_node: Array) -> Array:
-        return per_node[..., grid.bus_node] * (self.bus[grid.bus_node] == np.arange(len(grid.bus_name)))
+        return per_node[..., grid.bus_node] * self.judged(grid)
 
     def range_by_bus(self, grid: Grid) -> list[Array]:
-        own = self.bus[grid.bus_node] == np.arange(len(grid.bus_name))
+        own = self.judged(grid)
         return [np.where(own, each[..., grid.bus_node], 0.0) for each in (self.least_mvar, self.most_mvar)]
 
 
@@ -99,7 +104,7 @@ class PowerFlow:
         heavier_mw = np.where(np.abs(from_mw) >= np.abs(to_mw), from_mw, -to_mw)
         found = [
             Check("power_flow_failed", SYSTEM, 1.0 * np.isnan(self.reference_mw[:, :1]), upper=0.0),
-            fleet.check("branch", grid.branch_name, heavier_mw, -grid.rating_mw, grid.rating_mw),
+            branch_check(fleet, heavier_mw),
         ]
         if held is None:
             return found

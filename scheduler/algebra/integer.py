@@ -90,9 +90,8 @@ def solve_from_relaxation(
         return Answer(None, root.bound)
     enough = root.bound + stop.gap * abs(root.bound)
     whole = conic.binary & (np.abs(root.solution - root.solution.round()) < _TOLERANCE)
-    lower, upper = (np.where(whole, root.solution.round(), end) for end in (conic.lower, conic.upper))
     short = Stop((perf_counter() + stop.deadline) / 2, max(stop.gap / 2, _FIRST_GAP), objective=enough)
-    near = solve(replace(conic, lower=lower, upper=upper), solver, None, short, lambda _: progress(root.bound)).solution
+    near = solve(_fixed(conic, whole, root.solution), solver, None, short, lambda _: progress(root.bound)).solution
     if near is not None:
         near = _improved(conic, solver, near, parts, short._replace(gap=_PART_GAP), lambda _: progress(root.bound))
     if near is not None and conic.objective(near) <= enough:
@@ -103,14 +102,18 @@ def solve_from_relaxation(
     return Answer(found.solution, max(found.bound, root.bound))
 
 
+def _fixed(conic: Conic, binaries: Mask, solution: Array) -> Conic:
+    lower, upper = (np.where(binaries, solution.round(), end) for end in (conic.lower, conic.upper))
+    return replace(conic, lower=lower, upper=upper)
+
+
 def _improved(conic: Conic, solver: str, best: Array, parts: Sequence[Mask], stop: Stop, progress: Progress) -> Array:
     """Until it is good enough, or no part has more to give."""
     spent = 0
     for part in cycle(parts):
         if (cost := conic.objective(best)) <= stop.objective or perf_counter() >= stop.deadline or spent == len(parts):
             break
-        lower, upper = (np.where(conic.binary & ~part, best.round(), end) for end in (conic.lower, conic.upper))
-        found = solve(replace(conic, lower=lower, upper=upper), solver, best, stop, progress).solution
+        found = solve(_fixed(conic, conic.binary & ~part, best), solver, best, stop, progress).solution
         if found is not None and conic.objective(found) < cost:
             best = found
         spent = 1 if cost - conic.objective(best) > _FIRST_GAP * abs(cost) else spent + 1

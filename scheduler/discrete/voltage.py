@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.arrays import Mask, placement
-from ...models.grid.ac_flow import AcNetwork, Complex, solve_voltages
+from ...models.grid.ac_flow import AcNetwork, Complex, given_mva, solve_voltages
 from ...models.operation.voltages import holders
 from ...models.violations import AC_KINDS
 from ..formulation import Formulation
@@ -20,7 +20,7 @@ def needed_nodes(plan: Formulation) -> Mask:
     if allowance.voltage_pu is None or allowance.injection_mva is None or np.isfinite(allowance.voltage_pu).all():
         return found
     holds = np.broadcast_to(holders(plan.fleet).holds, found.shape)
-    for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
+    for hours, now in grid.all_spells(problem.hours):
         for hour in np.flatnonzero(hours & plan.fleet.idle_nodes.any(axis=1)):
             found[hour] = _fewest(
                 now.ac, allowance.injection_mva[hour : hour + 1], plan.fleet.idle_nodes[hour], holds[hour]
@@ -40,7 +40,7 @@ def _fewest(network: AcNetwork, injection_mva: Complex, idle: Mask, holds: Mask)
     held, needed = solve_voltages(network.held_at(holds | idle), injection_mva)[0], np.zeros(len(idle), dtype=bool)
     if np.isnan(held).any():
         return needed
-    mvar = (held * (network.node_admittance @ held).conj() - injection_mva[0]).imag
+    mvar = (given_mva(network.node_admittance, held[None]) - injection_mva)[0].imag
     least_pu = np.minimum(_LEAST_PU, np.abs(held) - _LEAST_SAG_PU)
     for node in sorted(np.flatnonzero(idle), key=lambda node: -mvar[node]):
         if (np.abs(solve_voltages(network.held_at(holds | needed), injection_mva)) >= least_pu).all():

@@ -35,15 +35,15 @@ class AcMargins:
         self.ac, self.steady = ac, steady.copy()
         self.columns = {"voltage": grid.bus_node, "reactive": size + grid.bus_node}
         self.columns["branch_mva"] = 2 * size + np.arange(2 * len(grid.from_node))
-        self.down, self.up = self.both = np.zeros((2, problem.hours, 2 * size + 2 * len(grid.from_node)))
+        self.both = np.zeros((2, problem.hours, 2 * size + 2 * len(grid.from_node)))
         self.pulls: dict[int, Array] = {}  # by hour: outcomes x the nodes that answer
-        room = np.full(self.up.shape, np.inf)
+        room = np.full(self.both.shape[1:], np.inf)
         room[:, grid.bus_node] = grid.vm_max_pu - grid.vm_min_pu
         room[:, size : 2 * size], room[:, 2 * size :] = (
             ac.held.most_mvar - ac.held.least_mvar,
             np.tile(grid.rating_mw, 2),
         )
-        for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
+        for hours, now in grid.all_spells(problem.hours):
             for hour in (each for each in problem.uncertain_hours if hours[each] and ac.is_near_a_flow[each]):
                 self._measure(now, hour, room[hour])
 

@@ -79,7 +79,7 @@ def _spells(problem: Problem) -> Iterator[tuple[Mask, Grid, AcNetwork]]:
     """The hours that share their branches and the units that hold voltage, each with its grid."""
     grid = problem.scenario.grid
     patterns, pattern = np.unique(holders(problem.fleet).holds, axis=0, return_inverse=True)
-    for hours, now in grid.spells or [(np.ones(problem.hours, dtype=bool), grid)]:
+    for hours, now in grid.all_spells(problem.hours):
         for number, nodes in enumerate(patterns):
             if (spell := hours & (pattern.ravel() == number)).any():
                 yield spell, now, now.ac.held_at(nodes)
