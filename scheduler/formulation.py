@@ -18,7 +18,7 @@ from .algebra.expressions import Expr, concatenate
 from .algebra.program import Point, Program
 from .limits import Limits, Watched
 from .margins.paper import Margins, PaperMargins
-from .margins.trajectory import Tangents, TrajectoryMargins
+from .margins.trajectory import Cones, TrajectoryMargins
 from .model import angles, commitment, costs
 from .model.ac_grid import AcGrid
 from .model.decisions import Directions, declare
@@ -34,7 +34,7 @@ class Memory:
     """What one round learns for the next."""
 
     watched: Watched = field(default_factory=dict)
-    tangents: dict[str, Tangents] = field(default_factory=dict)
+    cones: Cones = field(default_factory=Cones)
     allowance: Allowance | None = None
     directions: Directions = field(default_factory=dict)
     spill_worth_per_mwh: Array | None = None
@@ -45,9 +45,8 @@ class Memory:
 class Formulation:
     """`laws` holds the nonlinear equations, linearised at the point. The method decides how to impose them.
 
-    If the swings are `held` at the point, the `trajectory` margins are constants. For `bounding`, it
-    has only those margins that hold at every point, so that it admits every plan. For `choosing`, it leaves
-    the machines' ratios unbounded, for their modes to bound.
+    For `bounding`, it has only those margins that hold at every point, so that it admits every plan.
+    For `choosing`, it leaves the machines' ratios unbounded, for their modes to bound.
     """
 
     def __init__(
@@ -56,12 +55,11 @@ class Formulation:
         point: Point,
         memory: Memory,
         relaxed: bool = False,
-        held: bool = False,
         bounding: bool = False,
         choosing: bool = False,
     ) -> None:
-        self.problem, self.program, self.held, self.bounding = problem, Program(point), held, bounding
-        self.x = declare(self.program, problem, relaxed, held, memory.directions, memory.spill_worth_per_mwh)
+        self.problem, self.program, self.bounding = problem, Program(point), bounding
+        self.x = declare(self.program, problem, relaxed, memory.directions, memory.spill_worth_per_mwh)
         self.fleet, self.directions, self._learnt = problem.fleet, memory.directions, memory
         self.ac = AcGrid(self.program, problem, self.x, relaxed) if problem.plans_ac else None
         self.allowance = ac_allowance(problem, self.x, None if self.ac else memory.allowance)
@@ -69,7 +67,7 @@ class Formulation:
             self.allowance = replace(self.allowance, loss_mw=self.ac.loss_mw)
         self.margins: Margins
         if problem.trajectory and len(problem.uncertain_hours):
-            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.tangents, held, bounding)
+            self.margins = TrajectoryMargins(self.program, problem, self.x, memory.cones, bounding)
         else:
             self.margins = PaperMargins(self.program, problem, self.x, bounding)
         self.laws = gas_laws(problem, self.x) | self.margins.laws | (self.ac.laws if self.ac else {})
@@ -107,11 +105,14 @@ class Formulation:
         return self.cost + self.end_cost + self.limits.penalty
 
     def memory(self, range_duals: Array, forget: bool) -> Memory:
-        """With `forget`, only the limits that always stay near are still watched."""
-        kept = ("branch", *AC_KINDS, *(store.info.kind for store in self.fleet.stores))
-        watched = {kind: each for kind, each in self.limits.watched.items() if not forget or kind in kept}
-        tangents = self.margins.binding(range_duals) if isinstance(self.margins, TrajectoryMargins) else {}
-        return replace(self._learnt, watched=watched, tangents=tangents, allowance=self.allowance)
+        """With `forget`, only the limits that bind, or that always stay near, are still watched."""
+        kept, limits = ("branch", *AC_KINDS, *(store.info.kind for store in self.fleet.stores)), self.limits
+        watched = {
+            kind: limits.binding(kind, range_duals) if forget and kind not in kept else each
+            for kind, each in limits.watched.items()
+        }
+        cones = self.margins.learnt(range_duals) if isinstance(self.margins, TrajectoryMargins) else Cones()
+        return replace(self._learnt, watched=watched, cones=cones, allowance=self.allowance)
 
     def reach(self, lever: Lever) -> tuple[Quantity, Array]:
         """How much of this control's swing a surplus, and a deficit, can call for."""
@@ -169,11 +170,10 @@ class Formulation:
         if not self.ac:  # which balances each node
             self.program.equal("power", imbalance)
         self.imbalance_mw = float(np.abs(imbalance.value).max())  # the losses move with the point
-        if not self.held:
-            units = (each for each in problem.answering if each.info.sign)
-            shares = [self.fleet.in_areas(each, x.swings[each.key]) * each.info.direction for each in units]
-            answered = summed(shares) + x.uncovered_mw
-            self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.band_mw > 0])
+        units = (each for each in problem.answering if each.info.sign)
+        shares = [self.fleet.in_areas(each, x.swings[each.key]) * each.info.direction for each in units]
+        answered = summed(shares) + x.uncovered_mw
+        self.program.equal("gains sum to one", (answered - problem.band_mw)[problem.band_mw > 0])
         areas, shed_mw = problem.scenario.grid.area_name, x.shed_mw
         for each in self.fleet.loads:  # what an outage cuts off is no choice of the plan's
             shed_mw = shed_mw + self.fleet.in_areas(each, each.reach({})[1] - x.devices[each.key])

@@ -16,6 +16,7 @@ from .model.problem import Problem
 Watched = dict[str, Mask]
 PENALTY = 200.0  # times what the energy is worth
 _NEAR = 0.02  # of the range between the limits
+_BINDS = 1e-3
 _RANKS = {"shed": 10, "surplus": 10, "shortage": 10, "blackout": 40, "target": 0.02}  # by a kind's last word
 _SPINNING_RANK = 0.02  # it gives way before the band does
 _RAMP_WEIGHT = 30.0
@@ -153,7 +154,7 @@ class Limits:
             if self.relaxed:
                 sides = [(expr - slack, capped, lower - np.inf, upper), (expr + slack, floored, lower, upper + np.inf)]
             for side, kept, low, high in sides:
-                self.program.within(limit.kind, side[kept], low[kept], high[kept])
+                self.program.within(limit.kind, side[kept], low[kept], high[kept], entries[kept])
                 self._rows.append((limit.kind, self.program.ranges.blocks[limit.kind], entries[kept]))
 
     def shadow_prices(self, kind: str, range_duals: Array) -> Array:
@@ -162,6 +163,9 @@ class Limits:
         for _, rows, entries in (each for each in self._rows if each[0] == kind):
             prices[entries] += range_duals[rows]
         return prices.reshape(self.all[kind].value.shape)
+
+    def binding(self, kind: str, range_duals: Array) -> Mask:
+        return np.abs(self.shadow_prices(kind, range_duals)) > _BINDS * self.problem.energy_price
 
     def last_resort(self, kind: str, names: Names, amount: Expr) -> None:
         """Something that is zero in a feasible plan, such as shed load."""

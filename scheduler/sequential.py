@@ -13,8 +13,6 @@ from .algebra.program import Point
 from .extraction import MAX_RESIDUAL, Outcome
 from .formulation import Formulation, Memory
 from .limits import PENALTY
-from .margins.sensitivity import GAS_OUTCOMES
-from .margins.trajectory import TrajectoryMargins
 from .model import angles, smoothing
 from .model.ac_grid import AcGrid, Forces
 from .model.ceilings import spill_worth_per_mwh
@@ -36,8 +34,8 @@ _CHOOSING_ROUNDS = 5  # and then they are held too: a ceiling multiplies the swi
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _VOLTAGE_WEIGHT = 100.0
+_LEEWAY, _MOST_LEEWAY = 1e-7, 1e-5
 _LESS = 1e-4
-_MANY_CONES = 150
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
 
@@ -118,8 +116,9 @@ def iterate(
     relaxed, weight, rounds, prices, settled = pace.relaxed, pace.first_weight, 0, None, False
     scale = PENALTY * problem.dearest_price / problem.energy_price if relaxed else 1.0  # of the multipliers
     sizes, chooses = problem.scenario.layout.sizes, problem.curtails and not problem.ceilings_chosen
-    memory, may_hold = Memory(allowance=no_allowance(problem) if warm else None), not relaxed
+    memory, start = Memory(allowance=no_allowance(problem) if warm else None), None
     model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
+    moves = _moves(model)
     while rounds < pace.rounds and (not rounds or perf_counter() < deadline):
         # The pipes' response turns on their flows, so from a cold start it waits for those.
         _impose_laws(model, relaxed, with_response=warm or relaxed or rounds >= _ROUGH_ROUNDS)
@@ -129,7 +128,7 @@ def iterate(
         else:
             _keep_injections_near(model, weight, prices)
         discourage_both_ways(model.program, problem, model.x)
-        smoothing.discourage(model.program, moves := _moves(model))
+        smoothing.discourage(model.program, moves)
         solution = convex.solve(
             model.program,
             choice,
@@ -137,18 +136,18 @@ def iterate(
             size=min(sizes),
             least_price=problem.least_price,
             # After the first rounds, a failure is more often the solver's than the problem's.
-            persist=relaxed or (rounds > _ROUGH_ROUNDS and not model.held),
+            persist=relaxed or rounds > _ROUGH_ROUNDS,
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
+            start=start,
+            leeway=min(_MOST_LEEWAY, _LEEWAY * model.max_residual) * abs(model.cost),
             stiff=angles.LAW in model.program.equalities.blocks,
         )
-        if solution is None and model.held:
-            may_hold = False
-            model = Formulation(problem, model.program.point, memory, relaxed, bounding=pace.bounding)
-            continue
         if solution is None:
             break
-        rounds, solver, merit, prices = rounds + 1, solution.solver, model.merit, nodal_prices(model, solution)
+        rounds, solver, prices = rounds + 1, solution.solver, nodal_prices(model, solution)
+        merit = model.merit + smoothing.price_of(moves)
+        start = solution.start or start
         memory = model.memory(solution.range_duals, forget=rounds <= _FORGETFUL_ROUNDS and pace in (COLD, NODAL))
         point = model.program.moved(solution.step)
         turned = newly_held(problem, point, memory.directions, settled) if rounds >= _ROUGH_ROUNDS else {}
@@ -159,35 +158,21 @@ def iterate(
             memory = replace(memory, spill_worth_per_mwh=None)
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
-        log.debug(
-            "round %d: cost %.2f, residual %.1e, excess %.1f, %s",
-            rounds,
-            model.cost,
-            model.max_residual,
-            model.limits.worst_excess(),
-            solver,
-        )
+        if log.isEnabledFor(logging.DEBUG):
+            figures = rounds, model.cost, model.max_residual, model.limits.worst_excess(), solver
+            log.debug("round %d: cost %.2f, residual %.1e, excess %.1f, %s", *figures)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
-        change = abs(model.merit + smoothing.price_of(_moves(model)) - merit - smoothing.price_of(moves)) / size
+        change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
         open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
         settled = change < pace.settled and not open_choice
         if change < pace.converged and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
-        if may_hold and settled and _has_costly_cones(model):
-            # The swings have settled, and the rounds that are left only close residuals: far faster without the cones.
-            model = Formulation(problem, point, memory, held=True, bounding=pace.bounding)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
 
 
 def _moves(model: Formulation) -> list[smoothing.Move]:
     return [] if model.bounding else smoothing.moves(model.problem, model.x)
-
-
-def _has_costly_cones(model: Formulation) -> bool:
-    """Each cone on a gas outcome ties the pipelines' sparse equations to every swing."""
-    cones = sum(int(model.limits.watched[kind].sum()) for kind in GAS_OUTCOMES)
-    return isinstance(model.margins, TrajectoryMargins) and cones > _MANY_CONES
 
 
 def _is_exact(model: Formulation, relaxed: bool) -> bool:

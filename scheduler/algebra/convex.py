@@ -10,11 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from ...models.arrays import Array
+from . import interior
 from .highs import loaded
 from .program import Program
 
 _DEAR = 2e3  # times the typical price
 _IDLE = 1e-6
+_GAP = 1e-4  # in units of cost
+_LARGE = 2000  # variables. On fewer, a step costs more in Python than a warm start saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Solution:
     duals: Array  # per equality: how the objective rises with a constant added to its expression
     range_duals: Array  # likewise, per range
     solver: str
+    start: interior.Start | None = None  # for the next round
 
 
 class _Objective(NamedTuple):
@@ -43,6 +47,8 @@ def solve(
     size: float = 1.0,
     least_price: float = np.inf,
     stiff: bool = False,
+    start: interior.Start | None = None,
+    leeway: float = 0.0,
 ) -> Solution | None:
     """None if the program is infeasible or the solver fails. `price` is a typical one, and `size` a typical quantity.
 
@@ -51,7 +57,7 @@ def solve(
     Choices that turn on prices as low as `least_price` are still made right.
     PIQP stalls on `stiff` equations, so `auto` then takes HiGHS, or Clarabel if there are squares.
     """
-    quadratic, linear, _ = program.objective()
+    (quadratic, linear, _), typical = program.objective(), price
     if stiff and solver == "auto":
         if not quadratic.count_nonzero():
             return _highs(program, linear)
@@ -59,6 +65,10 @@ def solve(
 
     def attempt(slopes: Array, price: float) -> Solution | None:
         """Small quantities need a small unit of cost to be found exactly, but its steep slopes can stall a solver."""
+        if solver == "auto" and program.size > _LARGE and price == typical:
+            objective = _Objective(quadratic / (unit := price * size), slopes / unit, unit)
+            if found := _interior(program, objective, start, leeway, size):
+                return found
         for unit in dict.fromkeys((price * size, price * size**0.5, price)):
             objective = _Objective(quadratic / unit, slopes / unit, unit)
             if solver != "clarabel" and (found := _piqp(program, objective, rough, rescale, size)):
@@ -98,6 +108,18 @@ def _refined(
     if np.abs(slack[excess != 0]).max(initial=0.0) > _IDLE * size:  # a limit that bound no longer does
         return None
     return replace(found, duals=known.duals + found.duals, range_duals=excess + found.range_duals)
+
+
+def _interior(
+    program: Program, objective: _Objective, start: interior.Start | None, leeway: float, share: float
+) -> Solution | None:
+    gap, least = max(leeway / objective.cost_unit, _GAP), 1e-7 * max(share, 1e-2)
+    tolerance = interior.Tolerance(max(1e-5 * gap * share, least), 1e-3 * gap, gap)
+    found = interior.solve(program, objective.quadratic, objective.linear, start, tolerance)
+    if found is None:
+        return None
+    duals = np.split(found.start.multipliers[program.size :] * objective.cost_unit, [program.equalities.count])
+    return Solution(found.step, duals[0], duals[1], "interior", found.start)
 
 
 def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, share: float) -> Solution | None:

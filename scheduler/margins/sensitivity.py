@@ -1,6 +1,7 @@
 """The first-order response of every outcome, in every hour, to every control in every earlier hour."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -16,6 +17,7 @@ from ..model.physics import gas_laws, holding_laws
 from ..model.problem import Problem
 
 GAS_OUTCOMES = ("pressure", "pipe_flow", "compressor_flow", "h2_fraction")
+_UNKNOWNS_AT_ONCE = 300
 
 
 def lasting(problem: Problem) -> list[tuple[Lever, Mask]]:
@@ -50,7 +52,7 @@ def sensitivities(
         followers[POWER_KEY] = outcomes["compressor_power"] = program.variable(POWER_KEY, at[POWER_KEY].shape)
     followers |= {each.key: program.variable(each.key, at[each.key].shape) for each in fleet.vessels}
     held_flow = program.variable("held_flow", (problem.hours, len(network.held)))
-    size, unused = program.size, Expr.constant(0.0)
+    size, unused, states = program.size, Expr.constant(0.0), list(program.variables.values())
     controls = {lever.key: program.variable(lever.key, at[lever.key].shape) for lever in fleet.responders}
     if len(network.held):
         outcomes["held_flow"] = held_flow
@@ -70,21 +72,43 @@ def sensitivities(
     if "h2_fraction" not in moving:
         del laws["mixing"]
     ratio_move = gas.pressure_ratio(network, x.pressure) * x.pressure.value[:, network.compressors.from_node]
-    for name, law in (laws | holding_laws(problem, ratio_move, x.pressure, x.compressor_flow, held_flow)).items():
+    laws |= holding_laws(problem, ratio_move, x.pressure, x.compressor_flow, held_flow)
+    for name, law in laws.items():
         program.equal(name, law)
-    jacobian = program.equalities.matrix(program.size)
 
     columns = concatenate([controls[each.key][:, each.moves_gas] for each in fleet.responders]).columns[hours, :, 0]
     width = sum(int(chosen.sum()) for _, chosen in lasting(problem))
     response = np.zeros((size, len(hours), width))
     if size and columns.size:
-        solved = splu(jacobian[:, :size]).solve(-jacobian[:, columns.ravel()].toarray())
-        response[:, :, : columns.shape[1]] = solved.reshape(size, *columns.shape)
+        rows, unknowns = _by_hour(laws.values()), _by_hour(states)
+        jacobian = program.equalities.matrix(program.size).tocsr()[rows.ravel()]
+        solved = _forward(jacobian[:, unknowns.ravel()], -jacobian[:, columns.ravel()], rows.shape[1])
+        response[unknowns.ravel(), :, : columns.shape[1]] = solved.reshape(size, *columns.shape)
     if "h2_fraction" in outcomes:
         outcomes["h2_fraction"] = gas.node_h2_fraction(scenario.gas, outcomes["h2_fraction"])
     found = {name: response[expr.columns[..., 0]] for name, expr in outcomes.items()}
     found.setdefault("h2_fraction", np.zeros((*at["h2_fraction"].shape, len(hours), width)))
     return found | of_stocks(problem, hours)
+
+
+def _by_hour(blocks: Iterable[Expr]) -> Index:
+    """Hours x entries: the place of each among blocks of hours x elements, laid end to end."""
+    places, first = [], 0
+    for block in blocks:
+        places.append(first + np.arange(block.value.size).reshape(block.shape))
+        first += block.value.size
+    return np.hstack(places)
+
+
+def _forward(matrix: Any, right: Any, per_hour: int) -> Array:
+    """Solve equations in the order of their hours, a few at a time: none depends on a later one."""
+    found, span = np.zeros(right.shape), per_hour * -(-_UNKNOWNS_AT_ONCE // per_hour)
+    for first in range(0, len(found), span):
+        now, rows = slice(first, first + span), matrix[first : first + span]
+        if begun := right.indices[: right[: now.stop].nnz].max(initial=-1) + 1:  # the later controls move nothing yet
+            pushed = right[now, :begun].toarray() - (rows @ found)[:, :begun]
+            found[now, :begun] = splu(rows[:, now].tocsc()).solve(pushed)
+    return found
 
 
 def of_stocks(problem: Problem, hours: Index) -> dict[str, Array]:

@@ -64,7 +64,6 @@ def declare(
     program: Program,
     problem: Problem,
     relaxed: bool,
-    held: bool,
     directions: Directions,
     spill_worth_per_mwh: Array | None,
 ) -> Decisions:
@@ -83,9 +82,7 @@ def declare(
         for lever in problem.answering:
             if not lever.info.sign or lever.info.direction == direction:
                 name, most = lever.key + ending, np.where(problem.responders(lever), _most_swing(problem, lever), 0.0)
-                found[lever.key] = variable(
-                    name, len(lever.names), *((program.point[name],) * 2 if held else (0.0, most))
-                )
+                found[lever.key] = variable(name, len(lever.names), 0.0, most)
         return found
 
     devices, ranges = {}, fleet.ranges
