@@ -13,7 +13,7 @@ from ..models.state import HOURS_PER_DAY
 from ..models.uncertainty.outcomes import outcomes
 from ..models.uncertainty.sites import key_of
 from ..outputs import Run, open_run
-from ..outputs.store import writing as store
+from ..outputs.store.growing import RunFile
 from .job import Interrupted, Job, Own, stored_arrays
 from .simulators.agent import SchedulerAgent, StoredPlanAgent
 from .simulators.controller import AffineController
@@ -47,7 +47,8 @@ def co_simulate(
         places = so_far.layout.realised
         past = {key: so_far.array(f"realised/{places[key].path}") for key in map(key_of, forecast.stems)}
     known = [key for key in layout.hourly_keys if key not in layout.weather_keys]
-    recorder = Recorder(scenario, clock, path, progress)
+    file = RunFile(path)
+    recorder = Recorder(scenario, clock, file, progress)
     ours: dict[str, HourlySimulator] = {
         "demand": SeriesSimulator(scenario, clock, ("load_scale", *known), actual),
         **{each.table: SeriesSimulator(scenario, clock, [key_of(each.stem)], actual) for each in scenario.all_plants},
@@ -85,15 +86,18 @@ def co_simulate(
 
     def begin() -> None:
         nonlocal begun
-        if not begun:
-            store.create(path, job.header())
+        if begun:
+            file.resume()
+        else:
+            file.create(job.header())
         begun = True
 
     def days_kept() -> int:
         return open_run(path).hours // HOURS_PER_DAY if begun else 0
 
     try:
-        simulate(cast, before, job.hours - clock.first_hour, begin)
+        with file:
+            simulate(cast, before, job.hours - clock.first_hour, begin)
         if not (result := open_run(path)).complete:  # mosaik swallows Ctrl-C
             raise KeyboardInterrupt
     except KeyboardInterrupt:

@@ -87,6 +87,26 @@ def _successor(path: Path, version: Path) -> Path:
     return path.with_name(f"{path.stem}.newer-{stamp:08x}{path.suffix}")
 
 
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+def twin_of(path: Path) -> Path:
+    """Where a run keeps the version before the present one."""
+    return path.with_name(f".{path.name}.twin")
+
+
+def remove_drafts(path: Path) -> None:
+    for hidden in (draft_of(path), twin_of(path)):
+        with suppress(OSError):
+            hidden.unlink()
+
+
+def sync(stream: IO[bytes]) -> None:
+    stream.flush()
+    os.fsync(stream.fileno())
+
+
 @contextmanager
 def drafting(path: Path, keep: bool) -> Iterator[IO[bytes]]:
     """Write a new version of the file, from a copy of it if `keep`, and swap it in whole.
@@ -94,21 +114,21 @@ def drafting(path: Path, keep: bool) -> Iterator[IO[bytes]]:
     HDF5 does not survive a crash in mid-write, but a rename is atomic. Readers keep the version that they opened.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.partial")
+    remove_drafts(path)
+    draft = draft_of(path)
     try:
         if keep:
             shutil.copyfile(newest(path), draft)
         with open(draft, "r+b" if keep else "w+b") as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        _swap_in(draft, path)
+            sync(stream)
+        swap_in(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
 
 
-def _swap_in(draft: Path, path: Path) -> None:
+def swap_in(draft: Path, path: Path) -> None:
     """Windows replaces no file that is open. The draft then stays beside it, where our readers and writers look."""
     versions = _versions(path)
     for wait_s in (0.0, *(_WAITS_S if len(versions) == 1 else ())):

@@ -1,9 +1,10 @@
-"""One writer to a file. The system drops a lock when its process ends, so a crash leaves none behind."""
+"""Who else is using a file. The system drops a lock when its process ends, so a crash leaves none behind."""
 
 import errno
 import os
+import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -31,6 +32,48 @@ def write_lock(path: Path) -> Iterator[bool]:
                 folder.rmdir()  # only if nothing was written
         if sys.platform != "win32":
             os.close(descriptor)
+
+
+@contextmanager
+def sole_use(descriptor: int) -> Iterator[bool]:
+    """Whether nobody else has this file open, as far as can be told. Not for Windows."""
+    try:
+        release = _lease(descriptor) or _shut_out_hdf5(descriptor)
+    except OSError:
+        release = None
+    try:
+        yield release is not None
+    finally:
+        if release:
+            with suppress(OSError):
+                release()  # closing would not, if the process has forked meanwhile
+
+
+def _lease(descriptor: int) -> Callable[[], object] | None:
+    """Linux refuses one while the file is open elsewhere, in any way. None where there are no leases."""
+    if sys.platform != "linux":
+        return None
+    import fcntl
+
+    try:
+        # Whoever opens the file meanwhile waits, and we get a signal. The usual one would end the process.
+        fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+    except BlockingIOError:
+        raise
+    except OSError:
+        return None
+    return lambda: fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+
+
+def _shut_out_hdf5(descriptor: int) -> Callable[[], object] | None:
+    """HDF5's readers hold a shared lock, unless that is turned off."""
+    if sys.platform == "win32" or os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
+        return None
+    import fcntl
+
+    _lock(descriptor)
+    return lambda: fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
 def _take(marker: Path) -> int | None:

@@ -11,6 +11,7 @@ from ...models.arrays import Array
 from ...models.scenario import Scenario
 from ...models.tables.columns import Reference
 from ...models.tables.units import split_unit
+from .datasets import as_scale, attach, fixed, label
 
 
 def write_system(file: h5py.File, scenario: Scenario) -> None:
@@ -44,21 +45,15 @@ def write_system(file: h5py.File, scenario: Scenario) -> None:
     }
     for table, columns in tables.items():
         group = file.create_group(f"scenario/tables/{table}", track_order=True)
+        names = tuple(columns.pop("name"))
+        scale = as_scale(fixed(group, "name", names), "name")
         for column, values in columns.items():
-            data = group.create_dataset(
-                column,
-                data=np.array(values, h5py.string_dtype())
-                if isinstance(values, tuple)
-                else np.broadcast_to(values, len(columns["name"])),
-            )
-            if column == "name":
-                data.make_scale("name")
-                continue
-            data.dims[0].attach_scale(group["name"])
+            data = fixed(group, column, values if isinstance(values, tuple) else np.broadcast_to(values, len(names)))
+            attach(data, scale)
             if data.dtype.kind == "f":
-                data.attrs["units"] = split_unit(column)[2]
+                label(data, "units", split_unit(column)[2])
             elif (table, column) in homes:
-                data.attrs["refers_to"] = homes[table, column]
+                label(data, "refers_to", homes[table, column])
 
 
 def _bus_coordinates(network: Any) -> Array:

@@ -1,7 +1,6 @@
 """The recorder: it prices each hour, and commits each finished day to the result file."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ...models.operation.policy import net_error_mw
 from ...models.scenario import Scenario
 from ...models.state import HOURS_PER_DAY
 from ...outputs.store import writing as store
+from ...outputs.store.growing import RunFile
 from .devices import reports_power
 from .simulator import Clock, HourlySimulator, Values, as_arrays, as_rows, lagged
 
@@ -21,7 +21,7 @@ Progress = Callable[[int, int], None]  # done, and in all
 
 
 class Recorder(HourlySimulator):
-    def __init__(self, scenario: Scenario, clock: Clock, path: Path, progress: Progress | None) -> None:
+    def __init__(self, scenario: Scenario, clock: Clock, file: RunFile, progress: Progress | None) -> None:
         layout = self.layout = scenario.layout
         derived = {"pipe_h2_fraction", "error_mw", *(flow.key for about in layout.devices for flow in about.flows)}
         derived |= set() if reports_power(scenario) else {POWER_KEY}
@@ -30,7 +30,7 @@ class Recorder(HourlySimulator):
         super().__init__(
             scenario, clock, (*self.measured, "plan", "solve", "agent_memory", "out_of_service", "violations")
         )
-        self.path, self.progress = path, progress
+        self.file, self.progress = file, progress
         self.block, self.hours_kept = store.Block(), clock.first_hour
 
     def has_days_before(self, hour: int) -> bool:
@@ -64,7 +64,7 @@ class Recorder(HourlySimulator):
         if (hour + 1) % HOURS_PER_DAY == 0:
             kept = {name: received[name][0] for name in lagged(self.layout)}
             kept |= {name: np.array(values) for name, values in (received["agent_memory"] or {}).items()}
-            store.append(self.path, self.layout, block, kept, complete=hour + 1 == self.clock.hours)
+            self.file.append(self.layout, block, kept, complete=hour + 1 == self.clock.hours)
             self.block, self.hours_kept = store.Block(), hour + 1
         if self.progress:
             self.progress(hour + 1, self.clock.hours)
