@@ -1,5 +1,6 @@
 """Storing: a late day of large against an early one, each committed to its result file on disk."""
 
+import gc
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -51,7 +52,9 @@ def main() -> None:
         with RunFile(Path(folder) / "early.h5") as early, RunFile(Path(folder) / "late.h5") as late:
             creation_s, _ = timed(lambda: early.create(header))
             late.create(header)
+            gc.freeze()  # or the slowest day is the one on which Python's collector walks through every library
             all_s = [store_day_s(late) for _ in range(LATE_DAY - 1 - SPAN_DAYS // 2)]
+            gc.unfreeze()
             for _ in range(EARLY_DAY - 1 - SPAN_DAYS // 2):
                 store_day_s(early)
             # In turns, so that both meet the same load on the machine.
