@@ -285,7 +285,9 @@ class Formulation:
     def _limit_stocks(self) -> None:
         for store in self.fleet.stores:
             level = self.x.devices[store.key]
-            self.limits.outcome(store.info.kind, store.names, level.value, store.lower, store.upper, level.__getitem__)
+            self.limits.outcome(
+                store.info.kind, store.names, level.value, store.lower, store.upper, level.__getitem__, is_bounded=True
+            )
 
     def _limit_gas_outcomes(self) -> None:
         x, network = self.x, self.problem.scenario.gas
@@ -293,7 +295,15 @@ class Formulation:
         outcomes["h2_fraction"] = gas.node_h2_fraction(network, x.h2_fraction)
         blend = gas_limits.Range(quality.places(network), *self._h2_range())
         for kind, (names, lower, upper) in (gas_limits.ranges(network) | {"h2_fraction": blend}).items():
-            self.limits.outcome(kind, names, outcomes[kind].value, lower, upper, outcomes[kind].__getitem__)
+            self.limits.outcome(
+                kind,
+                names,
+                outcomes[kind].value,
+                lower,
+                upper,
+                outcomes[kind].__getitem__,
+                is_bounded=kind in ("pressure", "pipe_flow"),
+            )
         if self.limits.relaxed and len(nodes) and (fixed := network.properties.fixed_h2_fraction) is not None:
             self.limits.outcome(
                 "fixed_h2_fraction", SYSTEM, x.h2_fraction.value, fixed, fixed, x.h2_fraction.__getitem__

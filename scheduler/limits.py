@@ -98,9 +98,13 @@ class Limits:
         lower: Array | float,
         upper: Array | float,
         pick: Callable[[Mask], Expr],
+        is_bounded: bool = False,
     ) -> None:
-        """An outcome keeps its margin from both limits. Only entries that have come near one enter the program."""
-        stretch = np.full(value.shape, self.problem.stretch.get(kind, 1.0))
+        """An outcome keeps its margin from both limits. Only entries that have come near one enter the program.
+
+        If it `is_bounded`, it is a variable with these limits as its own bounds, so it needs rows only for a margin.
+        """
+        stretch = self.problem.stretch.get(kind, 1.0)
         margin, (below, above) = self.margins.size(kind) * stretch, self.problem.allowances.get(kind, (0.0, 0.0))
         lower, upper = lower + below, upper - above
         limit = self._note(kind, names, value, margin, margin, lower, upper)
@@ -108,12 +112,14 @@ class Limits:
         near = np.where(np.isfinite(span), _NEAR * np.minimum(span, 2 * np.abs(value) + 2 * margin), 0.0)
         chosen = (limit.most > limit.upper - near) | (limit.least < limit.lower + near)
         chosen |= np.isfinite(limit.lower) & (~np.isfinite(span) | kind.endswith("_target"))  # which nearly always bind
+        if is_bounded and not (self.relaxed or len(self.problem.uncertain_hours) or kind in self.problem.allowances):
+            chosen &= limit.excess() != 0
         chosen = self.watched[kind] = chosen | self.watched.get(kind, False)
         if self.relaxed:  # a gas variable has lost its own bounds, so each entry needs soft ones
             bounded = chosen if kind == "branch" else chosen | np.isfinite(span)
             self._keep(limit, [pick(bounded)], bounded, 1.0)
         if chosen.any():
-            expr, swing = pick(chosen), self.margins.swing(kind, chosen) * stretch[chosen]
+            expr, swing = pick(chosen), self.margins.swing(kind, chosen) * np.full(value.shape, stretch)[chosen]
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
             self._keep(limit, strayed, chosen, self.margin_weight)
 

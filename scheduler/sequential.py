@@ -34,7 +34,7 @@ _CHOOSING_ROUNDS = 5  # and then they are held too: a ceiling multiplies the swi
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _VOLTAGE_WEIGHT = 100.0
-_LEEWAY, _MOST_LEEWAY = 1e-7, 1e-5
+_LEEWAY, _MOST_LEEWAY = 1e-9, 1e-5  # of the cost
 _LESS = 1e-4
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
@@ -140,7 +140,7 @@ def iterate(
             rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
             start=start,
-            leeway=min(_MOST_LEEWAY, _LEEWAY * model.max_residual) * abs(model.cost),
+            leeway=_leeway(model),
             stiff=angles.LAW in model.program.equalities.blocks,
         )
         if solution is None:
@@ -169,6 +169,11 @@ def iterate(
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
+
+
+def _leeway(model: Formulation) -> float:
+    """How much a solution may cost above its round's optimum. One that starts far from the laws cannot be the last."""
+    return min(_LEEWAY * model.max_residual**2, _MOST_LEEWAY) * abs(model.cost)
 
 
 def _moves(model: Formulation) -> list[smoothing.Move]:

@@ -39,9 +39,13 @@ class Expr:
     @property
     def varies(self) -> Mask:
         """Which entries depend on a variable."""
-        return np.any(self.coefficients != 0, axis=-1)  # pyright: ignore[reportReturnType]
+        return np.abs(self.coefficients) @ np.ones(self.coefficients.shape[-1]) != 0  # `any` is slow on a short axis
 
     def __getitem__(self, key: Any) -> "Expr":
+        if isinstance(key, np.ndarray) and key.dtype == bool and key.shape == self.shape:  # far faster than a mask
+            chosen, flat = np.flatnonzero(key), (key.size, self.columns.shape[-1])
+            terms = (each.reshape(flat).take(chosen, axis=0) for each in (self.columns, self.coefficients))
+            return Expr(self.value.take(chosen), *terms)
         terms = (*key, slice(None)) if isinstance(key, tuple) else key
         return Expr(self.value[key], self.columns[terms], self.coefficients[terms])
 
@@ -50,12 +54,14 @@ class Expr:
         columns, coefficients = self.columns, self.coefficients
         if slope is not None:
             coefficients = coefficients * np.asarray(slope)[..., None]
-        if value.shape != self.shape:
+        if value.shape != self.value.shape:
             full = (*value.shape, columns.shape[-1])
             columns, coefficients = np.broadcast_to(columns, full), np.broadcast_to(coefficients, full)
         return Expr(value, columns, coefficients)
 
     def _joined(self, other: "Expr") -> "Expr":
+        if not other.columns.shape[-1]:
+            return self
         return Expr(
             self.value,
             np.concatenate([self.columns, other.columns], axis=-1),
@@ -105,9 +111,7 @@ class Expr:
     def onto(self, index: Index, size: int) -> "Expr":
         """Hours x elements, summed at their places, with no matrix of elements x places."""
         order = np.argsort(index, kind="stable")
-        rank = np.arange(len(index)) - np.searchsorted(index[order], index[order])
-        picks, weights = np.zeros((2, size, rank.max(initial=-1) + 1), dtype=np.intp)
-        picks[index[order], rank], weights[index[order], rank] = order, 1
+        picks, weights = _by_place(order, index[order], 1.0, size)
         return (self[:, picks] * weights).sum()
 
     def log(self) -> "Expr":
@@ -119,13 +123,12 @@ class Expr:
 
     def __matmul__(self, matrix: Array) -> "Expr":
         """Only the matrix's non-zero entries become terms."""
-        depth = int(np.count_nonzero(matrix, axis=0).max(initial=0))
-        picks = np.argsort(matrix.T == 0, axis=1, kind="stable")[:, :depth]
-        weights = np.take_along_axis(matrix.T, picks, axis=1)
+        place, element = np.nonzero(matrix.T)
+        picks, weights = _by_place(element, place, matrix[element, place], matrix.shape[1])
         value = self.value @ matrix
-        full = (*value.shape, depth * self.columns.shape[-1])
-        coefficients = self.coefficients[..., picks, :] * weights[..., None]
-        return Expr(value, self.columns[..., picks, :].reshape(full), coefficients.reshape(full))
+        full = (*value.shape, picks.shape[1] * self.columns.shape[-1])
+        coefficients = self.coefficients.take(picks, axis=-2) * weights[..., None]
+        return Expr(value, self.columns.take(picks, axis=-2).reshape(full), coefficients.reshape(full))
 
     def sum(self, axis: int = -1, keepdims: bool = False) -> "Expr":
         """Over the last axis only."""
@@ -139,6 +142,15 @@ class Expr:
         earlier = self[np.arange(self.shape[0]) - 1]
         earlier.value[0], earlier.coefficients[0] = first, 0.0
         return earlier
+
+
+def _by_place(element: Index, place: Index, weight: Array | float, size: int) -> tuple[Index, Array]:
+    """Places x terms: the elements at each, and their weights, padded with zeros. `place` is in order."""
+    rank = np.arange(len(place)) - np.searchsorted(place, place)
+    picks = np.zeros((size, rank.max(initial=-1) + 1), dtype=np.intp)
+    weights = np.zeros(picks.shape)
+    picks[place, rank], weights[place, rank] = element, weight
+    return picks, weights
 
 
 def concatenate(parts: list[Expr]) -> Expr:

@@ -89,7 +89,7 @@ class _Search:
         self.ranges, scale = slice(columns + equalities, None), self.newton.scale
         self.unit = np.concatenate([1 / scale[:columns], scale[columns:]])  # a scaled value, over the value
         self.constant = np.concatenate([linear, program.equalities.values, np.zeros(ranges)]) * scale
-        self.labels, self.ends = program.all_labels(), program.ends() * self.unit
+        self.labels, self.ends = program.labels(), program.ends() * self.unit
         side, self.owner = np.nonzero(finite := np.isfinite(self.ends))
         self.sign = 1.0 - 2.0 * side
         self.offset = self.sign * self.ends[finite]

@@ -2,8 +2,9 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +15,11 @@ from .expressions import Expr
 Point = Mapping[str, Array]
 
 
-@dataclass
-class Labels:
-    """A number for each row or column, the same in the next round's program. A wrong one only spoils a warm start."""
+class Label(NamedTuple):
+    """What tells the rows or columns of a block in the next round's program. A wrong one only spoils a warm start."""
 
-    _blocks: list[tuple[str, Index]] = field(default_factory=list)
-
-    def add(self, name: str, entries: Index) -> None:
-        self._blocks.append((name, entries))
-
-    def numbers(self, kind: str) -> Index:
-        seen, found = Counter[str](), [np.zeros(0, dtype=np.int64)]
-        for name, entries in self._blocks:
-            seen[name] += 1
-            found.append(entries + (np.int64(zlib.crc32(f"{kind} {name} {seen[name]}".encode())) << 31))
-        return np.concatenate(found)
+    name: str
+    entries: Index
 
 
 @dataclass
@@ -37,30 +28,30 @@ class Rows:
 
     count: int = 0
     blocks: dict[str, slice] = field(default_factory=dict)
-    labels: Labels = field(default_factory=Labels)
-    _values: list[Array] = field(default_factory=list)
-    _terms: list[tuple[Index, Index, Array]] = field(default_factory=list)
+    _added: list[tuple[str, Expr, Index | None]] = field(default_factory=list)
 
     def add(self, name: str, expr: Expr, entries: Index | None = None) -> None:
         """`entries` tell its rows apart, if another round may have others."""
-        size, depth = expr.value.size, expr.columns.shape[-1]
-        self.labels.add(*((f"{name} {size}", np.arange(size)) if entries is None else (name, entries)))
-        coefficients = expr.coefficients.ravel()
-        used = np.flatnonzero(coefficients)
-        self._terms.append((self.count + used // max(depth, 1), expr.columns.ravel()[used], coefficients[used]))
-        self._values.append(expr.value.ravel())
-        self.blocks[name] = slice(self.count, self.count + size)
-        self.count += size
+        self._added.append((name, expr, entries))
+        self.blocks[name] = slice(self.count, self.count + expr.value.size)
+        self.count += expr.value.size
 
     @property
     def values(self) -> Array:
-        return np.concatenate([np.zeros(0), *self._values])
+        return np.concatenate([np.zeros(0), *(expr.value.ravel() for _, expr, _ in self._added)])
+
+    def labels(self) -> Iterator[Label]:
+        for name, expr, entries in self._added:
+            size = expr.value.size
+            yield Label(f"{name} {size}", np.arange(size)) if entries is None else Label(name, entries)
 
     def terms(self) -> tuple[Index, Index, Array]:
         """The row, column and coefficient of each. Some may share a place."""
-        none = np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0)
-        row, column, coefficient = map(np.concatenate, zip(none, *self._terms, strict=True))
-        return row, column, coefficient
+        exprs = [Expr.constant(np.zeros(0)), *(expr for _, expr, _ in self._added)]
+        depths = np.repeat([each.columns.shape[-1] for each in exprs], [each.value.size for each in exprs])
+        coefficients = np.concatenate([each.coefficients.ravel() for each in exprs])
+        used, columns = np.flatnonzero(coefficients != 0), np.concatenate([each.columns.ravel() for each in exprs])
+        return np.repeat(np.arange(self.count), depths)[used], columns[used], coefficients[used]
 
     def matrix(self, columns: int) -> sparse.csc_matrix:
         row, column, coefficient = self.terms()
@@ -70,7 +61,8 @@ class Rows:
 class Program:
     def __init__(self, point: Point) -> None:
         self.point = point
-        self.size, self.labels = 0, Labels()
+        self.size = 0
+        self._labels: list[Label] = []
         self.variables: dict[str, Expr] = {}
         self.equalities, self.ranges = Rows(), Rows()
         self._bounds: list[tuple[Array, Array]] = []
@@ -101,15 +93,16 @@ class Program:
         entries: Index | None = None,
     ) -> Expr:
         """A variable that lasts for this round only. `name` and `entries` label it, as they do rows."""
-        lower, upper = np.full(shape, lower, dtype=float), np.full(shape, upper, dtype=float)
-        value = np.minimum(np.maximum(value, lower), upper)
-        free = upper > lower
-        columns = np.zeros(shape, dtype=np.intp)
-        columns[free] = self.size + np.arange(count := int(free.sum()))
-        self.size += count
-        self.labels.add(*((f"{name} {shape}", np.flatnonzero(free)) if entries is None else (name, entries[free])))
-        self._bounds.append(((lower - value)[free], (upper - value)[free]))
-        return Expr(value, columns[..., None], free[..., None].astype(float))
+        least, most, at = np.empty((3, *shape))
+        least[...], most[...] = lower, upper
+        np.minimum(np.maximum(value, least), most, out=at)
+        free, columns = most > least, np.zeros((*shape, 1), dtype=np.intp)
+        if len(chosen := np.flatnonzero(free)):
+            columns.put(chosen, np.arange(self.size, self.size + len(chosen)))
+            self.size += len(chosen)
+            self._labels.append(Label(f"{name} {shape}", chosen) if entries is None else Label(name, entries[chosen]))
+            self._bounds.append(((least - at).take(chosen), (most - at).take(chosen)))
+        return Expr(at, columns, free[..., None].astype(float))
 
     def equal(self, name: str, expr: Expr, entries: Index | None = None) -> None:
         """`expr = 0`."""
@@ -174,10 +167,14 @@ class Program:
         none = np.full(self.equalities.count, np.inf)
         return np.array(_stacked([*self._bounds, (-none, none), *self._range_bounds]))
 
-    def all_labels(self) -> Index:
-        """In the order of `ends`."""
-        parts = {"variable": self.labels, "equality": self.equalities.labels, "range": self.ranges.labels}
-        return np.concatenate([labels.numbers(kind) for kind, labels in parts.items()])
+    def labels(self) -> Index:
+        """A number for each of the `ends`."""
+        seen, found = Counter[str](), []
+        for part, labels in enumerate((self._labels, self.equalities.labels(), self.ranges.labels())):
+            for name, entries in labels:
+                seen[name := f"{part} {name}"] += 1
+                found.append(entries + (zlib.crc32(f"{name} {seen[name]}".encode()) << 31))
+        return np.concatenate(found)
 
     def moved(self, step: Array) -> dict[str, Array]:
         """The point after this step."""
@@ -185,7 +182,7 @@ class Program:
 
 
 def evaluate(expr: Expr, step: Array) -> Array:
-    return expr.value + (expr.coefficients * step[expr.columns]).sum(axis=-1) if len(step) else expr.value
+    return expr.value + np.einsum("...k,...k", expr.coefficients, step[expr.columns]) if len(step) else expr.value
 
 
 def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:

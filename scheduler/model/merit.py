@@ -39,17 +39,18 @@ class MeritOrder:
         blank = 0 * self.needed_mw
         return [np.hstack([blank[:, :0], *(blank + offer[k] for offer in self.offers)]) for k in range(4)]
 
-    def _supply_mw(self, price: Array) -> Array:
-        least, most, first, last = self._stacked
-        width = last - first + _TIE * (np.abs(last) + _FREE)
-        return least + (most - least) * np.clip((price - first) / width, 0.0, 1.0)
-
     @cached_property
     def _clearing(self) -> Array:
         """By bisection on a scale that is logarithmic either side of zero."""
-        level = 0 * self.needed_mw
+        (least, most, first, last), level = self._stacked, 0 * self.needed_mw
+        width, room_mw, lacking_mw = (
+            last - first + _TIE * (np.abs(last) + _FREE),
+            most - least,
+            self.needed_mw - total(least),
+        )
         for step in 32 * 0.5 ** np.arange(_STEPS):
-            level += np.where(total(self._supply_mw(_FREE * np.sinh(level))) < self.needed_mw, step, -step)
+            share = np.minimum(np.maximum((_FREE * np.sinh(level) - first) / width, 0.0), 1.0)
+            level += np.where(total(room_mw * share) < lacking_mw, step, -step)
         return _FREE * np.sinh(level)
 
     @cached_property
