@@ -1,6 +1,7 @@
 """AC power flow for many operating points at once, for the planner. The simulation uses pandapower itself."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +31,7 @@ class AcNetwork:
     reactive_range_mvar: tuple[Array, Array]
     holder_bus: Index
 
-    @property
+    @cached_property
     def is_source(self) -> Mask:
         """The nodes that a network equivalent holds at its own voltage, such as the inside of an extended ward."""
         nodes = np.arange(len(self.start_pu))
