@@ -1,5 +1,7 @@
 """The `hcng` command: arguments in, tables out. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -59,6 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status: 0 done, 1 could not write, 2 bad input, 3 no feasible plan, 130 interrupted."""
     log, handler = logging.getLogger("hcng"), logging.StreamHandler()
     level = log.level
+    if arguments is None:  # the process ends with this, and need not sift all its libraries for garbage first
+        atexit.register(gc.freeze)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

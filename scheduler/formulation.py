@@ -346,6 +346,7 @@ class Formulation:
             strays_mw = self.margins.size("compressor_power") * units.drawn_per_mw[1]
             room_mw = grid.over_hours(lambda now: strays_mw @ np.abs(now.dc.sensitivities(now.bus_node[units.bus])))
             lower, upper = lower + room_mw, upper - room_mw
+        self.limits.watch("branch", angles.worth_watching(self.problem, flow_mw))
         self.limits.outcome("branch", grid.branch_name, flow_mw, np.minimum(lower, 0.0), np.maximum(upper, 0.0), pick)
 
     def _meet_targets(self) -> None:

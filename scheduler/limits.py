@@ -123,6 +123,10 @@ class Limits:
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
             self._keep(limit, strayed, chosen, self.margin_weight)
 
+    def watch(self, kind: str, chosen: Mask) -> None:
+        """These entries too will enter the program."""
+        self.watched[kind] = chosen | self.watched.get(kind, False)
+
     def with_margins(
         self,
         kind: str,

@@ -137,7 +137,7 @@ def iterate(
             least_price=problem.least_price,
             # After the first rounds, a failure is more often the solver's than the problem's.
             persist=relaxed or rounds > _ROUGH_ROUNDS,
-            rough=rounds < _ROUGH_ROUNDS,
+            rough=rounds < _ROUGH_ROUNDS and not problem.is_linear,
             rescale=not problem.scenario.gas.nodal,
             start=start,
             leeway=_leeway(model),
@@ -165,7 +165,8 @@ def iterate(
         change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
         open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
         settled = change < pace.settled and not open_choice
-        if change < pace.converged and not open_choice and _is_exact(model, relaxed):
+        steady = change < pace.converged or (problem.is_linear and not relaxed)
+        if steady and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)

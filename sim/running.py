@@ -57,9 +57,6 @@ def run(
     With `resume`, an unfinished `output` is carried on; with no `output`, the file gets an unused name here.
     `price_of_safety` runs the same days again with a perfect forecast, and stores what that costs.
     """
-    from .cosimulation import co_simulate
-    from .foresight import with_price_of_safety
-
     own, sky = (
         Own(dict(simulators or {}), controller, scheduler),
         WeatherSource(start, pv, pv_history, pv_capacity_mw, pv_options, others),
@@ -93,6 +90,9 @@ def run(
     earlier = _to_resume(output, stem) if resume else None
     if earlier and newest(earlier) == earlier and (so_far := _resumed(job, earlier)).complete and not price_of_safety:
         return so_far  # which needs no right to write
+    from .cosimulation import co_simulate  # only now, so that bad input is refused at once
+    from .foresight import with_price_of_safety
+
     with reserved(earlier or output, stem, overwrite or bool(earlier)) as path:
         so_far = _resumed(job, path) if earlier else None
         if so_far and so_far.complete:

@@ -13,6 +13,7 @@ from ...models.errors import InputError
 from ...models.tables.notes import Notes
 from ..reading import limits
 from ..reading.matlab import Matrix, read_assignments
+from .pandapower_json import import_pandapower
 from .preparation import CLASHING, COUPLERS, NEW_REFERENCE, NO_SET_POINT, coupler_reactance
 
 _COLUMNS = {
@@ -134,6 +135,7 @@ def _empty_network() -> Any:
 
 def to_pandapower(case: Case, notes: Notes) -> tuple[Any, Index]:
     """The network, and each branch's row among pandapower's, which lists lines before transformers."""
+    import_pandapower()
     pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
 
     bus, branch = case.bus, case.branch

@@ -1,8 +1,10 @@
 """pandapower's JSON. Its reader imports whatever module a file names, so every name is checked first."""
 
+import gc
 import json
 import logging
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,6 +37,16 @@ _TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_mul
 }
 
 
+def import_pandapower() -> None:
+    """It loads two thousand modules and leaves no garbage, yet the collector would take a fifth of that time."""
+    if "pandapower" not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module("pandapower")
+        finally:
+            gc.enable()
+
+
 @contextmanager
 def quiet_pandapower() -> Iterator[None]:
     """It warns on every call that numba is absent. Its failures are exceptions, and still come through."""
@@ -51,6 +63,7 @@ def quiet_pandapower() -> Iterator[None]:
 @cache
 def built_in_json(name: str) -> str:
     """One of pandapower's own networks."""
+    import_pandapower()
     import pandapower.networks as networks
     from pandapower.auxiliary import pandapowerNet
 
@@ -76,6 +89,7 @@ def is_json(text: str, label: str) -> bool:
 
 
 def read_pandapower(text: str, label: str) -> Any:
+    import_pandapower()
     from pandapower.auxiliary import pandapowerNet
     from pandapower.file_io import from_json_string
 

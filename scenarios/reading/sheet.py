@@ -29,6 +29,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousa
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 
 
+@lru_cache(maxsize=4096)
 def fold(header: str) -> str:
     """A column name without its letter case and spacing."""
     return re.sub(r"[\s_]+", "_", header.strip().casefold())

@@ -1,4 +1,4 @@
-"""Hand a convex quadratic program to PIQP or Clarabel, or a stiff linear one to HiGHS."""
+"""Hand a convex quadratic program to our interior-point method, PIQP or Clarabel, or a stiff linear one to HiGHS."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from ...models.arrays import Array
-from . import interior
-from .highs import loaded
+from . import highs, interior
 from .program import Program
 
+Start = interior.Start | highs.Basis
 _DEAR = 2e3  # times the typical price
 _IDLE = 1e-6
 _GAP = 1e-4  # in units of cost
@@ -26,7 +26,7 @@ class Solution:
     duals: Array  # per equality: how the objective rises with a constant added to its expression
     range_duals: Array  # likewise, per range
     solver: str
-    start: interior.Start | None = None  # for the next round
+    start: Start | None = None  # for the next round
 
 
 class _Objective(NamedTuple):
@@ -47,12 +47,13 @@ def solve(
     size: float = 1.0,
     least_price: float = np.inf,
     stiff: bool = False,
-    start: interior.Start | None = None,
+    start: Start | None = None,
     leeway: float = 0.0,
 ) -> Solution | None:
     """None if the program is infeasible or the solver fails. `price` is a typical one, and `size` a typical quantity.
 
-    `auto` takes PIQP, which is faster; with `persist`, it tries Clarabel where PIQP fails.
+    On a large program, `auto` first tries our own method, from the last round's `start` and to within `leeway` of the
+    least cost. Then it takes PIQP; with `persist`, it tries Clarabel where PIQP fails.
     A `rough` solution is good enough to linearise at. PIQP should not `rescale` rows that are nearly empty.
     Choices that turn on prices as low as `least_price` are still made right.
     PIQP stalls on `stiff` equations, so `auto` then takes HiGHS, or Clarabel if there are squares.
@@ -60,7 +61,7 @@ def solve(
     (quadratic, linear, _), typical = program.objective(), price
     if stiff and solver == "auto":
         if not quadratic.count_nonzero():
-            return _highs(program, linear)
+            return _highs(program, linear, start)
         solver = "clarabel"
 
     def attempt(slopes: Array, price: float) -> Solution | None:
@@ -111,11 +112,13 @@ def _refined(
 
 
 def _interior(
-    program: Program, objective: _Objective, start: interior.Start | None, leeway: float, share: float
+    program: Program, objective: _Objective, start: Start | None, leeway: float, share: float
 ) -> Solution | None:
     gap, least = max(leeway / objective.cost_unit, _GAP), 1e-7 * max(share, 1e-2)
     tolerance = interior.Tolerance(max(1e-5 * gap * share, least), 1e-3 * gap, gap)
-    found = interior.solve(program, objective.quadratic, objective.linear, start, tolerance)
+    found = interior.solve(
+        program, objective.quadratic, objective.linear, start if isinstance(start, interior.Start) else None, tolerance
+    )
     if found is None:
         return None
     duals = np.split(found.start.multipliers[program.size :] * objective.cost_unit, [program.equalities.count])
@@ -150,18 +153,11 @@ def _piqp(program: Program, objective: _Objective, rough: bool, rescale: bool, s
     return Solution(np.array(result.x), result.y * cost_unit, (result.z_u - result.z_l) * cost_unit, "piqp")
 
 
-def _highs(program: Program, linear: Array) -> Solution | None:
-    highs: Any = import_module("highspy")
-    size, equalities = program.size, program.equalities
-    rows: Any = sparse.vstack([equalities.matrix(size), program.ranges.matrix(size)], format="csr")
-    ends = (np.concatenate([-equalities.values, side]) for side in program.range_bounds())
-    solver = loaded(linear, program.bounds(), rows, list(ends))
-    solver.run()
-    if solver.getModelStatus() != highs.HighsModelStatus.kOptimal:
+def _highs(program: Program, linear: Array, start: Start | None) -> Solution | None:
+    if (found := highs.solve_linear(program, linear, start if isinstance(start, highs.Basis) else None)) is None:
         return None
-    found = solver.getSolution()
-    duals = -np.array(found.row_dual)
-    return Solution(np.array(found.col_value), duals[: equalities.count], duals[equalities.count :], "highs")
+    (step, duals, basis), count = found, program.equalities.count
+    return Solution(step, duals[:count], duals[count:], "highs", basis)
 
 
 def _clarabel(program: Program, objective: _Objective, typical_cost: float) -> Solution | None:

@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from importlib import import_module
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...models.arrays import Array, Index
 from .conic import Answer, Conic, Progress, Stop
+from .program import Program
 
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-5}
+_HELD = 1e-6
+_FEW_BROKEN = 60  # rows. A start from a basis skips the presolve, so each of its steps is far dearer
+_DEVEX = 1  # the default pricing would take longer to set up than those few steps
 
 
 def loaded(
@@ -29,6 +34,36 @@ def loaded(
         solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
     solver.addRows(rows.shape[0], *ends, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     return solver
+
+
+class Basis(NamedTuple):
+    """HiGHS's status of each column and row, by its label."""
+
+    status: dict[int, Any]
+
+
+def solve_linear(program: Program, linear: Array, earlier: Basis | None) -> tuple[Array, Array, Basis] | None:
+    """The step, the multipliers of all rows, and the basis. None if there is no optimum."""
+    highs: Any = import_module("highspy")
+    row, column, coefficient = program.terms()
+    rows = sparse.csr_matrix(
+        (coefficient, (row, column)), (program.equalities.count + program.ranges.count, program.size)
+    )
+    lower, upper = (np.concatenate([-program.equalities.values, side]) for side in program.range_bounds())
+    solver, labels = loaded(linear, program.bounds(), rows, (lower, upper)), program.labels().tolist()
+    if earlier and np.count_nonzero((lower > _HELD) | (upper < -_HELD)) <= _FEW_BROKEN:
+        basis, kinds = highs.HighsBasis(), highs.HighsBasisStatus
+        basis.col_status = [earlier.status.get(label, kinds.kLower) for label in labels[: program.size]]
+        basis.row_status = [earlier.status.get(label, kinds.kBasic) for label in labels[program.size :]]
+        basis.alien = True  # it mends one that does not fit
+        solver.setBasis(basis)
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+    solver.run()
+    if solver.getModelStatus() != highs.HighsModelStatus.kOptimal:
+        return solve_linear(program, linear, None) if earlier else None
+    found, basis = solver.getSolution(), solver.getBasis()
+    status = dict(zip(labels, basis.col_status + basis.row_status, strict=True))
+    return np.array(found.col_value), -np.array(found.row_dual), Basis(status)
 
 
 def solve(conic: Conic, start: Array | None, stop: Stop, progress: Progress) -> Answer:

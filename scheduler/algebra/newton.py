@@ -29,7 +29,7 @@ class Newton:
         upper = quadratic.indices <= within
         at = np.concatenate([quadratic.indices[upper], column, every])
         of = np.concatenate([within[upper], columns + row, every])
-        half = sparse.csc_matrix((np.concatenate([quadratic.data[upper], coefficient, 0.0 * every]), (at, of)))
+        half: Any = sparse.csc_matrix((np.concatenate([quadratic.data[upper], coefficient, 0.0 * every]), (at, of)))
         self.scale = _equilibrate(half)
         fits = earlier and np.array_equal(earlier.starts, half.indptr) and np.array_equal(earlier.rows, half.indices)
         self.factors = earlier if earlier and fits else Factors(None, half.indptr, half.indices)

@@ -79,8 +79,8 @@ class Program:
         value: Array | None = None,
     ) -> Expr:
         """At `value`, or else at the point's. Entries whose bounds meet are constants, and cost the solver nothing."""
-        value = self.point.get(name, 0.0) if value is None else value
-        self.variables[name] = self.helper(shape, lower, upper, value, name)
+        at = self.point.get(name, 0.0) if value is None else value
+        self.variables[name] = self.helper(shape, lower, upper, at, name)
         return self.variables[name]
 
     def helper(

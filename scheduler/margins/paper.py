@@ -73,4 +73,6 @@ class PaperMargins:
         return np.abs(branch_swings_mw(self.problem, self.x) if kind == "branch" else self.swings[kind].value)
 
     def swing(self, kind: str, chosen: Mask) -> Expr:
+        if not len(self.problem.uncertain_hours):
+            return Expr.constant(np.zeros(int(chosen.sum())))
         return branch_swing_mw(self.problem, self.x, chosen) if kind == "branch" else self.swings[kind][chosen]

@@ -6,7 +6,7 @@ faster on the grid's own sparse equations. The reference nodes have none, so bal
 
 import numpy as np
 
-from ...models.arrays import Mask
+from ...models.arrays import Array, Mask
 from ...models.devices.declaration import POWER
 from ...models.devices.linear import summed
 from ...models.grid.network import Grid
@@ -16,6 +16,7 @@ from .decisions import Decisions
 from .problem import Problem
 
 LAW = "node power"
+_LOADED = 0.6  # of its rating, in any hour
 _FEW_TERMS = 100_000
 _TERMS_PER_ELEMENT = 5  # of the sparse equations, for each node and branch
 
@@ -25,6 +26,13 @@ def are_sparser(problem: Problem, chosen: Mask) -> bool:
     grid, devices = problem.scenario.grid, sum(len(port.node) for port in problem.fleet.ports(POWER))
     by_angles = _TERMS_PER_ELEMENT * problem.hours * (len(grid.fixed_mw) + len(grid.branch_name))
     return bool(chosen.sum() * devices > max(_FEW_TERMS, by_angles))
+
+
+def worth_watching(problem: Problem, flow_mw: Array) -> Mask:
+    """Once overloads call for angles, a limit with no margin costs two terms, and one that is missed a whole round."""
+    loading = np.abs(flow_mw) / problem.scenario.grid.rating_mw
+    is_cheap = not len(problem.uncertain_hours) and are_sparser(problem, loading > 1)
+    return np.broadcast_to((loading > _LOADED).any(axis=0) & is_cheap, loading.shape)
 
 
 def flow_step_mw(program: Program, problem: Problem, x: Decisions) -> Expr:

@@ -81,6 +81,12 @@ class Problem:
         return self.scenario.settings.plans_ac and not self.by_dc_flows
 
     @property
+    def is_linear(self) -> bool:
+        """Whether its laws and margins are, so that a round is exact but for the limits that it does not watch."""
+        is_lossless = self.scenario.settings.grid.power_flow == "dc"
+        return is_lossless and not len(self.scenario.gas.nodes) and not len(self.uncertain_hours)
+
+    @property
     def is_open(self) -> bool:
         """Whether it has units whose commitment is yet to be chosen."""
         return bool(self.scenario.layout.clock_keys) and not self.status

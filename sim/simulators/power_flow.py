@@ -99,7 +99,7 @@ class PandapowerGrid:
 
     def _flow(self, found: Solved, held: Holders | None) -> PowerFlow:
         grid, mvar = self.grid, np.full((1, len(self.grid.bus_name)), np.nan)
-        held_mva = onto(found.held_mva, grid.bus_node, len(grid.fixed_mw))
+        held_mva: Complex = onto(found.held_mva, grid.bus_node, len(grid.fixed_mw))
         if held:
             mvar = held.by_bus(grid, held_mva.imag * held.holds + held.steady_mvar)
         from_mva, to_mva = found.from_mva[None, grid.network_row], found.to_mva[None, grid.network_row]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....models.arrays import Array, Index, Mask, components
-from ...grids.pandapower_json import as_json, quiet_pandapower
+from ...grids.pandapower_json import as_json, import_pandapower, quiet_pandapower
 from ...reading import limits
 from . import branches
 from .branches import Branches, Transformers
@@ -20,6 +20,7 @@ def grid_json(context: Context) -> str:
     limits.require_at_most(len(buses), limits.MAX_BUSES, "buses", network.label)
     count = len(network["lines"]) + len(network["transformers"])
     limits.require_at_most(count, limits.MAX_BRANCHES, "branches", network.label)
+    import_pandapower()
     buses.refuse((kv := buses.finite("v_nom")) <= 0, "v_nom", "must be above 0.")
     lines, transformers = branches.lines(context), branches.transformers(context)
     _set_laws(context, lines, transformers)
