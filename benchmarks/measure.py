@@ -7,6 +7,10 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
+# For the summary at the end of a run.
+missed: list[str] = []
+disagreed: list[str] = []
+
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The best of several times, in seconds, and the last result."""
@@ -39,6 +43,16 @@ def report(what: str, value: float, unit: str, low: float | None = None, high: f
     """Print a figure against its target."""
     met = (low is None or value >= low) and (high is None or value <= high)
     target = f"at least {low:g}" if low is not None else f"at most {high:g}" if high is not None else ""
-    print(
-        f"  {what}: {value:,.2f}{unit}" + (f"  [{target}: {'met' if met else 'MISSED'}]" if target else ""), flush=True
-    )
+    line = f"{what}: {value:,.2f}{unit}" + (f"  [{target}: {'met' if met else 'MISSED'}]" if target else "")
+    print(f"  {line}", flush=True)
+    if not met:
+        missed.append(line.strip())
+
+
+def agree(what: str, difference: float, unit: str, tolerance: float) -> None:
+    """Print how far two answers lie apart. Beyond the tolerance, or at NaN, the run fails."""
+    met = abs(difference) <= tolerance
+    line = f"{what}: {abs(difference):.1e}{unit}  [within {tolerance:g}: {'agreed' if met else 'DISAGREED'}]"
+    print(f"  {line}", flush=True)
+    if not met:
+        disagreed.append(line.strip())
