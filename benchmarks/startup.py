@@ -61,7 +61,7 @@ def scigrid(scratch: Path) -> None:
     for name, (seconds, folder) in results.items():
         what = f"scigrid-de, {name} ({seconds:.1f} s) over PyPSA ({theirs_s:.1f} s)"
         report(what, seconds / theirs_s, "x", high=0.5 if name == "from the .nc" else None)
-        (plan,) = hcng.open_run(folder / "result.h5").schedules
+        (plan,) = hcng.open_run(folder / "result.h5").schedules()
         agree(f"  its stored plan's cost, {plan.cost:,.0f}, from PyPSA's", plan.cost / their_cost - 1, "", 1e-6)
         if plan.status != "optimal":
             raise RuntimeError(f"The plan of scigrid-de is {plan.status}, not optimal.")
