@@ -14,7 +14,6 @@ from .measure import agree, report
 SCIGRID = Path(__file__).resolve().parents[2] / "shared/data/pypsa/scigrid-de.nc"
 SCIGRID_COST = 6_684_817.32  # from PyPSA 1.4 with HiGHS
 HCNG = str(Path(sys.executable).with_name("hcng"))
-REPEATS = 3
 
 OURS = f"import hcng; hcng.schedule(hcng.import_scenario('s', pypsa={str(SCIGRID)!r}).scenario, output='result.h5')"
 # `direct` hands the model to HiGHS with no LP file between them. PyPSA is not asked to store its result.
@@ -26,13 +25,13 @@ open("cost.txt", "w").write(str(network.objective))
 """
 
 
-def race(scratch: Path, commands: dict[str, list[str]]) -> dict[str, tuple[float, Path]]:
+def race(scratch: Path, commands: dict[str, list[str]], rounds: int) -> dict[str, tuple[float, Path]]:
     """Each command's best time in seconds, and the folder of its last run. They take turns, as the machine drifts."""
-    # An untimed first round compiles the bytecode, which an installation has and a checkout may lack.
+    # The first round compiles the bytecode, which an installation has and a checkout may lack. The best is a later one.
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
     times_s: dict[str, list[float]] = {name: [] for name in commands}
     folders = {}
-    for _ in range(1 + REPEATS):
+    for _ in range(rounds):
         for name, command in commands.items():
             folders[name] = Path(tempfile.mkdtemp(dir=scratch))
             started = perf_counter()
@@ -40,12 +39,12 @@ def race(scratch: Path, commands: dict[str, list[str]]) -> dict[str, tuple[float
             times_s[name].append(perf_counter() - started)
             if done.returncode:
                 raise RuntimeError(f"'{name}' ended with status {done.returncode}:\n{done.stderr[-2000:]}")
-    return {name: (min(times_s[name][1:]), folders[name]) for name in commands}
+    return {name: (min(times_s[name]), folders[name]) for name in commands}
 
 
 def small(scratch: Path) -> None:
     commands = {"run": [HCNG, "run", "small"], "imports": [sys.executable, "-c", "import pandapower, mosaik"]}
-    (run_s, _), (imports_s, _) = race(scratch, commands).values()
+    (run_s, _), (imports_s, _) = race(scratch, commands, 4).values()
     what = f"hcng run small ({run_s:.1f} s) over importing pandapower and mosaik ({imports_s:.1f} s)"
     report(what, run_s / imports_s, "x", high=1.5)
 
@@ -53,8 +52,10 @@ def small(scratch: Path) -> None:
 def scigrid(scratch: Path) -> None:
     hcng.import_scenario(imported := scratch / "germany", pypsa=SCIGRID)
     commands = {"PyPSA": [sys.executable, "-c", THEIRS], "from the .nc": [sys.executable, "-c", OURS]}
-    commands |= {f"hcng {verb}": [HCNG, verb, str(imported), "-o", "result.h5"] for verb in ("schedule", "run")}
-    results = race(scratch, commands)
+    results = race(scratch, commands, 3)
+    # These have no target, and their bytecode is compiled by now, so one round will do.
+    verbs = {f"hcng {verb}": [HCNG, verb, str(imported), "-o", "result.h5"] for verb in ("schedule", "run")}
+    results |= race(scratch, verbs, 1)
     theirs_s, folder = results.pop("PyPSA")
     their_cost = float((folder / "cost.txt").read_text())
     agree(f"scigrid-de: PyPSA's cost, {their_cost:,.0f}, from the known one", their_cost / SCIGRID_COST - 1, "", 1e-6)
