@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..measure import agree, report
 from .programs.exchange import Answer, Case, as_arrays, as_json
 
 HERE = Path(__file__).resolve().parent
+LIMIT_S = 900
 # Each is a tenth of the overshoot that a run does not count as a violation; for voltages, 0.01%.
 TOLERANCES = {
     "pressure_bar": ("pressures", " bar", 0.002),
@@ -29,7 +31,9 @@ def python_of(peer: str) -> Path:
     return python
 
 
-def ask(peer: str, task: str, case: Case, repeats: int, warm_up: Case | None = None, limit_s: float = 900) -> Answer:
+def ask(
+    peer: str, task: str, case: Case, repeats: int, warm_up: Case | None = None, limit_s: float = LIMIT_S
+) -> Answer:
     """Its answer, with its best time as `seconds`. The `warm_up` case goes first, untimed.
 
     Raises subprocess.TimeoutExpired if the whole process outlasts the limit.
@@ -43,12 +47,14 @@ def ask(peer: str, task: str, case: Case, repeats: int, warm_up: Case | None = N
         return json.loads((Path(folder) / "answer.json").read_text(), object_hook=as_arrays) | {"peer": peer}
 
 
-def fastest(by_method: Callable[[str], Answer], methods: tuple[str, ...]) -> Answer:
-    """The answer of the peer's fastest method, among those that finish within their limit."""
+def fastest(by_method: Callable[[str, float], Answer], methods: tuple[str, ...], limit_s: float = LIMIT_S) -> Answer:
+    """The answer of the peer's fastest method. Each is given a limit, and is stopped once it has clearly lost."""
     answers, late = [], None
     for method in methods:
+        started = perf_counter()
         try:
-            answers.append(by_method(method) | {"method": method})
+            answers.append(by_method(method, limit_s) | {"method": method})
+            limit_s = min(limit_s, perf_counter() - started + 10)  # the spare covers a slow start of the process
         except subprocess.TimeoutExpired as error:
             late = error
     if late and not answers:

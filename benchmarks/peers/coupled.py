@@ -34,9 +34,11 @@ def _gas_orders(scenario: hcng.Scenario, plan: hcng.Schedule) -> Case:
 
 def _compare(what: str, ours_s: float, ours: Answer, case: Case, repeats: int) -> None:
     """monee's Stepper starts each hour from the last, and run_timeseries does not. Either may be the faster."""
-    theirs = fastest(
-        lambda way: ask("monee", "simulate", case | {"method": way}, repeats), ("Stepper", "run_timeseries")
-    )
+
+    def by(method: str, limit_s: float) -> Answer:
+        return ask("monee", "simulate", case | {"method": method}, repeats, limit_s=limit_s)
+
+    theirs = fastest(by, ("Stepper", "run_timeseries"))
     report_times(what, ours_s, theirs)
     for key, values in ours.items():
         agree_on(key, values, theirs[key])

@@ -10,12 +10,12 @@ import hcng
 
 from ..grids import GRIDS
 from ..measure import agree
-from .asking import ask, fastest, report_times
+from .asking import LIMIT_S, ask, fastest, report_times
 from .programs.exchange import Answer, Case, best_of
 
 WARM_UP = GRIDS / "pglib_opf_case5_pjm.m"
 LOAD_SCALE = 0.85 - 0.15 * np.cos(2 * np.pi * (np.arange(24) - 4) / 24)
-# One convex program has one optimal cost, and both solvers stop within 1e-7 of it. The dispatch need not be unique.
+# One convex program has one optimal cost, and both solvers stop well within this share of it. The dispatch need not be unique.
 COST_TOLERANCE = 1e-6
 
 
@@ -32,16 +32,16 @@ def our_day(file: Path, repeats: int) -> tuple[float, hcng.Schedule]:
     return best_of(lambda: partial(hcng.schedule, hcng.edit(imported, settings, profiles=profiles)), repeats)
 
 
-def their_day(file: Path, repeats: int, limit_s: float = 900) -> Answer:
+def their_day(file: Path, repeats: int, limit_s: float = LIMIT_S) -> Answer:
     """From a network in memory to its optimum, by the faster method of HiGHS."""
 
     def day_of(file: Path, method: str) -> Case:
         return {"file": str(file), "load_scale": LOAD_SCALE, "method": method}
 
-    def by(method: str) -> Answer:
+    def by(method: str, limit_s: float) -> Answer:
         return ask("PyPSA", "dispatch", day_of(file, method), repeats, day_of(WARM_UP, method), limit_s)
 
-    return fastest(by, ("simplex", "ipm"))
+    return fastest(by, ("ipm", "simplex"), limit_s)
 
 
 def compare(what: str, ours_s: float, plan: hcng.Schedule, theirs: Answer) -> None:
