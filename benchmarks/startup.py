@@ -16,11 +16,12 @@ SCIGRID_COST = 6_684_817.32  # from PyPSA 1.4 with HiGHS
 HCNG = str(Path(sys.executable).with_name("hcng"))
 
 OURS = f"import hcng; hcng.schedule(hcng.import_scenario('s', pypsa={str(SCIGRID)!r}).scenario, output='result.h5')"
-# `direct` hands the model to HiGHS with no LP file between them. PyPSA is not asked to store its result.
+# PyPSA's fastest way that we found: no LP file, and HiGHS's interior point. It is not asked to store its result.
 THEIRS = f"""
 import pypsa
 network = pypsa.Network({str(SCIGRID)!r})
-network.optimize(solver_name="highs", io_api="direct", include_objective_constant=False, log_to_console=False)
+fast = dict(solver_name="highs", io_api="direct", solver_options=dict(solver="ipm"))
+network.optimize(**fast, include_objective_constant=False, log_to_console=False)
 open("cost.txt", "w").write(str(network.objective))
 """
 

@@ -15,7 +15,7 @@ from .programs.exchange import Answer, Case, best_of
 
 WARM_UP = GRIDS / "pglib_opf_case5_pjm.m"
 LOAD_SCALE = 0.85 - 0.15 * np.cos(2 * np.pi * (np.arange(24) - 4) / 24)
-# One convex program has one optimal cost, and both solvers stop well within this share of it. The dispatch need not be unique.
+# The program is convex, so its least cost is unique, though its dispatch need not be. Both solvers stop far closer.
 COST_TOLERANCE = 1e-6
 
 
