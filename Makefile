@@ -2,7 +2,7 @@ PYTHON ?= python3
 FOLDERS := cli models outputs scenarios scheduler sim
 PYTEST := pytest -q -n 2
 PEERS := monee pandapipes pypsa
-QUICK := planning stepping startup scale peers
+QUICK := planning stepping storing startup scale peers
 
 # Everything lives in .venv. If that was made with another version than the PYTHON you name, yours gets its own.
 version_of = $(shell $(1) -c 'import sys; print(*sys.version_info[:2], sep=".")')

@@ -20,7 +20,7 @@ def main() -> None:
             ours = f"{plan.cost:,.0f} in {ours_s:.2f} s"
             capped = "" if answer.converged else " (unconverged, so the ratio is a lower bound)"
             print(f"  {name}, {bound}: {ours}; Ipopt {answer.cost:,.0f} in {ipopt_s:.2f} s{capped}")
-            report("  speed-up", ipopt_s / ours_s, "x", low=5 if (name, bound) == ("large", "split") else 1)
+            report("  speed-up", ipopt_s / ours_s, "x", low=15 if name == "large" else 1)
     for name in ("small", "large"):
         for flow in ("dc", "ac"):
             paper_s, trajectory_s = (

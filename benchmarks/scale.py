@@ -69,5 +69,5 @@ def main() -> None:
         scale_s, megabytes = in_fresh_process(warm_up, f"sim.run({str(folder)!r}, output={str(result)!r})")
         summary = open_run(result).summary
     print(f"  days relaxed: {summary['days_relaxed']}; violations: {summary['violations'] or 'none'}")
-    report(f"a day of the scale case ({scale_s:.1f} s) over large ({large_s:.1f} s)", scale_s / large_s, "x", high=20)
+    report(f"a day of the scale case ({scale_s:.1f} s) over large ({large_s:.1f} s)", scale_s / large_s, "x", high=8)
     report("its peak memory", megabytes, " MB", high=4096)

@@ -29,4 +29,4 @@ def main() -> None:
     hour_s = co_simulated_day_s(scenario, schedule(scenario)) / 24
     with quiet_pandapower():
         flow_s, _ = timed(lambda: pandapower.runpp(net), 20)
-    report(f"hour ({1000 * hour_s:.1f} ms) over power flow ({1000 * flow_s:.1f} ms)", hour_s / flow_s, "x", high=1)
+    report(f"hour ({1000 * hour_s:.1f} ms) over power flow ({1000 * flow_s:.1f} ms)", hour_s / flow_s, "x", high=0.4)

@@ -14,6 +14,7 @@ from .network import GasNetwork
 DELIVERY_PRESSURE_BAR = gas.NORMAL_PRESSURE_BAR  # below this, no gas leaves a node
 _TOLERANCE = 1e-7  # bar², bar, MW and kNm3/h
 _MAX_STEPS = 60
+_MANY_UNKNOWNS = 250  # beyond which a sparse factorisation is faster
 _MAX_REGIMES = 40
 _STUB = 1e-9  # of all the pipes' volume: that of a node with no pipe, once a link has let go of it
 _BURST_BAR = 1e4
@@ -297,8 +298,21 @@ class _Unknowns:
         self.pressure[rows] = pressure
 
 
+def _solve_sparse(matrix: Array, target: Array) -> Array:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    used = np.flatnonzero(matrix != 0)
+    try:
+        return splu(sparse.csc_matrix((matrix.take(used), np.divmod(used, len(matrix))), matrix.shape)).solve(target)
+    except RuntimeError:  # singular
+        return np.full(len(target), np.nan)
+
+
 def _solve_each(matrices: Array, targets: Array) -> Array:
     """Solve a stack of systems. A singular one gives NaN and spoils no other."""
+    if targets.shape[1] > _MANY_UNKNOWNS:
+        return np.array([_solve_sparse(*each) for each in zip(matrices, targets, strict=True)])
     try:
         return np.linalg.solve(matrices, targets[..., None])[..., 0]
     except np.linalg.LinAlgError:
