@@ -108,7 +108,7 @@ class Formulation:
         """With `forget`, only the limits that bind, or that always stay near, are still watched."""
         kept, limits = ("branch", *AC_KINDS, *(store.info.kind for store in self.fleet.stores)), self.limits
         watched = {
-            kind: limits.binding(kind, range_duals) if forget and kind not in kept else each
+            kind: limits.binding(kind, range_duals) if forget and kind in limits.all and kind not in kept else each
             for kind, each in limits.watched.items()
         }
         cones = self.margins.learnt(range_duals) if isinstance(self.margins, TrajectoryMargins) else Cones()

@@ -30,7 +30,6 @@ _MAX_IMBALANCE_MW = 2e-3
 _MAX_EXCESS = 0.2  # of the overshoot that a simulation would count
 _ROUGH_ROUNDS = 2
 _PRICING_ROUNDS = 3  # after these, the worth of spilled energy is held, so that the ceilings can settle
-_CHOOSING_ROUNDS = 5  # and then they are held too: a ceiling multiplies the swings, and the two would circle
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _VOLTAGE_WEIGHT = 100.0
@@ -50,12 +49,14 @@ class Pace:
     converged: float
     leap: float = 15.0
     rounds: int = 60
+    choosing: int = 5  # the rounds until the ceilings are held: one multiplies the swings, and the two would circle
     relaxed: bool = False  # whether the limits are soft
     bounding: bool = False  # whether it keeps only the margins that a lower bound keeps
 
 
 COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
 WARM = Pace(3e-3, 4.0, 2e-3, 2e-4, leap=20.0)  # from a plan for mostly the same hours, so near the optimum
+WARM_CEILINGS = replace(WARM, first_weight=3e-2, converged=5e-4, choosing=3)  # which that plan has chosen once
 NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
 SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
 NEARER = Pace(1e-4, 1.5, 0.0, 0.0, rounds=5, relaxed=True)
@@ -68,7 +69,9 @@ def solve(problem: Problem, start: Point | None = None, deadline: float | None =
     A `hasty` plan on the AC grid ends with a rough answer to that.
     """
     deadline = deadline or perf_counter() + problem.scenario.settings.scheduler.time_limit_s
-    pace = WARM if start and problem.renews else NODAL if problem.scenario.gas.nodal else COLD
+    pace = NODAL if problem.scenario.gas.nodal else COLD
+    if start and problem.renews:
+        pace = WARM_CEILINGS if problem.curtails else WARM
     if not start and problem.scenario.gas.nodal:
         start = _sketch(problem, deadline)
     strict = iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
@@ -152,9 +155,9 @@ def iterate(
         point = model.program.moved(solution.step)
         turned = newly_held(problem, point, memory.directions, settled) if rounds >= _ROUGH_ROUNDS else {}
         memory = replace(memory, directions={**memory.directions, **turned})
-        if chooses and rounds <= _PRICING_ROUNDS:
+        if chooses and rounds <= min(_PRICING_ROUNDS, pace.choosing - 1):
             memory = replace(memory, spill_worth_per_mwh=spill_worth_per_mwh(problem, prices.power_per_mwh))
-        elif rounds >= _CHOOSING_ROUNDS and not relaxed:
+        elif rounds >= pace.choosing and not relaxed:
             memory = replace(memory, spill_worth_per_mwh=None)
         point = diluted(problem, point, _FLOOD_LEEWAY) if rounds <= _FORGETFUL_ROUNDS else remixed(problem, point)
         model = Formulation(problem, point, memory, relaxed, bounding=pace.bounding)
@@ -163,7 +166,7 @@ def iterate(
             log.debug("round %d: cost %.2f, residual %.1e, excess %.1f, %s", *figures)
         size = abs(model.cost) + _PENALTY_SLOP * model.limits.penalty + problem.energy_price * min(sizes)
         change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
-        open_choice = turned or (chooses and rounds < _CHOOSING_ROUNDS)
+        open_choice = turned or (chooses and rounds < pace.choosing)
         settled = change < pace.settled and not open_choice
         steady = change < pace.converged or (problem.is_linear and not relaxed)
         if steady and not open_choice and _is_exact(model, relaxed):

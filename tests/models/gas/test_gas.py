@@ -63,6 +63,18 @@ def test_a_loop_splits_its_flow_by_the_square_root_of_resistance():
     assert direct / detour == pytest.approx(np.sqrt(2), rel=1e-4)
 
 
+def test_a_long_line_of_pipes_matches_its_closed_form():
+    """So many nodes are factorised sparsely. In a steady flow, each pipe takes as much off the squared pressure."""
+    count, flow = 2 * gas_flow._MANY_UNKNOWNS, 2.0
+    net = network([(k, k + 1) for k in range(count - 1)], nodes=count)
+    steady_bar, ends = np.sqrt(70**2 - np.arange(count) * flow**2 / net.conductance[0]), flow * np.eye(count)[[0, -1]]
+    given = (each[None] for each in (np.zeros(1), *ends, np.zeros(0)))
+    found = gas_flow.solve(
+        net, gas_flow.Step(np.full((1, count), 60.0), gas.line_pack_knm3(net, steady_bar[None]), *given)
+    )
+    np.testing.assert_allclose(found.pressure_bar[0], steady_bar, atol=1e-5)
+
+
 def test_gas_that_cannot_be_delivered_is_shed():
     found = solve(network([(0, 1)]), [10, 10], [5, 0], [0, 100])
 
