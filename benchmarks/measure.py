@@ -22,6 +22,12 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def raced(*works: Callable[[], Any], repeats: int = 5) -> list[tuple[float, Any]]:
+    """As `timed`, for each. They take turns, since the machine's speed drifts."""
+    turns = [[timed(work, 1) for work in works] for _ in range(repeats)]
+    return [min(results, key=lambda each: each[0]) for results in zip(*turns, strict=True)]
+
+
 def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
     """Seconds for `work` alone, and the peak memory of the whole process in MB."""
     code = (

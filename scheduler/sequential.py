@@ -33,7 +33,8 @@ _PRICING_ROUNDS = 3  # after these, the worth of spilled energy is held, so that
 _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near are not kept
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _VOLTAGE_WEIGHT = 100.0
-_LEEWAY, _MOST_LEEWAY = 1e-9, 1e-5  # of the cost
+_LEEWAY, _MOST_LEEWAY = 3e-10, 1e-5  # the first, per square of the residual
+_ROUGHER = 1e3
 _LESS = 1e-4
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
@@ -132,6 +133,7 @@ def iterate(
             _keep_injections_near(model, weight, prices)
         discourage_both_ways(model.program, problem, model.x)
         smoothing.discourage(model.program, moves)
+        leeway = _leeway(model, rounds, pace.choosing if chooses else 0)
         solution = convex.solve(
             model.program,
             choice,
@@ -143,7 +145,7 @@ def iterate(
             rough=rounds < _ROUGH_ROUNDS and not problem.is_linear,
             rescale=not problem.scenario.gas.nodal,
             start=start,
-            leeway=_leeway(model),
+            leeway=leeway * abs(model.cost),
             stiff=angles.LAW in model.program.equalities.blocks,
         )
         if solution is None:
@@ -168,16 +170,18 @@ def iterate(
         change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
         open_choice = turned or (chooses and rounds < pace.choosing)
         settled = change < pace.settled and not open_choice
-        steady = change < pace.converged or (problem.is_linear and not relaxed)
+        steady = max(change, leeway * (solver == "interior")) < pace.converged or (problem.is_linear and not relaxed)
         if steady and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)
     return Outcome(model, solver, rounds_before + rounds, converged=False, prices=prices)
 
 
-def _leeway(model: Formulation) -> float:
-    """How much a solution may cost above its round's optimum. One that starts far from the laws cannot be the last."""
-    return min(_LEEWAY * model.max_residual**2, _MOST_LEEWAY) * abs(model.cost)
+def _leeway(model: Formulation, rounds: int, choosing: int) -> float:
+    """The share by which a solution may cost more than its round's optimum, since the round will not be the last."""
+    if rounds + 1 < choosing:  # the ceilings depend on the path, so these are no rougher
+        return _MOST_LEEWAY
+    return min(_LEEWAY * model.max_residual**2, _MOST_LEEWAY) * (_ROUGHER if rounds < _ROUGH_ROUNDS else 1.0)
 
 
 def _moves(model: Formulation) -> list[smoothing.Move]:

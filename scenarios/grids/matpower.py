@@ -1,8 +1,7 @@
 """A MATPOWER case as a pandapower network, keeping its bus numbers and the order of its branches."""
 
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +12,7 @@ from ...models.errors import InputError
 from ...models.tables.notes import Notes
 from ..reading import limits
 from ..reading.matlab import Matrix, read_assignments
-from .pandapower_json import import_pandapower
+from .library import empty_network
 from .preparation import CLASHING, COUPLERS, NEW_REFERENCE, NO_SET_POINT, coupler_reactance
 
 _COLUMNS = {
@@ -127,19 +126,12 @@ def _columns(matrix: Matrix, table: str, label: str, problems: list[str]) -> dic
     return dict(zip(names, values.T, strict=True))
 
 
-@cache
-def _empty_network() -> Any:
-    """Making one takes many times longer than copying it."""
-    return import_module("pandapower.create").create_empty_network()
-
-
 def to_pandapower(case: Case, notes: Notes) -> tuple[Any, Index]:
     """The network, and each branch's row among pandapower's, which lists lines before transformers."""
-    import_pandapower()
+    net = empty_network()
     pp: Any = import_module("pandapower.create")  # it takes arrays, whatever its annotations say
 
     bus, branch = case.bus, case.branch
-    net = deepcopy(_empty_network())
     net.sn_mva = case.base_mva
     names = [f"{number:.0f}" for number in bus["bus_i"]]
     live = bus["type"] != ISOLATED

@@ -1,10 +1,8 @@
 """pandapower's JSON. Its reader imports whatever module a file names, so every name is checked first."""
 
-import gc
 import json
 import logging
 import re
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +14,7 @@ from typing import Any
 
 from ...models.errors import InputError, did_you_mean
 from ..reading import limits
+from .library import empty_network, import_pandapower
 
 _TABLES = {"DataFrame", "Series"}
 _CLASSES = {
@@ -35,16 +34,6 @@ _CLASSES = {
 _TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"} | {
     f"{axis}_{name}" for axis in ("index", "column") for name in ("name", "names")
 }
-
-
-def import_pandapower() -> None:
-    """It loads two thousand modules and leaves no garbage, yet the collector would take a fifth of that time."""
-    if "pandapower" not in sys.modules and gc.isenabled():
-        gc.disable()
-        try:
-            import_module("pandapower")
-        finally:
-            gc.enable()
 
 
 @contextmanager
@@ -103,7 +92,7 @@ def read_pandapower(text: str, label: str) -> Any:
     _check_classes(document, label)
     try:
         with quiet_pandapower():
-            net = from_json_string(text, convert=True)
+            net = from_json_string(text, convert=True, empty_dict_like_object=empty_network())
     except Exception as error:  # pandapower passes on whatever its decoder meets
         raise InputError(f"{label}: pandapower cannot read this network: {error}") from None
     if not isinstance(net, pandapowerNet):

@@ -71,7 +71,6 @@ def import_scenario(
     import tomli_w
 
     from . import grid_import
-    from .gas import gas_import
     from .pypsa import conversion
 
     folder = Path(folder)
@@ -98,15 +97,17 @@ def import_scenario(
         add_case(draft, Path(pglib_uc))
     is_flat = not draft.profiles and not network
     if gas:
+        from .gas import gas_import
+
         case = gas_import.read_gas(
             Path(gas), *(Path(each) if each else None for each in (nomination, compressors)), notes=draft.notes
         )
         gas_import.add_gas(draft, case, closed, hold_nomination)
+        if not is_flat:
+            draft.profiles[gas_import.PROFILE] = np.ones(max(map(len, draft.profiles.values()), default=HOURS_PER_DAY))
+            draft.notes.add("Gas demand is flat")
     if is_flat:
         _add_flat_day(draft)
-    elif gas:
-        draft.profiles[gas_import.PROFILE] = np.ones(max(map(len, draft.profiles.values()), default=HOURS_PER_DAY))
-        draft.notes.add("Gas demand is flat")
 
     files = {FILE: tomli_w.dumps(draft.settings), **draft.files, **draft.table_files()}
     for table in ["pv"] * is_flat + ["stations"] * bool(gas):

@@ -25,6 +25,9 @@ HeaderScore = Callable[[list[str], list[list[str]]], Any]  # how much a row, giv
 
 _HEADER_SEARCH_ROWS = 60
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(
+    r"-?(?:\d{1,20}(?:\.(?:\d{1,2}|\d{4,30}))?|0\.\d{3})", re.ASCII
+)  # most cells: they read one way only
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 
@@ -100,7 +103,7 @@ class Sheet:
 
     def number(self, text: str, edited: bool = False) -> float:
         """Raises ValueError with the cause."""
-        if edited and _NUMBER.fullmatch(text):
+        if (_NUMBER if edited else _PLAIN).fullmatch(text):
             return float(text)
         text = text.replace("\u2212", "-")
         if self.decimal and _EITHER_WAY.fullmatch(text):

@@ -15,9 +15,9 @@ from .program import Program
 _STEPS = 50
 _PROXIMAL = 1e-7  # on the diagonal, so that no pivot vanishes. It shortens a step, and leaves the optimum as it is
 _TO_BOUNDARY = 0.999
-_CORRECTORS = 2
+_CORRECTORS = 3
 _LONG, _SHORT = 0.9, 0.15  # shares of a step
-_MOST_PRODUCT, _LEAST_PRODUCT = 1e2, 1e-7
+_MOST_PRODUCT, _LEAST_PRODUCT = 1e2, 1e-6
 _RETREATS = 2
 _FLOOR = 50.0  # times the tolerance
 _PRODUCT_PER_SQUARE = 0.03  # of the start's largest residual. Too little costs far more steps than too much
@@ -101,10 +101,10 @@ class _Search:
         multipliers, room = start.matched(self.labels)
         self.unknowns, room = multipliers / self.unit, (room * self.unit)[finite]
         self.force = np.maximum(-self.sign * self.unknowns[self.owner], 0.0)
-        self.slack = np.where(np.isfinite(room), room, self.slack)
-        self.unknowns[self.columns] = 0.0
-        fresh = (self.owner < columns) & (self.offset == 0.0) & (side == 0)  # as a helper is, each round
-        self.unknowns[self.owner[fresh]] = self.slack[fresh]
+        self.unknowns[self.columns], known = 0.0, np.isfinite(room)
+        floored = known & (self.owner < columns) & (side == 0)  # a helper does not move with the point, so put it back
+        self.unknowns[self.owner[floored]] = (self.offset + room)[floored]
+        self.slack = np.where(known, room, self.slack + self._residuals().missed)
         # The further this program is from the last, the further inside it must start.
         values, slopes, missed = self._residuals()
         worst = max(_largest(slopes), _largest(values[self.equalities]), _largest(missed))

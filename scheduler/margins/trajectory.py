@@ -14,6 +14,7 @@ so the rounds end at the same optimum.
 
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,19 +25,24 @@ from ..model.decisions import Decisions
 from ..model.physics import branch_swing_mw, branch_swings_mw, kept_at_branches
 from ..model.problem import Problem
 from . import blend
-from .sensitivity import lasting_areas, lasting_moves, of_stocks, sensitivities
+from .sensitivity import GAS_OUTCOMES, lasting_areas, lasting_moves, of_stocks, sensitivities
 
 _MANY_CONTROLS = 200
+_SETTLING_ROUNDS = 5
+_CREEP = 0.2  # of what a simulation would count
+_HEADROOM = 2.0  # times the last round's growth
 _IDLE = 1e-4  # of the band
 
 
-@dataclass(frozen=True, eq=False)
-class Tangents:
+class Tangents(NamedTuple):
     """Tangents to the cones of one kind of limit."""
 
     entry: Index  # into the flattened hours x elements
     direction: Array  # per tangent: the weight on each part of the response
-    force: Array  # the multiplier, once solved
+    force: Array  # the multiplier: the last round's, until this one is solved
+
+    def only(self, chosen: Mask) -> "Tangents":
+        return Tangents(*(each[chosen] for each in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,9 @@ class Cones:
     """What one round's cones pass on to the next."""
 
     tangents: dict[str, Tangents] = field(default_factory=dict)  # those that bound
+    rounds: int = 0
+    sizes: dict[str, Array] = field(default_factory=dict)  # of the margins, by kind
+    floors: dict[str, Array] = field(default_factory=dict)
     used: Mask | bool = False  # uncertain hours x lasting controls: the swings that have not stayed idle
 
 
@@ -53,14 +62,16 @@ class TrajectoryMargins:
         self.program, self.problem, self.x, self.earlier = program, problem, x, earlier
         self.laws: dict[str, Expr] = {}
         self.tangents: dict[str, Tangents] = {}
+        self.floors: dict[str, Array] = {}
         self._sizes: dict[str, Array] = {}
         hours = problem.uncertain_hours
         swings = concatenate(lasting_moves(problem, x.swings))[hours]
         # One variable for each, as rise and fall apart would double the size of the dense block.
         self.controls = program.helper(swings.shape, value=swings.value)
         program.equal("control swings", self.controls - swings)
+        self.is_large = swings.value.size >= _MANY_CONTROLS and not bounding
         self.used = np.abs(swings.value) > _IDLE * problem.band_mw[hours].sum(axis=1, keepdims=True)
-        self.used |= earlier.used | bounding | (swings.value.size < _MANY_CONTROLS)
+        self.used |= earlier.used | (not self.is_large)
         # An error is that of one hour and one area.
         self.correlation, self.area = problem.band.correlation(hours), lasting_areas(problem)
         self.areas = problem.scenario.grid.areas
@@ -121,8 +132,9 @@ class TrajectoryMargins:
             return Expr.constant(np.zeros(int(chosen.sum())))
         hour, hours = np.nonzero(chosen)[0], self.problem.uncertain_hours
         exposed = np.isin(hour, hours) if kind == "branch" else hour >= hours[0]
+        floor, size, label = self._floor(kind)[chosen], self.size(kind)[chosen], f"{kind} margin"
         margin = self.program.helper(
-            hour.shape, 0.0, np.where(exposed, np.inf, 0.0), name=f"{kind} margin", entries=np.flatnonzero(chosen)
+            hour.shape, floor, np.where(exposed, np.inf, 0.0), size, label, np.flatnonzero(chosen)
         )
         chosen = chosen.copy()
         chosen[chosen] = exposed
@@ -147,18 +159,28 @@ class TrajectoryMargins:
             reach = shared[cone] * tangents.direction[:, 0] + unshared * tangents.direction[:, 1]
             self.program.minimise_squares(shared.step, np.maximum(bend[:, 0, 0], 0.0) / 2)
         else:
-            sensitivity = self.sensitivity[kind][chosen]
-            direction = tangents.direction.reshape(len(cone), -1, self.areas)[:, :, self.area]
-            slopes = sensitivity[cone] * direction
-            reach = (self.controls.step[self.used] * slopes[:, self.used]).sum() + np.tensordot(
-                slopes, self.controls.value, 2
-            )
-            pull = np.tensordot(tangents.force, slopes, 1)
-            self.program.minimise((self.controls.step * pull)[~self.used])
-            hessian = self._hessian(sensitivity[force > 0], bend[force > 0])
-            self.program.add_curvature(self.controls[self.used], hessian[self.used][:, self.used])
+            reach = self._reach(kind, self.sensitivity[kind][chosen], cone, tangents, bend, force)
         self.program.within(f"{kind} tangents", margin[exposed][cone] - reach, lower=0.0, entries=tangents.entry)
         return margin
+
+    def _floor(self, kind: str) -> Array:
+        """Of each margin. Among many machines, some grow with the very flow that keeps them, round after round."""
+        size = self.size(kind)
+        floor = self.earlier.floors.get(kind, 0 * size)
+        if self.is_large and kind in GAS_OUTCOMES and self.earlier.rounds > _SETTLING_ROUNDS:
+            growth = size - self.earlier.sizes.get(kind, size)
+            grows = growth > _CREEP * self.problem.scenario.layout.kinds[kind].tolerance
+            floor = self.floors[kind] = np.maximum(floor, (size + _HEADROOM * growth) * grows)
+        return floor
+
+    def _reach(self, kind: str, sensitivity: Array, cone: Index, tangents: Tangents, bend: Array, force: Array) -> Expr:
+        """Along each tangent of a lasting outcome. Adds the cones' curvature, and what they charge idle swings."""
+        used = self.used | any(kind == store.info.kind for store in self.problem.fleet.stores)  # it has but few
+        slopes = sensitivity[cone] * tangents.direction.reshape(len(cone), -1, self.areas)[:, :, self.area]
+        self.program.minimise((self.controls.step * np.tensordot(tangents.force, slopes, 1))[~used])
+        hessian = self._hessian(sensitivity[force > 0], bend[force > 0])
+        self.program.add_curvature(self.controls[used], hessian[used][:, used])
+        return (self.controls.step[used] * slopes[:, used]).sum() + np.tensordot(slopes, self.controls.value, 2)
 
     def _hessian(self, sensitivity: Array, bend: Array) -> Array:
         """In the controls, from that of each cone in the errors."""
@@ -170,19 +192,16 @@ class TrajectoryMargins:
 
     def _gather(self, kind: str, entries: Index, slope: Array) -> tuple[Tangents, Array]:
         """The tangents at this point and those that bound last round, and the force that each cone felt."""
-        entry, direction, force = entries, slope, np.zeros(len(entries))
-        felt = force  # by tangent
+        new, force = Tangents(entries, slope, np.zeros(len(entries))), np.zeros(len(entries))
         if old := self.earlier.tangents.get(kind):
-            keep = np.isin(old.entry, entries)
-            np.add.at(force, np.searchsorted(entries, old.entry[keep]), old.force[keep])
-            keep[keep] = (
-                np.abs(old.direction[keep] - slope[np.searchsorted(entries, old.entry[keep])]).max(axis=1) > 1e-3
-            )
-            felt = np.concatenate([force, old.force[keep]])
-            np.subtract.at(felt, np.searchsorted(entries, old.entry[keep]), old.force[keep])
-            entry, direction = np.concatenate([entry, old.entry[keep]]), np.concatenate([slope, old.direction[keep]])
-        self.tangents[kind] = Tangents(entry, direction, felt)
-        return self.tangents[kind], force
+            old = old.only(np.isin(old.entry, entries))
+            cone = np.searchsorted(entries, old.entry)
+            differs = np.abs(old.direction - slope[cone]).max(axis=1) > 1e-3
+            np.add.at(force, cone, old.force)
+            np.add.at(new.force, cone[~differs], old.force[~differs])  # the new one takes the other's place
+            new = Tangents(*map(np.concatenate, zip(new, old.only(differs), strict=True)))
+        self.tangents[kind] = new
+        return new, force
 
     def learnt(self, range_duals: Array) -> Cones:
         """From the solved program."""
@@ -190,5 +209,5 @@ class TrajectoryMargins:
         for kind, tangents in self.tangents.items():
             force = -range_duals[self.program.ranges.blocks[f"{kind} tangents"]]
             binds = force > 1e-4 * max(self.problem.energy_price, 1e-2 * force.max())
-            found[kind] = Tangents(tangents.entry[binds], tangents.direction[binds], force[binds])
-        return Cones(found, self.used)
+            found[kind] = tangents._replace(force=force).only(binds)
+        return Cones(found, self.earlier.rounds + 1, self._sizes, self.floors, self.used)

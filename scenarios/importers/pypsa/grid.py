@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ....models.arrays import Array, Index, Mask, components
-from ...grids.pandapower_json import as_json, import_pandapower, quiet_pandapower
+from ...grids.library import empty_network
+from ...grids.pandapower_json import as_json, quiet_pandapower
 from ...reading import limits
 from . import branches
 from .branches import Branches, Transformers
@@ -20,14 +21,14 @@ def grid_json(context: Context) -> str:
     limits.require_at_most(len(buses), limits.MAX_BUSES, "buses", network.label)
     count = len(network["lines"]) + len(network["transformers"])
     limits.require_at_most(count, limits.MAX_BRANCHES, "branches", network.label)
-    import_pandapower()
+    net = empty_network()
+    net.name, net.sn_mva = network.name, _BASE_MVA
     buses.refuse((kv := buses.finite("v_nom")) <= 0, "v_nom", "must be above 0.")
     lines, transformers = branches.lines(context), branches.transformers(context)
     _set_laws(context, lines, transformers)
 
     pp: Any = import_module("pandapower.create")
     with quiet_pandapower():
-        net = pp.create_empty_network(name=network.name, sn_mva=_BASE_MVA)
         x, y, most_pu = buses.number("x"), buses.number("y"), buses.number("v_mag_pu_max")
         voltages = {
             "min_vm_pu": buses.number("v_mag_pu_min"),

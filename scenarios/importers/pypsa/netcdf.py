@@ -4,12 +4,14 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....models.errors import InputError
+from ...grids.library import import_pandapower
 from ...reading import limits
 from .attributes import KINDS, RESULTS, TABLES, WEIGHTINGS
 from .network import Components, Network, as_numbers
@@ -87,7 +89,12 @@ def _contents(path: Path) -> dict[str, Any]:
     # The reader finds its libraries where this process does.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     try:
-        done = subprocess.run(program + arguments, capture_output=True, timeout=patience_s, env=environment)
+        with ThreadPoolExecutor(1) as thread:
+            reading = thread.submit(
+                subprocess.run, program + arguments, capture_output=True, timeout=patience_s, env=environment
+            )
+            import_pandapower()  # which the grid will need, and takes longer
+            done = reading.result()
     except subprocess.TimeoutExpired:
         raise InputError(f"{path.name}: is damaged: it was not read in {patience_s:.0f} s. Export it again.") from None
     found = (
