@@ -57,7 +57,7 @@ class Pace:
 
 COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
 WARM = Pace(3e-3, 4.0, 2e-3, 2e-4, leap=20.0)  # from a plan for mostly the same hours, so near the optimum
-WARM_CEILINGS = replace(WARM, first_weight=3e-2, converged=5e-4, choosing=3)  # which that plan has chosen once
+WARM_CEILINGS = replace(WARM, first_weight=1e-2, growth=2.0, converged=5e-4, choosing=2)  # which were chosen once
 NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
 SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
 NEARER = Pace(1e-4, 1.5, 0.0, 0.0, rounds=5, relaxed=True)
@@ -72,7 +72,7 @@ def solve(problem: Problem, start: Point | None = None, deadline: float | None =
     deadline = deadline or perf_counter() + problem.scenario.settings.scheduler.time_limit_s
     pace = NODAL if problem.scenario.gas.nodal else COLD
     if start and problem.renews:
-        pace = WARM_CEILINGS if problem.curtails else WARM
+        pace = WARM_CEILINGS if problem.curtails and not problem.ceilings_chosen else WARM
     if not start and problem.scenario.gas.nodal:
         start = _sketch(problem, deadline)
     strict = iterate(problem, start or cold_start(problem), deadline, pace, warm=bool(start))
@@ -142,7 +142,7 @@ def iterate(
             least_price=problem.least_price,
             # After the first rounds, a failure is more often the solver's than the problem's.
             persist=relaxed or rounds > _ROUGH_ROUNDS,
-            rough=rounds < _ROUGH_ROUNDS and not problem.is_linear,
+            rough=rounds < _ROUGH_ROUNDS,
             rescale=not problem.scenario.gas.nodal,
             start=start,
             leeway=leeway * abs(model.cost),
@@ -170,7 +170,9 @@ def iterate(
         change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
         open_choice = turned or (chooses and rounds < pace.choosing)
         settled = change < pace.settled and not open_choice
-        steady = max(change, leeway * (solver == "interior")) < pace.converged or (problem.is_linear and not relaxed)
+        steady = max(change, leeway * (solver == "interior")) < pace.converged or (
+            solver == "highs" and problem.is_linear and not relaxed
+        )
         if steady and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)

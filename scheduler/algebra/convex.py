@@ -17,7 +17,7 @@ Start = interior.Start | highs.Basis
 _DEAR = 2e3  # times the typical price
 _IDLE = 1e-6
 _GAP = 1e-4  # in units of cost
-_LARGE = 2000  # variables. On fewer, a step costs more in Python than a warm start saves
+_LARGE = 2000  # variables. On fewer, our method is no faster than PIQP
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,8 @@ def solve(
         rest = np.where(slopes > 0, *program.bounds())
         dear = (np.abs(slopes) > _DEAR * price) & np.isfinite(rest)
         found = attempt(np.where(dear, np.sign(slopes) * _DEAR * price, slopes), price) if dear.any() else None
-        if found and np.abs(found.step - rest)[dear].max() < _IDLE * size:
+        short = leeway / (_DEAR * price) if found and found.solver == "interior" else 0.0  # of where it would end
+        if found and np.abs(found.step - rest)[dear].max() < _IDLE * size + short:
             return replace(found, step=np.where(dear, rest, found.step))
         return attempt(slopes, price)
 

@@ -28,7 +28,7 @@ from . import blend
 from .sensitivity import GAS_OUTCOMES, lasting_areas, lasting_moves, of_stocks, sensitivities
 
 _MANY_CONTROLS = 200
-_SETTLING_ROUNDS = 5
+_SETTLING_ROUNDS = 7
 _CREEP = 0.2  # of what a simulation would count
 _HEADROOM = 2.0  # times the last round's growth
 _IDLE = 1e-4  # of the band
