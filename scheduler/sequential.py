@@ -34,7 +34,7 @@ _FORGETFUL_ROUNDS = 6  # early points wander, so the limits that they come near 
 _OUTBID = 10.0  # the weights are safely above a price up to this many times the one that they were set by
 _VOLTAGE_WEIGHT = 100.0
 _LEEWAY, _MOST_LEEWAY = 3e-10, 1e-5  # the first, per square of the residual
-_ROUGHER = 1e3
+_ROUGHER = 1e3  # times that, in the rough rounds
 _LESS = 1e-4
 _FLOOD_LEEWAY = 0.25
 _LAW_WEIGHT = 50.0  # breaking a law of physics must never be the cheap way to hold a limit
@@ -57,7 +57,7 @@ class Pace:
 
 COLD = Pace(3e-5, 1.5, 1e-5, 2e-6)
 WARM = Pace(3e-3, 4.0, 2e-3, 2e-4, leap=20.0)  # from a plan for mostly the same hours, so near the optimum
-WARM_CEILINGS = replace(WARM, first_weight=1e-2, growth=2.0, converged=5e-4, choosing=2)  # which were chosen once
+WARM_CEILINGS = replace(WARM, first_weight=1e-2, growth=2.0, converged=5e-4, choosing=2)  # they had one choice
 NODAL = Pace(3e-3, 2.0, 3e-5, 5e-6)  # a node's blend bends sharply with its inflow, so the steps must be shorter
 SKETCH = Pace(1e-2, 1.0, 0.0, 0.0, rounds=2)
 NEARER = Pace(1e-4, 1.5, 0.0, 0.0, rounds=5, relaxed=True)
@@ -170,9 +170,8 @@ def iterate(
         change = abs(model.merit + smoothing.price_of(moves := _moves(model)) - merit) / size
         open_choice = turned or (chooses and rounds < pace.choosing)
         settled = change < pace.settled and not open_choice
-        steady = max(change, leeway * (solver == "interior")) < pace.converged or (
-            solver == "highs" and problem.is_linear and not relaxed
-        )
+        is_final = solver == "highs" and problem.is_linear and not relaxed  # a vertex needs no round to confirm it
+        steady = is_final or max(change, leeway * (solver == "interior")) < pace.converged
         if steady and not open_choice and _is_exact(model, relaxed):
             return Outcome(model, solver, rounds_before + rounds, converged=True, prices=prices)
         weight = min(weight * (pace.leap if settled else 1.0 if turned else pace.growth), 1e4)

@@ -113,28 +113,24 @@ class _Search:
     def run(self, tolerance: Tolerance) -> Found | None:
         short, retreats, error = 0, 0, np.inf
         for steps in range(_STEPS):
-            (values, slopes, missed), gap = (residuals := self._residuals()), float(self.slack @ self.force)
-            if not np.isfinite(gap) or retreats > _RETREATS or not len(missed):
+            residuals, gap = self._residuals(), float(self.slack @ self.force)
+            if not np.isfinite(gap) or retreats > _RETREATS or not len(self.slack):
                 break
-            before, error = (
-                error,
-                max(
-                    self._infeasibility(residuals) / tolerance.primal,
-                    _largest(slopes * self.unit[self.columns]) / tolerance.dual,
-                ),
-            )
+            before, error = error, self._error(residuals, tolerance)
             # Where limits pinch a variable, their forces grow without end, which sets a floor to the error.
             if gap < tolerance.gap and (error < 1 or before / 2 < error < _FLOOR):
-                return self._found(values, steps)
+                return self._found(residuals.values, steps)
             short = short + 1 if self._step(residuals, gap, tolerance.gap / 10) < _SHORT else 0
             if short > 1:  # it is caught against the bounds
                 short, retreats = 0, retreats + 1
-                self._centre(100 * max(gap / len(missed), _LEAST_PRODUCT))
+                self._centre(100 * max(gap / len(self.slack), _LEAST_PRODUCT))
         return None
 
-    def _infeasibility(self, residuals: _Residuals) -> float:
+    def _error(self, residuals: _Residuals, tolerance: Tolerance) -> float:
+        """The largest residual, over its tolerance."""
         of_equalities = residuals.values[self.equalities] / self.unit[self.equalities]
-        return max(_largest(residuals.missed / self.unit[self.owner]), _largest(of_equalities))
+        primal = max(_largest(residuals.missed / self.unit[self.owner]), _largest(of_equalities))
+        return max(primal / tolerance.primal, _largest(residuals.slopes * self.unit[self.columns]) / tolerance.dual)
 
     def _centre(self, product: float) -> None:
         """Give each pair this product, and keep its difference."""

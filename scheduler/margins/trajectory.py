@@ -8,8 +8,8 @@ Responses of different hours can cancel within a cone. Ceilings cut some hours' 
 that, so a margin also covers the days on which the error keeps one sign.
 
 On a large network most swings stay idle, yet each would tie its hour's equations to every cone. Those are left out of
-the tangents, and pay what the cones' last multipliers charge for them. One that moves all the same joins the tangents,
-so the rounds end at the same optimum.
+the gas outcomes' tangents, and pay what the cones' last multipliers charge for them. One that moves all the same joins
+the tangents, so the rounds still end at a local optimum.
 """
 
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ from ..model.problem import Problem
 from . import blend
 from .sensitivity import GAS_OUTCOMES, lasting_areas, lasting_moves, of_stocks, sensitivities
 
-_MANY_CONTROLS = 200
+_MANY_CONTROLS = 200  # uncertain hours x lasting controls
 _SETTLING_ROUNDS = 7
 _CREEP = 0.2  # of what a simulation would count
 _HEADROOM = 2.0  # times the last round's growth
@@ -132,10 +132,8 @@ class TrajectoryMargins:
             return Expr.constant(np.zeros(int(chosen.sum())))
         hour, hours = np.nonzero(chosen)[0], self.problem.uncertain_hours
         exposed = np.isin(hour, hours) if kind == "branch" else hour >= hours[0]
-        floor, size, label = self._floor(kind)[chosen], self.size(kind)[chosen], f"{kind} margin"
-        margin = self.program.helper(
-            hour.shape, floor, np.where(exposed, np.inf, 0.0), size, label, np.flatnonzero(chosen)
-        )
+        ends, at = (self._floor(kind)[chosen], np.where(exposed, np.inf, 0.0)), self.size(kind)[chosen]
+        margin = self.program.helper(hour.shape, *ends, at, f"{kind} margin", np.flatnonzero(chosen))
         chosen = chosen.copy()
         chosen[chosen] = exposed
         if not chosen.any():
@@ -175,7 +173,7 @@ class TrajectoryMargins:
 
     def _reach(self, kind: str, sensitivity: Array, cone: Index, tangents: Tangents, bend: Array, force: Array) -> Expr:
         """Along each tangent of a lasting outcome. Adds the cones' curvature, and what they charge idle swings."""
-        used = self.used | any(kind == store.info.kind for store in self.problem.fleet.stores)  # it has but few
+        used = self.used | any(kind == store.info.kind for store in self.problem.fleet.stores)  # a stock has few
         slopes = sensitivity[cone] * tangents.direction.reshape(len(cone), -1, self.areas)[:, :, self.area]
         self.program.minimise((self.controls.step * np.tensordot(tangents.force, slopes, 1))[~used])
         hessian = self._hessian(sensitivity[force > 0], bend[force > 0])

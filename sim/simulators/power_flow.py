@@ -53,11 +53,9 @@ class PandapowerGrid:
     ) -> PowerFlow | None:
         """None if there is no solution. `injection_mva` is per bus, apart from the loads; the rest are per node."""
         grid, given_mva = self.grid, injection_mva - self.load_mva * load_scale[self.grid.bus_node]
-        if held is None or set_points_pu is None:
-            set_points_pu = self.set_points_pu
-        elif not np.array_equal(
-            holding := self.can_hold & held.holds[0, grid.bus_node[self.buses["gen"]]], self.holding
-        ):
+        set_points_pu = self.set_points_pu if held is None or set_points_pu is None else set_points_pu
+        holding = self.can_hold & held.holds[0, grid.bus_node[self.buses["gen"]]] if held else self.holding
+        if not np.array_equal(holding, self.holding):
             self.net.gen["in_service"], self.holding, self.warm = holding, holding, False
         found = self.compiled.solve(given_mva, set_points_pu[grid.bus_node]) if self.warm and self.compiled else None
         if found is None:
