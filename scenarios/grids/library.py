@@ -14,6 +14,9 @@ def import_pandapower() -> None:
         gc.disable()
         try:
             import_module("pandapower")
+            if not gc.get_freeze_count():  # this ages it all at once, which spares two young collections of it
+                gc.freeze()
+                gc.unfreeze()
         finally:
             gc.enable()
 
