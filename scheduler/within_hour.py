@@ -1,6 +1,7 @@
 """Keep the limits between the full hours: replay a plan in the simulation's own steps, and tighten it by what shows."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from ..models.devices.declaration import AT_GAS_NODES
 from ..models.fleet import POWER_KEY, SOURCE_KEY
 from ..models.gas import limits, quality
 from ..models.gas import network as gas
-from ..models.gas.passage import Orders, pass_hour
+from ..models.gas.passage import Orders, Passage, pass_hour
 from . import sequential
 from .extraction import Outcome
 from .formulation import Formulation
 from .limits import Limit
+from .margins import blend
+from .margins.trajectory import TrajectoryMargins
 
 log = logging.getLogger(__name__)
 
@@ -69,21 +72,37 @@ def refined(outcome: Outcome, deadline: float) -> Outcome:
     return replace(outcome, replayed=values)
 
 
-def replayed(model: Formulation) -> Replay:
-    problem, x, scenario = model.problem, model.x, model.problem.scenario
-    network, held = scenario.gas, scenario.gas.sources.held
-    given = model.fleet.without_outcomes(x.values)
-    *feeds, drawn = (model.fleet.at_gas_nodes(carrier, given) + 0 * x.pressure.value for carrier in AT_GAS_NODES)
-    orders = (
-        *feeds,
+def _passages(model: Formulation, at_nodes: list[Array]) -> Iterator[tuple[gas.GasNetwork, Passage]]:
+    """Hour by hour, under the plan's set-points. `at_nodes` are as samples x hours x nodes."""
+    problem, x, network, (*feeds, drawn) = model.problem, model.x, model.problem.scenario.gas, at_nodes
+    set_points = (
         np.clip(gas.pressure_ratio(network, x.pressure.value), *network.ratio_range),
-        np.hstack([x.compressor_flow.value, x.values[SOURCE_KEY][:, held]]),
-        drawn,
+        np.hstack([x.compressor_flow.value, x.values[SOURCE_KEY][:, network.sources.held]]),
         model.fleet.held_h2_fraction() + np.zeros((problem.hours, 1)),
     )
-    state, steps, values = {key: each[None] for key, each in problem.state.arrays().items()}, [], []
+    ratio, planned, held_h2 = (np.tile(each, (len(drawn), 1, 1)) for each in set_points)
+    state = {key: np.tile(each, (len(drawn), 1)) for key, each in problem.state.arrays().items()}
     for hour in range(problem.hours):
-        passage = pass_hour(now := network.in_hour(hour), state, Orders(*(each[hour : hour + 1] for each in orders)))
+        orders = Orders(*(each[:, hour] for each in (*feeds, ratio, planned, drawn, held_h2)))
+        passage = pass_hour(now := network.in_hour(hour), state, orders)
+        state = passage.state
+        yield now, passage
+
+
+def _held_flow_under_error(model: Formulation) -> Array:
+    """Hours x trials x sources. A plan can make its hourly responses cancel, but not those within the hour."""
+    margins = model.margins
+    if not (isinstance(margins, TrajectoryMargins) and model.limits.guarded):
+        return np.zeros((model.problem.hours, 0, len(model.problem.scenario.gas.held)))
+    passages = _passages(model, blend.probed_at_nodes(model.problem, model.x, margins.correlation))
+    return np.array([np.concatenate(passage.outcomes(now)["held_flow"]) for now, passage in passages])
+
+
+def replayed(model: Formulation) -> Replay:
+    x, scenario, steps, values = model.x, model.problem.scenario, [], []
+    network, held, given = scenario.gas, scenario.gas.sources.held, model.fleet.without_outcomes(x.values)
+    at_nodes = [(model.fleet.at_gas_nodes(each, given) + 0 * x.pressure.value)[None] for each in AT_GAS_NODES]
+    for hour, (now, passage) in enumerate(_passages(model, at_nodes)):
         state, flow, supplied = passage.state, passage.flow, given[SOURCE_KEY][hour : hour + 1].copy()
         supplied[:, held] = flow.held_flow_knm3_per_h
         steps.append(
@@ -112,6 +131,10 @@ def _allowance(model: Formulation, kind: str, steps: Array, number: int) -> tupl
         start = model.problem.state.pressure_bar
         least = _least_pressure(steps, margin, np.maximum(lower[0] - start, 0.0))
         most = -_least_pressure(-steps, margin, np.maximum(start - upper[0], 0.0))
+    if kind == "held_flow":
+        trials = _held_flow_under_error(model)  # of which one that failed is NaN
+        least = np.fmin(least, np.fmin.reduce(trials, axis=1, initial=np.inf))
+        most = np.fmax(most, np.fmax.reduce(trials, axis=1, initial=-np.inf))
     if kind == "compressor_flow" and network.properties.modes == "chosen":  # its check valve may close
         least = np.where(network.links.active, limit.least, least)
     tolerance = model.limits.kinds[kind].tolerance

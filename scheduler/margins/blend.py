@@ -59,19 +59,29 @@ def bend(
     return np.maximum(-strayed.min(axis=0) - reach, 0.0), np.maximum(strayed.max(axis=0) - reach, 0.0)
 
 
-def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[str, Array]) -> Array:
-    """Probes x hours x places. A node's blend turns on how the flows split, so nodal mixing solves those too."""
-    network, first = problem.scenario.gas, problem.uncertain_hours[0]
+def probed_at_nodes(problem: Problem, x: Decisions, correlation: Array) -> list[Array]:
+    """What is fed and taken at the gas nodes under those large errors."""
+    return _at_nodes(problem, x, _probes(problem, x, correlation))
+
+
+def _at_nodes(problem: Problem, x: Decisions, probes: Array) -> list[Array]:
+    """For each of `AT_GAS_NODES`: probes x hours x nodes."""
     fleet, level = problem.fleet, np.zeros((len(probes), *problem.band_mw.shape))
     level[:, problem.uncertain_hours] = probes.reshape(len(probes), len(problem.uncertain_hours), -1)
     given = fleet.without_outcomes(x.values)
     moves = {each.key: level[..., each.area] * x.swing_values[each.key] for each in fleet.responders}
-    at_nodes = [
+    return [
         np.maximum(
             fleet.at_gas_nodes(each, given) + fleet.at_gas_nodes(each, moves, moves=True) + 0 * level[..., :1], 0.0
         )
         for each in AT_GAS_NODES
     ]
+
+
+def _fractions(problem: Problem, x: Decisions, probes: Array, linear: Mapping[str, Array]) -> Array:
+    """Probes x hours x places. A node's blend turns on how the flows split, so nodal mixing solves those too."""
+    network, first = problem.scenario.gas, problem.uncertain_hours[0]
+    fleet, at_nodes = problem.fleet, _at_nodes(problem, x, probes)
     held_h2 = fleet.held_h2_fraction() + np.zeros((problem.hours, 1))
     pressure, pipe_flow, lifted = (getattr(x, kind).value + linear[kind] for kind in GAS_OUTCOMES[:3])
     held = x.values[SOURCE_KEY][:, network.held]
