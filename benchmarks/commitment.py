@@ -80,5 +80,6 @@ def main() -> None:
     solve = partial(network.optimize, solver_options=options, include_objective_constant=False, progress=False)
     theirs_s, status = timed(solve, 1)
     logging.disable(logging.NOTSET)
+    logging.getLogger().setLevel(logging.WARNING)  # PyPSA lowers it, which would fill the later parts with progress
     print(f"  RTS-GMLC: cost {plan.cost:,.0f} at a gap of {plan.gap:.2%}; PyPSA is {status[1]} in {theirs_s:.1f} s")
     report(f"  our {seconds:.1f} s over PyPSA's", seconds / theirs_s, "x", high=1)

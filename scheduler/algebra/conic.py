@@ -117,8 +117,11 @@ def _row_names(rows: Rows, first: int) -> list[str]:
     return [f"{label}({first + k})" for k, label in enumerate(labels)]
 
 
-def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Answer:
-    """With the binaries held at the origin, a solution of the whole program; with them relaxed, a lower bound."""
+def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float, bound_only: bool = False) -> Answer:
+    """With the binaries held at the origin, a solution of the whole program; with them relaxed, a lower bound.
+
+    For the `bound_only`, it stops once the proof has its digits.
+    """
     clarabel: Any = import_module("clarabel")  # it has no annotations
     free = np.flatnonzero(~(conic.binary & hold_binaries))
     identity: Any = sparse.identity(len(conic.origin), format="csr")
@@ -143,6 +146,8 @@ def solve_continuous(conic: Conic, hold_binaries: bool, seconds: float) -> Answe
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method, settings.time_limit = False, "qdldl", max(seconds, 1e-3)
     settings.tol_gap_abs, settings.tol_feas = 1e-6 * abs(conic.objective(conic.origin)) / unit, 1e-9
+    if bound_only:
+        settings.tol_feas = _DUAL_TOLERANCE / 3
     data = (
         sparse.diags(2 * conic.squares[free] / unit, format="csc"),
         slope / unit,

@@ -35,7 +35,7 @@ def relaxation(plan: Formulation, grid: H2Grid | None, memory: Memory, digits: b
 def root_bound(plan: Formulation, grid: H2Grid | None, deadline: float) -> float:
     """On the merit of every plan, or of every one on the grid. -inf if none could be proven in time."""
     conic = relaxation(plan, grid, memory_of(plan), digits=False).conic
-    return solve_continuous(conic, False, deadline - perf_counter()).bound
+    return solve_continuous(conic, False, deadline - perf_counter(), bound_only=grid is None).bound
 
 
 def tightened_bounds(plan: Formulation, grid: H2Grid, target: float, deadline: float) -> Iterator[float]:
