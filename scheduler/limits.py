@@ -114,7 +114,7 @@ class Limits:
         chosen |= np.isfinite(limit.lower) & (~np.isfinite(span) | kind.endswith("_target"))  # which nearly always bind
         if is_bounded and not (self.relaxed or len(self.problem.uncertain_hours) or kind in self.problem.allowances):
             chosen &= limit.excess() != 0
-        chosen = self.watched[kind] = chosen | self.watched.get(kind, False)
+        chosen = self.watch(kind, chosen)
         if self.relaxed:  # a gas variable has lost its own bounds, so each entry needs soft ones
             bounded = chosen if kind == "branch" else chosen | np.isfinite(span)
             self._keep(limit, [pick(bounded)], bounded, 1.0)
@@ -123,9 +123,10 @@ class Limits:
             strayed = [expr + swing, expr - swing] if swing.varies.any() or swing.value.any() else [expr]
             self._keep(limit, strayed, chosen, self.margin_weight)
 
-    def watch(self, kind: str, chosen: Mask) -> None:
-        """These entries too will enter the program."""
+    def watch(self, kind: str, chosen: Mask) -> Mask:
+        """These entries too will enter the program. Returns all that do."""
         self.watched[kind] = chosen | self.watched.get(kind, False)
+        return self.watched[kind]
 
     def with_margins(
         self,
@@ -142,7 +143,7 @@ class Limits:
     ) -> None:
         """An outcome whose margins are known at the point. Entries that have been `near` enter the program."""
         limit = self._note(kind, names, value, down, up, lower, upper)
-        chosen = self.watched[kind] = near | self.watched.get(kind, False)
+        chosen = self.watch(kind, near)
         if not chosen.any():
             return
         expr, grown = pick(chosen), growth(chosen)
